@@ -11,14 +11,13 @@ from sweep.version import __version__
 
 if TYPE_CHECKING:
     from sweep import plot
+    from sweep.api import calibrate, run
     from sweep.calibration.fit import Fit
-    from sweep.calibration.running import calibrate
     from sweep.errors import SpecError, StoreError, SweepError
+    from sweep.reporting.sections import report
     from sweep.results.exporting import export
     from sweep.results.queries import crossings, failures
-    from sweep.results.reporting import report
     from sweep.results.solving import solution
-    from sweep.runner import run
     from sweep.store.reading import open
     from sweep.submission.following import cancel, status
     from sweep.submission.submitting import submit
@@ -49,14 +48,14 @@ _HOMES = {
     "SpecError": "errors",
     "StoreError": "errors",
     "SweepError": "errors",
-    "calibrate": "calibration.running",
+    "calibrate": "api",
     "cancel": "submission.following",
     "crossings": "results.queries",
     "export": "results.exporting",
     "failures": "results.queries",
     "open": "store.reading",
-    "report": "results.reporting",
-    "run": "runner",
+    "report": "reporting.sections",
+    "run": "api",
     "solution": "results.solving",
     "status": "submission.following",
     "submit": "submission.submitting",

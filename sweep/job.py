@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 import solver
-from sweep.catalog import ModelSource
 from sweep.errors import SpecError
-from sweep.points import POINT, Columns, rows
 from sweep.spec import Spec
+from sweep.spec.catalog import ModelSource
+from sweep.spec.points import POINT, Columns, rows
 from sweep.statuses import Status
 
 REUSED = "reused"  # in a store, and in a batch's columns: the point has its result from another store
@@ -82,11 +82,7 @@ class Job:
 
     @classmethod
     def of(cls, spec: Spec) -> "Job":
-        """The job for the points of the grid."""
-        if spec.calibration and spec.grid.dims:
-            from sweep.calibration.jobs import Recalibration  # which builds on this module
-
-            return Recalibration.of(spec)
+        """The job that solves each point of the grid."""
         tile = min(model.tile_size() for model in spec.samples)
         return cls(source=spec.source, fixed=spec.fixed, variables=variables_of(spec), tile=max(tile, 1))
 

@@ -3,12 +3,11 @@
 import contextlib
 import json
 import math
-import os
 import shutil
 import time
 from collections.abc import Callable, Generator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,9 +16,9 @@ from sweep.errors import StoreError
 from sweep.execution.connect import Venue
 from sweep.execution.dispatch import dispatch
 from sweep.job import REUSED, Job, Results
-from sweep.points import POINT, Columns, Grid
 from sweep.progress import note, progress_bar
-from sweep.spec import Spec, SpecLike, load_spec
+from sweep.spec import Spec
+from sweep.spec.points import POINT, Columns, Grid
 from sweep.statuses import Status
 from sweep.store import reading
 from sweep.store.identity import check_same_job, identity
@@ -28,38 +27,6 @@ from sweep.store.lookup import read_points, stored_grid
 from sweep.store.reuse import SOLVED, Donor
 from sweep.store.writer import Writer, is_vacant, writing
 from sweep.version import __version__
-
-if TYPE_CHECKING:
-    import xarray
-    from distributed import Client
-
-
-def run(
-    spec: SpecLike,
-    store: str | os.PathLike[str],
-    client: "Client | None" = None,
-    *,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    cluster: str | os.PathLike[str] | None = None,
-    retry_failed: bool = False,
-    reuse: str | os.PathLike[str] | None = None,
-    progress: bool = True,
-) -> "xarray.Dataset":
-    """Solve every point of `spec` that `store` lacks, and return the store's dataset.
-
-    `spec` is a TOML file's path, or a dictionary of the same shape. The points run on `client`, or
-    on the cluster whose `scheduler` has that address, or else on `workers` local processes (by
-    default one for each CPU). With `cluster`, as for `submit`, the workers are batch jobs instead,
-    which end with the call. Interrupt it at any time: the same call resumes, to the same values.
-    `retry_failed` also tries again the points whose status is `failed`. `reuse` is an earlier
-    store, of a narrower sweep say: the points that it has solved are copied, and it is left as it is.
-    """
-    checked, path = load_spec(spec), Path(store).expanduser()
-    venue = Venue.of(path, client=client, scheduler=scheduler, workers=workers, cluster=cluster)
-    old = None if reuse is None else Path(reuse).expanduser()
-    fill_store(checked, Job.of(checked), path, venue, retry_failed=retry_failed, reuse=old, progress=progress)
-    return reading.open(path)
 
 
 def fill_store(

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy.linalg import null_space
 from scipy.special import chdtrc
 
-from sweep.calibration.problem import Calibration, Floats
+from sweep.spec.problem import Calibration, Floats
 
 _INVOLVED = 0.02  # a parameter's least part in a direction that no target sees, for it to count as unidentified
 

@@ -11,12 +11,12 @@ import numpy as np
 
 import solver
 from sweep.calibration.fit import Fit
-from sweep.calibration.problem import Calibration
 from sweep.calibration.rounds import Evaluation, Request
 from sweep.errors import SpecError
 from sweep.job import Batch, Job, Variable, variables_of
-from sweep.points import Columns
 from sweep.spec import Spec
+from sweep.spec.points import Columns
+from sweep.spec.problem import Calibration
 from sweep.statuses import Status
 
 _OBJECTIVE = Variable("objective", "the weighted sum of squared gaps to the targets", diagnostic=True)
@@ -135,6 +135,11 @@ class Recalibration(Job):
             "objective": fit.objective,
         }
         return dataclasses.replace(solution, moments={**solution.moments, **found})
+
+
+def grid_job(spec: Spec) -> Job:
+    """The job for the points of the grid: each is solved or, if the spec has targets, calibrated."""
+    return Recalibration.of(spec) if spec.calibration and spec.grid.dims else Job.of(spec)
 
 
 def _variables(spec: Spec, with_errors: Iterable[str], extra: list[Variable]) -> tuple[Variable, ...]:

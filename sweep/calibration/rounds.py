@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TypeVar
 
-from sweep.calibration.problem import Point
+from sweep.spec.problem import Point
 from sweep.statuses import Status
 
 T = TypeVar("T")

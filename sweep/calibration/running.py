@@ -1,50 +1,23 @@
-"""`sweep.calibrate`: a calibration on Dask, into a store."""
+"""A calibration on Dask, into a store."""
 
-import os
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from tqdm import tqdm
 
 from sweep.calibration.fit import Fit
-from sweep.calibration.jobs import Trial
+from sweep.calibration.jobs import Trial, grid_job
 from sweep.calibration.ledger import Ledger
 from sweep.errors import SpecError
 from sweep.execution.connect import Venue
-from sweep.job import Job
 from sweep.runner import check_room, fill_store, introduce
-from sweep.spec import Spec, SpecLike, load_spec
+from sweep.spec import Spec
 from sweep.store import reading
 from sweep.store.identity import check_same_job, identity
 from sweep.store.layout import Coordinate, Layout
 from sweep.store.writer import is_vacant, writing
-
-if TYPE_CHECKING:
-    import xarray
-    from distributed import Client
-
-
-def calibrate(
-    spec: SpecLike,
-    store: str | os.PathLike[str],
-    client: "Client | None" = None,
-    *,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    cluster: str | os.PathLike[str] | None = None,
-    progress: bool = True,
-) -> "Fit | xarray.Dataset":
-    """Find the free parameters of `spec` at which the model matches its targets.
-
-    Missing the targets is a result, not an error: look at the `Fit`'s `status`. Every evaluation
-    goes to `store`, and the same call resumes. A spec with a grid is calibrated at each of its
-    points, and the store's dataset is returned. The other arguments are those of `run`.
-    """
-    path = Path(store).expanduser()
-    venue = Venue.of(path, client=client, scheduler=scheduler, workers=workers, cluster=cluster)
-    return calibrate_store(load_spec(spec), path, venue, progress=progress) or reading.open(path)
 
 
 def calibrate_store(spec: Spec, path: Path, venue: Venue, *, progress: bool = True) -> Fit | None:
@@ -55,7 +28,7 @@ def calibrate_store(spec: Spec, path: Path, venue: Venue, *, progress: bool = Tr
             "For a spec that has, see: sweep example calibrate"
         )
     if spec.grid.dims:
-        fill_store(spec, Job.of(spec), path, venue, progress=progress)
+        fill_store(spec, grid_job(spec), path, venue, progress=progress)
         return None
     job = Trial.of(spec)
     if not is_vacant(path):

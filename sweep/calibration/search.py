@@ -12,9 +12,9 @@ from scipy.optimize import least_squares
 from scipy.spatial import KDTree
 from scipy.stats import iqr, qmc
 
-from sweep.calibration.problem import Calibration, Floats
 from sweep.calibration.rounds import Evaluation, Request, Rounds, Stage
 from sweep.calibration.slopes import rough_slopes
+from sweep.spec.problem import Calibration, Floats
 
 _MOST_STEPS = 60
 _MOST_DOUBLINGS = 4  # of the scan, while too little of it has a solution

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from sweep.calibration.problem import Calibration, Floats
 from sweep.calibration.rounds import Evaluation, Request, Rounds, Stage
+from sweep.spec.problem import Calibration, Floats
 
 _STEP = 1e-3  # moments are smooth to about 1e-6, and this balances that noise against their curvature
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from sweep.calibration.fit import Fit
 from sweep.calibration.inference import Inference, infer
-from sweep.calibration.problem import Calibration
 from sweep.calibration.rounds import Evaluation, Rounds, Solve
 from sweep.calibration.search import Descent, beside, distinct, hits, search
 from sweep.calibration.slopes import careful_slopes
+from sweep.spec.problem import Calibration
 from sweep.statuses import Status
 
 _LEVEL = 0.01  # of the J test

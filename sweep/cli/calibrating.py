@@ -18,16 +18,16 @@ def calibrate(spec: str, store: Path, json: bool, **where: Any) -> None:
     """Find the parameters that match the targets in SPEC; the same command again resumes."""
     import dataclasses
 
+    from sweep.api import venue_for
     from sweep.calibration.running import calibrate_store
     from sweep.cli.summary import counts, how_to_open, ranges
     from sweep.cli.tables import as_json
     from sweep.cli.verdicts import fit_in_words, fits_over_grid
-    from sweep.execution.connect import Venue
     from sweep.spec import load_spec
     from sweep.store import reading
 
     checked = load_spec(spec)
-    if fit := calibrate_store(checked, store, Venue.of(store, **where)):
+    if fit := calibrate_store(checked, store, venue_for(store, **where)):
         click.echo(as_json(dataclasses.asdict(fit)) if json else fit_in_words(fit, checked, store))
         for message in (*fit.notes, fit.reason and f"{fit.status}: {fit.reason}") if json else ():
             if message:

@@ -35,7 +35,7 @@ def example(name: str | None) -> None:
 def describe(model: str | None) -> None:
     """List the models, or explain MODEL's parameters and outputs."""
     import solver
-    from sweep.catalog import find_model
+    from sweep.spec.catalog import find_model
 
     if model is None:
         click.echo(table((name, _summary(declared)) for name, declared in solver.MODELS.items()))

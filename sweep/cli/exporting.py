@@ -30,7 +30,7 @@ def export(store: Path, file: Path, variables: tuple[str, ...]) -> None:
 @click.argument("file", metavar="FILE.html", type=_PATH)
 def report(store: Path, file: Path) -> None:
     """Write one self-contained page of tables and plots about the store S."""
-    from sweep.results import reporting
+    from sweep.reporting import sections
 
-    reporting.report(store, file)
+    sections.report(store, file)
     click.echo(f"Wrote {file}.")

@@ -30,7 +30,7 @@ CLUSTER_HELP = "slurm, pbs, sge or lsf, as set up in Dask's configuration; or a 
 
 
 def venue_options(command: Callable[..., None]) -> Callable[..., None]:
-    """The options that `Venue.of` takes."""
+    """The options that `venue_for` takes."""
     workers = click.option(
         "--workers",
         type=click.IntRange(min=1),
@@ -97,14 +97,14 @@ def solve(spec: str, json: bool) -> None:
 def run(spec: str, store: Path, retry_failed: bool, reuse: Path | None, **where: Any) -> None:
     """Sweep the points of SPEC; the same command again resumes."""
     began = time.monotonic()
+    from sweep.api import venue_for
+    from sweep.calibration.jobs import grid_job
     from sweep.cli.summary import counts, how_to_open, ranges
-    from sweep.execution.connect import Venue
-    from sweep.job import Job
     from sweep.runner import fill_store
     from sweep.spec import load_spec
 
-    checked, venue = load_spec(spec), Venue.of(store, **where)
-    solved = fill_store(checked, Job.of(checked), store, venue, retry_failed=retry_failed, reuse=reuse)
+    checked, venue = load_spec(spec), venue_for(store, **where)
+    solved = fill_store(checked, grid_job(checked), store, venue, retry_failed=retry_failed, reuse=reuse)
     seconds = time.monotonic() - began
     click.echo(f"Solved {solved:,} points in {duration(seconds)}." if solved else "Nothing was left to solve.")
     click.echo(

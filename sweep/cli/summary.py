@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from sweep.calibration.jobs import grid_job
 from sweep.cli.tables import number, table
-from sweep.job import Job
 from sweep.spec import Spec
 from sweep.store import reading
 from sweep.store.chunks import blocks_of
@@ -32,7 +32,7 @@ def ranges(path: Path, spec: Spec) -> str:
     """The range of the first moments and of the error estimates, and where each is highest."""
     group = reading.open_group(path)
     grid = stored_grid(spec, path)
-    moments = [variable for variable in Job.of(spec).variables if not variable.dims and variable.name in group]
+    moments = [variable for variable in grid_job(spec).variables if not variable.dims and variable.name in group]
     rows: list[tuple[str, ...]] = []
     for variable in moments:
         if variable.name.endswith("_error") or (not variable.diagnostic and len(rows) < _MOST_MOMENTS):
@@ -46,7 +46,7 @@ def ranges(path: Path, spec: Spec) -> str:
 
 
 def how_to_open(path: Path, spec: Spec) -> str:
-    names = [variable.name for variable in Job.of(spec).variables if not variable.dims]
+    names = [variable.name for variable in grid_job(spec).variables if not variable.dims]
     middle = {name: axis[len(axis) // 2].item() for name, axis in spec.grid.axes.items() if axis.dtype != object}
     at = ", ".join(f"{name}={value!r}" for name, value in middle.items())
     if middle.keys() & {"method", "tolerance", "drop", "indexers"}:  # as keywords, `sel` would take these for its own

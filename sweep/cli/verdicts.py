@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from sweep.calibration.fit import Fit
+from sweep.calibration.jobs import grid_job
 from sweep.cli.tables import number, table
-from sweep.job import Job
 from sweep.spec import Spec
 from sweep.statuses import Status
 from sweep.store import reading
@@ -36,7 +36,7 @@ def fits_over_grid(spec: Spec, path: Path) -> dict[str, Any]:
     """The keys of one fit, with an array over the grid for each number."""
     assert spec.calibration is not None
     group: Any = reading.open_group(path)
-    values = {v.name: group[v.name][...] for v in Job.of(spec).variables if not v.dims and v.name in group}
+    values = {v.name: group[v.name][...] for v in grid_job(spec).variables if not v.dims and v.name in group}
     codes, free = group["status"][...], spec.calibration.free
     unique = "ok" if (values["identified"] == 1).all() else "not_identified"
     return {

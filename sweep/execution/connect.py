@@ -1,13 +1,10 @@
 """Which Dask cluster a job runs on."""
 
 import contextlib
-import functools
 import logging
-import os
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 from sweep.errors import SpecError, SweepError
 from sweep.execution.local import local_cluster
@@ -34,24 +31,6 @@ class Venue:
             raise SpecError(f"{' and '.join(given)} each say where to run. Give only one.")
         if self.workers is not None and (not isinstance(self.workers, int) or self.workers < 1):
             raise SpecError(f"workers is {self.workers!r}, but it must be a whole number, at least 1.")
-
-    @classmethod
-    def of(cls, store: Path, *, cluster: str | os.PathLike[str] | None, **others: Any) -> Self:
-        """From the user's arguments, in which `cluster` is a batch system's name or a profile's path."""
-        if cluster is None:
-            return cls(**others)
-        if not isinstance(cluster, str | os.PathLike):
-            raise SpecError(
-                f"cluster is of type {type(cluster).__name__}, but it must be a batch system's name or a profile's "
-                "path. For a Dask cluster of your own, give client=cluster.get_client()."
-            )
-        from sweep.submission.profile import load_profile
-        from sweep.submission.submitting import attached
-
-        profile = load_profile(cluster)
-        venue = cls(cluster=functools.partial(attached, profile, store), **others)
-        profile.check_usable_here()
-        return venue
 
     @contextlib.contextmanager
     def connect(self, most_useful: int) -> Iterator["Client"]:

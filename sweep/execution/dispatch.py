@@ -17,8 +17,8 @@ from numpy.typing import NDArray
 from sweep.errors import SweepError
 from sweep.execution.tasks import pack, solve_batch, solve_batch_apart
 from sweep.job import Batch, Job, Results
-from sweep.points import Columns
 from sweep.progress import note
+from sweep.spec.points import Columns
 
 if TYPE_CHECKING:
     from distributed import Client, Future

@@ -9,10 +9,10 @@ import xarray as xr
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike, NDArray
 
-from sweep.calibration.published import PUBLISHED
 from sweep.errors import SpecError, suggestion
 from sweep.plot import canvas
 from sweep.results import selection
+from sweep.spec.published import PUBLISHED
 
 Floats = NDArray[np.float64]
 

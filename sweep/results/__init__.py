@@ -1,1 +1,1 @@
-"""What xarray lacks for the results in a store: queries, files for other tools, and a page."""
+"""What xarray lacks for the results in a store: queries, and files for other tools."""

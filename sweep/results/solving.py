@@ -16,10 +16,10 @@ import solver
 from solver.parameters import Parameter
 from sweep.calibration.fit import Fit
 from sweep.calibration.rounds import Stage
-from sweep.catalog import find_model
 from sweep.errors import SpecError, StoreError, SweepError
 from sweep.results import selection
 from sweep.results.selection import Results
+from sweep.spec.catalog import find_model
 from sweep.statuses import Status
 
 # A stored point began from its neighbour's solution and this one from nothing, so each has an error of its own.

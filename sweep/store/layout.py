@@ -15,7 +15,7 @@ from zarr.codecs import ZstdCodec
 
 from sweep.errors import StoreError
 from sweep.job import REUSED, Variable
-from sweep.points import label
+from sweep.spec.points import label
 from sweep.statuses import Status
 from sweep.store.chunks import chunk_shape
 from sweep.store.files import CONTROL, replace_file

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep.points import POINT, Grid
 from sweep.spec import Spec
+from sweep.spec.points import POINT, Grid
 from sweep.store.chunks import blocks
 from sweep.store.reading import open_group, read_block
 

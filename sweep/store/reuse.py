@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from sweep.errors import StoreError
 from sweep.job import REUSED, Job, Results, Variable
-from sweep.points import POINT, label, rows
 from sweep.spec import Spec
+from sweep.spec.points import POINT, label, rows
 from sweep.statuses import Status
 from sweep.store import reading
 from sweep.store.identity import differences, identity, shown

@@ -13,9 +13,9 @@ import yaml
 from dask.utils import parse_bytes, parse_timedelta
 
 from sweep.errors import SpecError, suggestion
+from sweep.files.text import read_text
 from sweep.submission.jobqueue import default_settings
 from sweep.submission.systems import SYSTEMS, BatchSystem
-from sweep.text import read_text
 
 _MOST_BYTES = 1_000_000
 _CONTROLLER_BYTES = 4 * 2**30

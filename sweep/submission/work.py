@@ -12,25 +12,25 @@ from typing import Any
 
 import numpy as np
 
-from sweep.calibration.jobs import Trial
+from sweep.calibration.jobs import Trial, grid_job
 from sweep.calibration.rounds import Request, Stage
 from sweep.calibration.running import calibrate_store, calibration_layout
-from sweep.catalog import ModelSource
 from sweep.errors import SpecError, SweepError
 from sweep.execution.connect import Venue
+from sweep.files.toml import read_toml
 from sweep.job import Job
-from sweep.keys import canonical
-from sweep.own_code import Code
-from sweep.points import Columns
 from sweep.runner import fill_store, layout_of
 from sweep.spec import Spec, SpecLike, load_spec
+from sweep.spec.catalog import ModelSource
+from sweep.spec.keys import canonical
+from sweep.spec.own_code import Code
+from sweep.spec.points import Columns
 from sweep.store import reading
 from sweep.store.identity import check_same_job
 from sweep.store.layout import Layout
 from sweep.store.reuse import Donor
 from sweep.store.writer import is_vacant
 from sweep.submission.record import Record
-from sweep.toml import read_toml
 
 _FILE = "work.json"
 
@@ -60,7 +60,7 @@ class Work:
 
     @cached_property
     def job(self) -> Job:
-        return Trial.of(self.spec) if self.spec.calibration and not self.spec.grid.dims else Job.of(self.spec)
+        return Trial.of(self.spec) if self.spec.calibration and not self.spec.grid.dims else grid_job(self.spec)
 
     @cached_property
     def layout(self) -> Layout:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import sweep
-from sweep.table import MOST_BYTES, read_table
+from sweep.files.table import MOST_BYTES, read_table
 
 CLEAN = "town,wealth,weight\nZürich,1234567.5,2.25\nBern,-310,1\nChur,,4.5\nSion,0.125,1500\n"
 WEALTH, WEIGHT = [1234567.5, -310, np.nan, 0.125], [2.25, 1, 4.5, 1500]

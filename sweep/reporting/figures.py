@@ -11,8 +11,8 @@ import solver
 from sweep import plot
 from sweep.calibration.fit import Fit
 from sweep.plot.series import series_names
+from sweep.reporting.page import Page
 from sweep.results import selection
-from sweep.results.page import Page
 from sweep.results.solving import solution
 from sweep.statuses import Status
 

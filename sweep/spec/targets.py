@@ -8,11 +8,11 @@ import numpy as np
 
 import solver
 from solver.parameters import Parameter
-from sweep.calibration import survey
-from sweep.calibration.problem import Calibration
-from sweep.calibration.published import PUBLISHED
 from sweep.errors import SpecError, suggestion
-from sweep.keys import find_parameter, refuse_unknown
+from sweep.spec import survey
+from sweep.spec.keys import find_parameter, refuse_unknown
+from sweep.spec.problem import Calibration
+from sweep.spec.published import PUBLISHED
 
 _SETTINGS = (
     Parameter(name="calibrate.weights", annotation=Literal["relative", "diagonal", "optimal"] | None, default=None),

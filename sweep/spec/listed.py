@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 import solver
 from solver.parameters import Parameter
 from sweep.errors import SpecError, suggestion
-from sweep.keys import canonical, find_parameter, refuse_unknown
-from sweep.points import POINT, Columns, as_column, label, rounded
-from sweep.table import Table, read_table
+from sweep.files.table import Table, read_table
+from sweep.spec.keys import canonical, find_parameter, refuse_unknown
+from sweep.spec.points import POINT, Columns, as_column, label, rounded
 
 MOST_LISTED = 2**20
 

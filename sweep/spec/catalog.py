@@ -13,8 +13,8 @@ from typing import Any
 import solver
 from solver.own import DECORATOR, check_class
 from sweep.errors import SpecError, suggestion
-from sweep.keys import canonical
-from sweep.own_code import OURS, Code, digest
+from sweep.spec.keys import canonical
+from sweep.spec.own_code import OURS, Code, digest
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,9 @@ import numpy as np
 
 from solver.distributions.statistics import gini, lorenz
 from solver.parameters import Parameter
-from sweep.calibration.problem import Floats
 from sweep.errors import SpecError, suggestion
-from sweep.table import read_table
+from sweep.files.table import read_table
+from sweep.spec.problem import Floats
 
 _COLUMNS = ("wealth", "income", "consumption", "cash", "weight", "household")
 _SETTINGS = {

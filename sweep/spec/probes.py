@@ -11,7 +11,7 @@ import numpy as np
 import solver
 from solver.own import check_inherited
 from sweep.errors import SpecError
-from sweep.points import Grid, rows
+from sweep.spec.points import Grid, rows
 
 _TRIES = 2000
 _MOST_VALUES = 20

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from sweep.errors import SpecError
-from sweep.text import read_text
+from sweep.files.text import read_text
 
 MOST_BYTES = 10_000_000
 

@@ -11,9 +11,10 @@ import xarray as xr
 
 from sweep.calibration.fit import Fit
 from sweep.errors import SpecError
-from sweep.results import figures, selection
+from sweep.reporting import figures
+from sweep.reporting.page import Page
+from sweep.results import selection
 from sweep.results.files import check_target, replacing
-from sweep.results.page import Page
 from sweep.results.queries import failures
 from sweep.results.selection import Results, shown
 from sweep.statuses import Status

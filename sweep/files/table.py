@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep.errors import SpecError, suggestion
-from sweep.numerals import decimal_mark, is_blank, is_number, number
-from sweep.text import check_size, read_text
+from sweep.files.numerals import decimal_mark, is_blank, is_number, number
+from sweep.files.text import check_size, read_text
 
 MOST_BYTES = 200_000_000
 

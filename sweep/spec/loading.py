@@ -11,14 +11,15 @@ import numpy as np
 
 import solver
 from solver.parameters import Parameter
-from sweep.calibration.problem import Calibration
-from sweep.catalog import ModelSource, find_model
 from sweep.errors import SpecError, suggestion
-from sweep.keys import canonical, find_parameter, located
-from sweep.listed import Listing, parse_listing
-from sweep.points import MOST_POINTS, Grid, axis
-from sweep.probes import probes
-from sweep.toml import read_toml
+from sweep.files.toml import read_toml
+from sweep.spec.catalog import ModelSource, find_model
+from sweep.spec.keys import canonical, find_parameter, located
+from sweep.spec.listed import Listing, parse_listing
+from sweep.spec.points import MOST_POINTS, Grid, axis
+from sweep.spec.probes import probes
+from sweep.spec.problem import Calibration
+from sweep.spec.targets import check_targets, parse_calibration
 
 SpecLike: TypeAlias = "str | os.PathLike[str] | Mapping[str, Any] | Spec"
 
@@ -100,8 +101,6 @@ def load_spec(given: SpecLike) -> Spec:
         spec = _parse(origin, folder, _plain_keys(data, ""))
         _check_arrays(spec)
         if spec.calibration:
-            from sweep.calibration.parsing import check_targets
-
             check_targets(spec.calibration, spec.probes, spec.grid.swept)
     return spec
 
@@ -128,8 +127,6 @@ def _parse(origin: str, folder: Path, data: dict[str, Any]) -> Spec:
         _check_size(grid)
     calibration = None
     if "calibrate" in data:
-        from sweep.calibration.parsing import parse_calibration  # which builds on this module
-
         calibration = parse_calibration(data["calibrate"], model, folder, given)
         given |= dict.fromkeys(calibration.free, "calibrate.free")
     for name, parameter in model.parameters().items():

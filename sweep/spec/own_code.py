@@ -22,7 +22,7 @@ import numba
 import platformdirs
 
 from sweep.errors import SpecError
-from sweep.text import read_text
+from sweep.files.text import read_text
 
 OURS = ("solver", "sweep")
 _MOST_BYTES = 10_000_000

@@ -1,0 +1,86 @@
+"""`sweep.run` and `sweep.calibrate`: from the user's arguments to a finished store."""
+
+import functools
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from sweep.calibration.fit import Fit
+from sweep.calibration.jobs import grid_job
+from sweep.calibration.running import calibrate_store
+from sweep.errors import SpecError
+from sweep.execution.connect import Venue
+from sweep.runner import fill_store
+from sweep.spec import SpecLike, load_spec
+from sweep.store import reading
+
+if TYPE_CHECKING:
+    import xarray
+    from distributed import Client
+
+
+def run(
+    spec: SpecLike,
+    store: str | os.PathLike[str],
+    client: "Client | None" = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    cluster: str | os.PathLike[str] | None = None,
+    retry_failed: bool = False,
+    reuse: str | os.PathLike[str] | None = None,
+    progress: bool = True,
+) -> "xarray.Dataset":
+    """Solve every point of `spec` that `store` lacks, and return the store's dataset.
+
+    `spec` is a TOML file's path, or a dictionary of the same shape. The points run on `client`, or
+    on the cluster whose `scheduler` has that address, or else on `workers` local processes (by
+    default one for each CPU). With `cluster`, as for `submit`, the workers are batch jobs instead,
+    which end with the call. Interrupt it at any time: the same call resumes, to the same values.
+    `retry_failed` also tries again the points whose status is `failed`. `reuse` is an earlier
+    store, of a narrower sweep say: the points that it has solved are copied, and it is left as it is.
+    """
+    checked, path = load_spec(spec), Path(store).expanduser()
+    venue = venue_for(path, client=client, scheduler=scheduler, workers=workers, cluster=cluster)
+    old = None if reuse is None else Path(reuse).expanduser()
+    fill_store(checked, grid_job(checked), path, venue, retry_failed=retry_failed, reuse=old, progress=progress)
+    return reading.open(path)
+
+
+def calibrate(
+    spec: SpecLike,
+    store: str | os.PathLike[str],
+    client: "Client | None" = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    cluster: str | os.PathLike[str] | None = None,
+    progress: bool = True,
+) -> "Fit | xarray.Dataset":
+    """Find the free parameters of `spec` at which the model matches its targets.
+
+    Missing the targets is a result, not an error: look at the `Fit`'s `status`. Every evaluation
+    goes to `store`, and the same call resumes. A spec with a grid is calibrated at each of its
+    points, and the store's dataset is returned. The other arguments are those of `run`.
+    """
+    path = Path(store).expanduser()
+    venue = venue_for(path, client=client, scheduler=scheduler, workers=workers, cluster=cluster)
+    return calibrate_store(load_spec(spec), path, venue, progress=progress) or reading.open(path)
+
+
+def venue_for(store: Path, *, cluster: str | os.PathLike[str] | None, **others: Any) -> Venue:
+    """Where to run, from the user's arguments, in which `cluster` is a batch system's name or a profile's path."""
+    if cluster is None:
+        return Venue(**others)
+    if not isinstance(cluster, str | os.PathLike):
+        raise SpecError(
+            f"cluster is of type {type(cluster).__name__}, but it must be a batch system's name or a profile's "
+            "path. For a Dask cluster of your own, give client=cluster.get_client()."
+        )
+    from sweep.submission.profile import load_profile
+    from sweep.submission.submitting import attached
+
+    profile = load_profile(cluster)
+    venue = Venue(cluster=functools.partial(attached, profile, store), **others)
+    profile.check_usable_here()
+    return venue

@@ -1,0 +1,1 @@
+"""Files as people save them: text, TOML, tables and the numbers in them."""
