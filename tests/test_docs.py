@@ -1,5 +1,6 @@
 """The manual's examples run as they are written, and its links lead somewhere."""
 
+import json
 import os
 import re
 import subprocess
@@ -17,28 +18,39 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 # Their commands make every file that they use. Other pages show commands on the reader's own files.
 WALKTHROUGHS = ("README.md", "tutorial.md")
+RELEASED = json.loads((ROOT / "tests" / "release" / "programs.json").read_text())
 
 
 def blocks(page, language):
     return [text for kind, text in BLOCK.findall(page.read_text()) if kind == language]
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
-def test_a_pages_examples_run_in_order(page, tmp_path):
-    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    text, script = page.read_text(), []
+def program(page):
+    """The files that a page's examples make, by name, with all of its code as page.py."""
+    text, script, files = page.read_text(), [], {}
     for block in BLOCK.finditer(text):
         kind, code = block.groups()
         if saved := re.search(
             r"Save this as `(.+?)`[^`]*(`[^`]+`[^`]*)*\Z", text[: block.start()].rpartition("```")[2]
         ):
-            (tmp_path / saved[1]).write_text(code)
+            files[saved[1]] = code
         elif kind == "python":
             script.append(code)
         elif kind == "sh" and page.name in WALKTHROUGHS:
             lines = [line for line in code.splitlines() if line.startswith("sweep ")]
             script += [f"__import__('subprocess').run({line!r}, shell=True, check=True)" for line in lines]
-    (tmp_path / "page.py").write_text("\n".join(script))
+    return files | {"page.py": "\n".join(script)}
+
+
+# A program that is still the release's own runs with that release's tests.
+CHANGED = [page for page in PAGES if blocks(page, "python") and program(page) != RELEASED.get(page.stem)]
+
+
+@pytest.mark.parametrize("page", CHANGED, ids=lambda page: page.name)
+def test_a_pages_examples_run_in_order(page, tmp_path):
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    for name, text in program(page).items():
+        (tmp_path / name).write_text(text)
     done = subprocess.run([sys.executable, "page.py"], cwd=tmp_path, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
 
