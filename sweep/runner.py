@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep.errors import StoreError
+from sweep.errors import StoreError, SweepError
 from sweep.execution.connect import Venue
 from sweep.execution.dispatch import dispatch
 from sweep.job import REUSED, Job, Results
@@ -21,9 +21,10 @@ from sweep.spec import Spec
 from sweep.spec.points import POINT, Columns, Grid
 from sweep.statuses import Status
 from sweep.store import reading
+from sweep.store.checked import CheckedStore
 from sweep.store.identity import check_same_job, identity
 from sweep.store.layout import Coordinate, Layout
-from sweep.store.lookup import read_points, stored_grid
+from sweep.store.lookup import stored_grid
 from sweep.store.reuse import SOLVED, Donor
 from sweep.store.writer import Writer, is_vacant, writing
 from sweep.version import __version__
@@ -46,41 +47,46 @@ def fill_store(
     total = missing = spec.grid.size
     if not is_vacant(path):
         check_same_job(path, layout.attrs)
-        missing = _count(path, wanted)
-    if missing == 0:
-        return 0
+        store = reading.open_group(path)
+        if not _count(store, wanted):  # or else the writer will look at every byte
+            store = reading.open_group(path, thorough=True)
+        if not (missing := _count(store, wanted)) and not store.damage.files and not store.damage.spares:
+            return 0
     check_room(path, missing * job.bytes_per_point)
     if progress:
         introduce(spec, path, None if is_vacant(path) else f"{missing:,} of {total:,} points are left")
     with writing(path, layout) as writer:
         if donor:
             message = donor.copy_into(writer)
-            missing = _count(path, wanted)
-            if progress:
+            if progress or donor.is_damaged:
                 note(message)
-        if missing:
-            columns = _columns(stored_grid(spec, path), writer)
+        if missing := _count(writer.store, wanted):
+            columns = _columns(stored_grid(spec, writer.store), writer.store)
             with (
                 venue.connect(most_useful=math.ceil(missing / job.tile)) as client,
                 progress_bar(total, total - missing, progress) as bar,
             ):
                 stream = dispatch(client, job, columns, writer.ranges(wanted, job.tile), missing)
                 _record(stream, writer, missing, bar)
+    if (state := reading.status(path))["pending"] or state["damaged"]:
+        raise SweepError(
+            f"{path}: some of its files were removed or altered while this job ran. "
+            f"The same command mends it, and solves the {state['pending']:,} points that were lost."
+        )
     return missing
 
 
-def _count(path: Path, statuses: list[Status]) -> int:
-    return sum(count for status, count in reading.count(reading.open_group(path)).items() if status in statuses)
+def _count(store: CheckedStore, statuses: list[Status]) -> int:
+    return sum(count for status, count in reading.count(store).items() if status in statuses)
 
 
-def _columns(grid: Grid, writer: Writer) -> Callable[[NDArray[np.int64]], Columns]:
+def _columns(grid: Grid, store: CheckedStore) -> Callable[[NDArray[np.int64]], Columns]:
     """A tile passes over its reused points. The store says which they are, so that a resume passes over the same."""
-    if REUSED not in writer.group:
+    if REUSED not in store:
         return grid.columns
-    flags, status = writer.group[REUSED], writer.group["status"]
     return lambda numbers: {
         **grid.columns(numbers),
-        REUSED: (read_points(flags, numbers) == 1) & np.isin(read_points(status, numbers), SOLVED),
+        REUSED: (store.at(REUSED, numbers) == 1) & np.isin(store.at("status", numbers), SOLVED),
     }
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 __version__ = "0.1.0"
 
 
+@functools.cache
 def package_versions() -> dict[str, str]:
     """Of this project and of the libraries that a result passes through."""
     from importlib.metadata import version

@@ -12,8 +12,6 @@ from sweep.calibration.rounds import Evaluation, Request, Stage
 from sweep.errors import SweepError
 from sweep.execution.dispatch import dispatch
 from sweep.statuses import Status
-from sweep.store.chunks import blocks_of
-from sweep.store.reading import read_block
 from sweep.store.writer import Writer
 
 if TYPE_CHECKING:
@@ -31,10 +29,10 @@ class Ledger:
         self._job, self._writer = job, writer
         self.stored: dict[Request, Evaluation] = {}
         self.length = 0  # up to the last row in use
-        values = {name: _read(writer.group[name]) for name in ("reason", "status")}
+        values = {name: writer.store.whole(name) for name in ("reason", "status")}
         for name in (variable.name for variable in job.variables if not variable.dims):
-            is_kept = name in writer.group  # or else the model has gained it since
-            values[name] = _read(writer.group[name]) if is_kept else np.full(len(values["status"]), np.nan)
+            is_kept = name in writer.store  # or else the model has gained it since
+            values[name] = writer.store.whole(name) if is_kept else np.full(len(values["status"]), np.nan)
         self._empty = np.flatnonzero(values["status"] == Status.pending)
         for row in np.flatnonzero(values["status"] != Status.pending).tolist():
             self._keep(values, row, row)
@@ -65,7 +63,3 @@ class Ledger:
         evaluation, stage = self._job.evaluation(values, row, number), Stage(int(values["stage"][row]))
         self.stored[Request(evaluation.point, stage, evaluation.pinned if stage == Stage.slope else "")] = evaluation
         self.length = max(self.length, number + 1)
-
-
-def _read(array: Any) -> Any:
-    return np.concatenate([read_block(array, block) for block in blocks_of(array)])

@@ -10,11 +10,13 @@ from tqdm import tqdm
 from sweep.calibration.fit import Fit
 from sweep.calibration.jobs import Trial, grid_job
 from sweep.calibration.ledger import Ledger
-from sweep.errors import SpecError
+from sweep.errors import SpecError, SweepError
 from sweep.execution.connect import Venue
 from sweep.runner import check_room, fill_store, introduce
 from sweep.spec import Spec
+from sweep.statuses import Status
 from sweep.store import reading
+from sweep.store.checked import CheckedStore
 from sweep.store.identity import check_same_job, identity
 from sweep.store.layout import Coordinate, Layout
 from sweep.store.writer import is_vacant, writing
@@ -33,25 +35,30 @@ def calibrate_store(spec: Spec, path: Path, venue: Venue, *, progress: bool = Tr
     job = Trial.of(spec)
     if not is_vacant(path):
         check_same_job(path, identity(spec))
-        if fit := stored_fit(path):
+        store = reading.open_group(path, thorough=True)
+        if not store.damage.files and not store.damage.spares and (fit := _stored_fit(store)):
             return fit
     layout = calibration_layout(spec, job)
     check_room(path, layout.shape[0] * job.bytes_per_point)
     with writing(path, layout) as writer:
-        if fit := stored_fit(path):  # another job finished it meanwhile
+        if fit := _stored_fit(writer.store):  # it needed only mending, or another job finished it meanwhile
             return fit
+        if "fit" in writer.store.frame.attrs:  # evaluations were lost, so the search is replayed to find them
+            writer.reopen("fit")
         ledger = Ledger(job, writer)
         if progress:
             introduce(spec, path, f"{len(ledger.stored):,} evaluations are stored" if ledger.stored else None)
         fit = _search(job, ledger, venue, progress)
         writer.finish(ledger.length, {"fit": fit.to_json()})
-    return stored_fit(path)
+    if (store := reading.open_group(path)).damage.files:
+        raise SweepError(store.damage.in_words(path))
+    return _stored_fit(store)
 
 
-def stored_fit(path: Path) -> Fit | None:
-    """The verdict in a store, once its calibration has ended."""
-    text = reading.attributes(path).get("fit")
-    return Fit.from_json(text) if text else None
+def _stored_fit(store: CheckedStore) -> Fit | None:
+    """The verdict in a store, once its calibration has ended and if it has all its evaluations."""
+    text = store.frame.attrs.get("fit")
+    return Fit.from_json(text) if text and not reading.count(store)[Status.pending] else None
 
 
 def calibration_layout(spec: Spec, job: Trial) -> Layout:

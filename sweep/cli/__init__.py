@@ -5,11 +5,13 @@ import logging
 import os
 import signal
 import sys
+import warnings
 from typing import Any
 
 import click
 
 from sweep.cli.calibrating import calibrate
+from sweep.cli.checking import check
 from sweep.cli.describing import describe, example
 from sweep.cli.exporting import export, report
 from sweep.cli.running import run, solve
@@ -52,9 +54,15 @@ def main() -> None:
     Exit status: 0 done, 1 not done, 2 bad input.
     """
     os.environ.update(SINGLE_THREADED | {name: os.environ[name] for name in SINGLE_THREADED if name in os.environ})
+    warnings.formatwarning = _plainly
     gc.set_threshold(50_000)  # collecting during the imports would take a tenth of a second
     for stop in (signal.SIGINT, signal.SIGTERM):  # the second is a batch system's warning
         signal.signal(stop, _interrupt)
+
+
+def _plainly(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> str:
+    """A warning without the line of our source that raised it."""
+    return f"{message}\n" if category is UserWarning else f"{category.__name__}: {message}\n"
 
 
 def _interrupt(*_: object) -> None:
@@ -62,5 +70,5 @@ def _interrupt(*_: object) -> None:
     raise KeyboardInterrupt
 
 
-for command in (example, describe, solve, run, calibrate, submit, status, cancel, export, report):
+for command in (example, describe, solve, run, calibrate, submit, status, check, cancel, export, report):
     main.add_command(command)

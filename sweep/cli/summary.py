@@ -10,7 +10,7 @@ from sweep.calibration.jobs import grid_job
 from sweep.cli.tables import number, table
 from sweep.spec import Spec
 from sweep.store import reading
-from sweep.store.chunks import blocks_of
+from sweep.store.checked import CheckedStore
 from sweep.store.lookup import stored_grid
 
 _MOST_MOMENTS = 12
@@ -19,24 +19,25 @@ _MOST_REASONS = 8
 
 def counts(path: Path) -> str:
     """How many points have each status, and the commonest reasons."""
-    group = reading.open_group(path)
-    counted = reading.count(group)
+    store = reading.open_group(path)
+    counted = reading.count(store)
     parts = ", ".join(f"{count:,} {status.name}" for status, count in counted.items() if count)
-    reasons = [(f"{count:,}", status.name, reason) for status, count, reason in reading.failures(group)]
+    reasons = [(f"{count:,}", status.name, reason) for status, count, reason in reading.failures(store)]
     more = [("", "", "... the variable `reason` has them all.")] if len(reasons) > _MOST_REASONS else []
     heading = f"{path}: {sum(counted.values()):,} points: {parts}."
-    return "\n".join(filter(None, (heading, table(reasons[:_MOST_REASONS] + more, [0]), _ambiguous_fits(group))))
+    listed = table(reasons[:_MOST_REASONS] + more, [0])
+    return "\n".join(filter(None, (heading, listed, _ambiguous_fits(store), store.damage.in_words(path))))
 
 
 def ranges(path: Path, spec: Spec) -> str:
     """The range of the first moments and of the error estimates, and where each is highest."""
-    group = reading.open_group(path)
-    grid = stored_grid(spec, path)
-    moments = [variable for variable in grid_job(spec).variables if not variable.dims and variable.name in group]
+    store = reading.open_group(path)
+    grid = stored_grid(spec, store)
+    moments = [variable for variable in grid_job(spec).variables if not variable.dims and variable.name in store]
     rows: list[tuple[str, ...]] = []
     for variable in moments:
         if variable.name.endswith("_error") or (not variable.diagnostic and len(rows) < _MOST_MOMENTS):
-            low, high, place = _extremes(group, variable.name)
+            low, high, place = _extremes(store, variable.name)
             if low < high or (low == high and spec.grid.size == 1):
                 point = ", ".join(f"{k} {_shown(v[0])}" for k, v in grid.columns(np.array([place])).items())
                 rows.append((variable.name, number(low, 4), number(high, 4), point))
@@ -56,21 +57,18 @@ def how_to_open(path: Path, spec: Spec) -> str:
     return f"Open it in Python:\n  import xarray\n  ds = xarray.open_zarr({str(path)!r})\n  {query}"
 
 
-def _ambiguous_fits(group: Any) -> str:
+def _ambiguous_fits(store: CheckedStore) -> str:
     """In a grid of calibrations, a point is ok even if its fit is not the only one."""
-    if "calibrate" not in json.loads(group.attrs["spec"]) or "identified" not in group:
+    if "calibrate" not in json.loads(store.frame.attrs["spec"]) or "identified" not in store:
         return ""
-    array = group["identified"]
-    if ambiguous := sum(int((reading.read_block(array, block) == 0).sum()) for block in blocks_of(array)):
+    if ambiguous := sum(int((values == 0).sum()) for _, values in store.chunks("identified")):
         return f"At {ambiguous:,} point{'s' * (ambiguous > 1)}, other parameters fit as well: `identified` is 0 there."
     return ""
 
 
-def _extremes(group: Any, name: str) -> tuple[float, float, int]:
+def _extremes(store: CheckedStore, name: str) -> tuple[float, float, int]:
     low, high, place = np.inf, -np.inf, 0
-    array = group[name]
-    for block in blocks_of(array):
-        values = reading.read_block(array, block)
+    for block, values in store.chunks(name):
         if not np.isnan(values).all():
             low = min(low, np.nanmin(values))
             if np.nanmax(values) > high:

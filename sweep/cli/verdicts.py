@@ -35,20 +35,20 @@ def fit_in_words(fit: Fit, spec: Spec, path: Path) -> str:
 def fits_over_grid(spec: Spec, path: Path) -> dict[str, Any]:
     """The keys of one fit, with an array over the grid for each number."""
     assert spec.calibration is not None
-    group: Any = reading.open_group(path)
-    values = {v.name: group[v.name][...] for v in grid_job(spec).variables if not v.dims and v.name in group}
-    codes, free = group["status"][...], spec.calibration.free
+    store = reading.open_group(path)
+    values = {v.name: store.whole(v.name) for v in grid_job(spec).variables if not v.dims and v.name in store}
+    codes, free = store.whole("status"), spec.calibration.free
     unique = "ok" if (values["identified"] == 1).all() else "not_identified"
     return {
         "status": unique if (codes == Status.ok).all() else "not_met",
         "grid": spec.grid.axes,
-        **({"points": stored_grid(spec, path).listed} if spec.listing else {}),
+        **({"points": stored_grid(spec, store).listed} if spec.listing else {}),
         "parameters": {name: values.pop(name) for name in free},
         "standard_errors": {name: values.pop(f"{name}_se", np.full(codes.shape, np.nan)) for name in free},
         "targets": spec.calibration.targets,
         "moments": values,
         "statuses": np.array(list(Status.__members__))[codes],
-        "reasons": group["reason"][...],
+        "reasons": store.whole("reason"),
     }
 
 

@@ -10,14 +10,16 @@ from typing import Any
 import xarray as xr
 
 from sweep.errors import SpecError, SweepError
+from sweep.files.retrying import retried
 from sweep.results.selection import spec_of
+from sweep.store.frame import ROOT, spare_of
 
 
 def check_target(path: Path, ds: xr.Dataset) -> None:
     """Refuse a `path` that must not be written."""
     target = Path(os.path.realpath(path))
     for folder in (target, *target.parents):
-        if os.path.isfile(folder / "zarr.json"):
+        if os.path.isfile(folder / ROOT) or os.path.isfile(folder / spare_of(ROOT)):
             raise SpecError(f"{path}: would be written into the store {folder}. Choose a path outside it.")
     if os.path.exists(target):
         if not target.is_file():
@@ -37,7 +39,7 @@ def replacing(path: Path) -> Iterator[Path]:
         yield partial
         with partial.open("rb+") as file:
             os.fsync(file.fileno())
-        partial.replace(target)
+        retried(lambda: partial.replace(target))
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else error
         raise SweepError(f"{path}: cannot be written ({cause}). Nothing was changed.") from error

@@ -4,6 +4,7 @@ import json
 import math
 import os
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -24,7 +25,7 @@ LISTS = ("point", "evaluation")  # dimensions that only number their points
 def dataset(results: Results) -> xr.Dataset:
     """`results` as a dataset, without the room that an unfinished calibration keeps for later evaluations."""
     if isinstance(results, str | os.PathLike):
-        results = reading.open(results)
+        results = reading.dataset(Path(results).expanduser(), whole=True)
     if not isinstance(results, xr.Dataset):
         advice = " Select from the whole dataset, as in ds.sel(...)." if isinstance(results, xr.DataArray) else ""
         raise SpecError(f"results must be a store's path or its dataset, not a {type(results).__name__}.{advice}")

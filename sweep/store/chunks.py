@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -29,11 +28,6 @@ class Block:
     points: range
 
 
-def blocks_of(array: Any) -> Iterator[Block]:
-    """Every chunk of a zarr array that has one value a point."""
-    return blocks(range(math.prod(array.shape)), array.shape, array.chunks)
-
-
 def _block_of(number: int, shape: tuple[int, ...], chunks: tuple[int, ...]) -> Block:
     """The chunk that holds the point `number`."""
     if not shape:
@@ -50,3 +44,10 @@ def blocks(points: range, shape: tuple[int, ...], chunks: tuple[int, ...]) -> It
     while number < points.stop:
         yield (block := _block_of(number, shape, chunks))
         number = block.points.stop
+
+
+def overlap(first: range, second: range) -> tuple[slice, slice]:
+    """Where the points that two runs share are, in each."""
+    low = max(first.start, second.start)
+    high = max(min(first.stop, second.stop), low)
+    return slice(low - first.start, high - first.start), slice(low - second.start, high - second.start)

@@ -1,5 +1,6 @@
 """What a store holds, and making an empty one. `docs/store.md` describes the format."""
 
+import copy
 import json
 import math
 import warnings
@@ -18,9 +19,10 @@ from sweep.job import REUSED, Variable
 from sweep.spec.points import label
 from sweep.statuses import Status
 from sweep.store.chunks import chunk_shape
-from sweep.store.files import CONTROL, replace_file
+from sweep.store.files import CHECKS, CONTROL, Write
+from sweep.store.frame import FORMAT_VERSION, ROOT, SEPARATOR, Frame, as_json, save_root, spare_of
 
-FORMAT_VERSION = 1
+GROUP = as_json({"attributes": {}, "zarr_format": 3, "node_type": "group"})  # so that zarr knows our own folders
 # A declared missing value makes xarray read text as objects. `Dataset.where` fails on numpy's strings.
 _MASKABLE = {"missing_value": "n/a"}
 
@@ -30,6 +32,12 @@ class Coordinate:
     dims: tuple[str, ...]
     values: NDArray[Any]
     meaning: str
+
+    @property
+    def labels(self) -> NDArray[Any]:
+        """The values as they are stored. A mix of numbers and words, as in [0, 1, "natural"], is labelled by text."""
+        values = self.values
+        return values if values.dtype.kind in "fib" else np.array([label(value) for value in values.tolist()], object)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -41,44 +49,69 @@ class Layout:
     attrs: Mapping[str, Any]
     reusing: bool = False
 
+    @property
+    def names(self) -> list[str]:
+        """Of its arrays, and of the one that it may gain."""
+        return [*self.coordinates, *(variable.name for variable in self.variables), "status", "reason", REUSED]
 
-def create(path: Path, layout: Layout) -> None:
+
+def create(path: Path, layout: Layout, write: Write) -> None:
     """The root's metadata is written last: until then it is no store."""
-    files = _in_memory(layout)
-    for name in sorted(files, key=lambda name: name == "zarr.json"):
-        replace_file(path, name, files[name].to_bytes())
+    frame = Frame(path, _root(layout))
+    for folder in (CONTROL, CHECKS):
+        write(f"{folder}/{ROOT}", GROUP)
+    for name, metadata in frame.metadata.items():
+        write(f"{name}/{ROOT}", as_json(metadata))
+    for name, array in frame.coordinates.items():
+        labels = layout.coordinates[name].labels
+        for block in array.blocks():
+            data = array.encode(labels[block.slices], block)
+            write(array.key(block), data)
+            write(spare_of(array.key(block)), data)
+    save_root(frame.root, write)
 
 
-def conform(path: Path, layout: Layout) -> None:
-    """Check that a store, which another version may have made, has room for the results. Add `reused` if needed."""
-    root = json.loads((path / "zarr.json").read_bytes())
-    arrays = root["consolidated_metadata"]["metadata"]
-    for variable in (variable for variable in layout.variables if variable.name in arrays):
-        if (shape := tuple(arrays[variable.name]["shape"][len(layout.shape) :])) != variable.shape:
+def check_fits(frame: Frame, layout: Layout) -> None:
+    """Check that a store, which another version may have made, has room for the results."""
+    for variable in layout.variables:
+        if (array := frame.variables.get(variable.name)) and array.row_shape != variable.shape:
             raise StoreError(
-                f"{path}: keeps {variable.name} with shape {shape}, but this version makes {variable.shape}. "
-                "Resume it with the version that began it, or choose another store; nothing was touched."
+                f"{frame.path}: keeps {variable.name} with shape {array.row_shape}, but this version makes "
+                f"{variable.shape}. Resume it with the version that began it, or choose another store; "
+                "nothing was touched."
             )
-    if layout.reusing and REUSED not in arrays:
-        array = _in_memory(layout)[f"{REUSED}/zarr.json"].to_bytes()
-        replace_file(path, f"{REUSED}/zarr.json", array)
-        arrays[REUSED] = json.loads(array)
-        replace_file(path, "zarr.json", json.dumps(root, indent=2).encode())
 
 
-def _in_memory(layout: Layout) -> dict[str, Any]:
+def add_reused(frame: Frame, layout: Layout, write: Write) -> None:
+    """Give a store that was begun without `--reuse` its variable `reused`, if it now needs it."""
+    if layout.reusing and REUSED not in frame.metadata:
+        root, metadata = copy.deepcopy(frame.root), Frame(frame.path, _root(layout)).metadata[REUSED]
+        root["consolidated_metadata"]["metadata"][REUSED] = metadata
+        write(f"{REUSED}/{ROOT}", as_json(metadata))
+        save_root(root, write)
+
+
+def resize(frame: Frame, length: int, attrs: Mapping[str, Any], write: Write) -> None:
+    """Give a store of one dimension `length` points and these attributes. Its chunks stay as they are."""
+    resized = Frame(frame.path, copy.deepcopy(frame.root) | {"attributes": dict(attrs)})
+    for name, metadata in resized.metadata.items():
+        if metadata.get("dimension_names", [])[:1] == list(frame.status.dims):
+            metadata["shape"][0] = length
+            write(f"{name}/{ROOT}", as_json(metadata))
+    save_root(resized.root, write)
+
+
+def _root(layout: Layout) -> dict[str, Any]:
+    """The metadata of the whole store, as zarr writes it."""
     files: dict[str, Any] = {}
     group = zarr.open_group(
         files, mode="w", zarr_format=3, attributes={**layout.attrs, "format_version": FORMAT_VERSION}
     )
     for name, coordinate in layout.coordinates.items():
         values = coordinate.values
-        # A mix of numbers and words, as in [0, 1, "natural"], is labelled by text.
-        values = values if values.dtype.kind in "fib" else np.array([label(value) for value in values.tolist()], "T")
         chunks: tuple[int, ...] = (min(len(values), 1_000_000),)
-        _array(group, name, coordinate.dims, values.shape, chunks, values.dtype, {"long_name": coordinate.meaning})[
-            :
-        ] = values
+        kind = values.dtype if values.dtype.kind in "fib" else "T"
+        _array(group, name, coordinate.dims, values.shape, chunks, kind, {"long_name": coordinate.meaning})
     others = [name for name in layout.coordinates if name not in layout.dims]
     for variable in layout.variables:
         attrs: dict[str, Any] = {"long_name": variable.meaning} | ({"diagnostic": 1} if variable.diagnostic else {})
@@ -100,21 +133,7 @@ def _in_memory(layout: Layout) -> dict[str, Any]:
         # Outside zarr's specification so far, but xarray warns every reader if it is absent.
         warnings.filterwarnings("ignore", "Consolidated metadata")
         zarr.consolidate_metadata(group.store)
-    zarr.open_group(files, mode="a", path=CONTROL, use_consolidated=False)  # so that zarr knows the folder
-    return files
-
-
-def shorten(path: Path, length: int, attrs: Mapping[str, Any]) -> None:
-    """Cut a store of one dimension to its first `length` points, and add `attrs`.
-
-    Readers and writers go by the root's consolidated metadata, so both take effect at once, with its rename.
-    """
-    root = json.loads((path / "zarr.json").read_bytes())
-    for name, array in root["consolidated_metadata"]["metadata"].items():
-        array["shape"][0] = length
-        replace_file(path, f"{name}/zarr.json", json.dumps(array, indent=2).encode())
-    root["attributes"] |= attrs
-    replace_file(path, "zarr.json", json.dumps(root, indent=2).encode())
+    return dict(json.loads(files[ROOT].to_bytes()))
 
 
 def _array(
@@ -133,8 +152,9 @@ def _array(
         chunks=chunks,
         dtype=str if kind == "T" else dtype,
         fill_value={"f": np.nan, "T": "", "b": False}.get(kind, 0),
+        filters=None,
         compressors=ZstdCodec(level=1, checksum=True),
-        chunk_key_encoding={"name": "default", "separator": "."},
+        chunk_key_encoding={"name": "default", "separator": SEPARATOR},
         dimension_names=dims,
         attributes=attrs,
     )

@@ -2,19 +2,20 @@
 
 import collections
 import json
+import math
 import os
-from collections.abc import Iterator
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import zarr
-from numpy.typing import NDArray
 
 from sweep.errors import StoreError
 from sweep.statuses import Status
-from sweep.store.chunks import Block, blocks_of
-from sweep.store.layout import FORMAT_VERSION
+from sweep.store.checked import CheckedStore
+from sweep.store.damage import QUICK_BYTES, Inspection
+from sweep.store.frame import read_frame
+from sweep.store.names import check_kept_apart
 
 if TYPE_CHECKING:
     import xarray
@@ -23,77 +24,74 @@ _MOST_REASONS = 1000
 
 
 def open(store: str | os.PathLike[str]) -> "xarray.Dataset":
-    """The results in `store` so far, read when used. Plain `xarray.open_zarr` opens it too."""
-    import xarray
+    """The results in `store` so far, read when used. Plain `xarray.open_zarr` opens it too, but checks nothing.
 
-    path = Path(store).expanduser()
-    attributes(path)
-    dataset: xarray.Dataset = xarray.open_zarr(path.absolute(), chunks=None)
-    return dataset
+    If files are damaged or missing there is a warning, and the points that they held are pending and have no values.
+    """
+    return dataset(Path(store).expanduser())
+
+
+def dataset(path: Path, *, whole: bool = False) -> "xarray.Dataset":
+    """As `open`, but if it must be `whole`, a lost result is an error."""
+    from sweep.store.view import as_dataset  # zarr is slow to import, and counting does without it
+
+    store = _inspected(path.absolute(), QUICK_BYTES)
+    if whole and store.damage.count > store.damage.unmarked:
+        raise StoreError(f"{store.damage.in_words(path)} To go on without them, pass sweep.open(...) in Python.")
+    opened = as_dataset(store)
+    if store.damage.files:
+        warnings.warn(store.damage.in_words(path), stacklevel=3)
+    return opened
+
+
+def open_group(path: Path, *, thorough: bool = False) -> CheckedStore:
+    """The store, checked at a cost that is bounded or, if `thorough`, to its last byte."""
+    store = _inspected(path, math.inf if thorough else QUICK_BYTES)
+    if "status" not in store.frame.metadata:
+        raise StoreError(f"{path}: has no variable status, so it is only a part of a store. Use the original.")
+    return store
+
+
+def _inspected(path: Path, most_bytes: float) -> CheckedStore:
+    frame = read_frame(path)
+    check_kept_apart(path, frame.metadata)
+    return CheckedStore(frame, Inspection(frame, most_bytes).of_store())
 
 
 def status(path: Path) -> dict[str, Any]:
     """The "total" of points, a count for each status, and whether the work is "finished".
 
+    "damaged" lists the files that need mending, and "lost" is how many of the pending points went with them.
     A single calibration is finished when it has a "fit". Until then its pending points are room for evaluations.
     """
-    attrs, counts = attributes(path), count(group := open_group(path))
+    counts = count(store := open_group(path))
+    attrs, damaged = store.frame.attrs, sorted(store.damage.files)
     state = {"total": sum(counts.values()), **{status.name: counts[status] for status in Status}}
-    if "calibrate" in json.loads(attrs["spec"]) and "evaluation" in group:
-        return state | {"finished": "fit" in attrs, "fit": json.loads(attrs.get("fit", "null"))}
-    return state | {"finished": not counts[Status.pending]}
+    state |= {"lost": store.damage.count}
+    if "calibrate" in json.loads(attrs["spec"]) and "evaluation" in store:
+        fit = json.loads(attrs.get("fit", "null"))
+        return {**state, "damaged": damaged, "finished": fit is not None and not damaged, "fit": fit}
+    return {**state, "damaged": damaged, "finished": not counts[Status.pending] and not damaged}
 
 
 def attributes(path: Path) -> dict[str, Any]:
     """A store's attributes, or the `StoreError` that says what `path` is instead."""
-    if not path.exists():
-        raise StoreError(f"{path}: there is no such store. Check its name, or make it with sweep run.")
-    try:
-        attrs = json.loads((path / "zarr.json").read_bytes())["attributes"]
-        version, _ = int(attrs["format_version"]), attrs["spec"]
-    except PermissionError as error:
-        raise StoreError(f"{path}: cannot be read ({error.strerror}).") from None
-    except (OSError, ValueError, KeyError, TypeError):
-        raise StoreError(f"{path}: is not a bewley-sweep store. Choose another path; nothing was touched.") from None
-    if version > FORMAT_VERSION:
-        raise StoreError(f"{path}: has format {version}, but this version reads up to {FORMAT_VERSION}. Upgrade it.")
-    return dict(attrs)
+    return read_frame(path).attrs
 
 
-def open_group(path: Path) -> zarr.Group:
-    attributes(path)
-    return zarr.open_group(path, mode="r")
-
-
-def read_block(array: Any, block: Block) -> NDArray[Any]:
-    """A chunk's values, one row a point."""
-    try:
-        values = np.array(array[(*block.slices, ...)], dtype=array.dtype)
-    except (RuntimeError, ValueError) as error:
-        raise StoreError(f"{array.store_path}: a chunk is damaged ({error}). Restore it from a copy.") from error
-    return values.reshape(len(block.points), *array.shape[len(block.slices) :])
-
-
-def status_blocks(group: zarr.Group) -> Iterator[tuple[Block, NDArray[np.int8]]]:
-    """Every point's status, a chunk at a time, so that memory does not grow with the grid."""
-    array: Any = group["status"]
-    for block in blocks_of(array):
-        yield block, read_block(array, block)
-
-
-def count(group: zarr.Group) -> dict[Status, int]:
-    counts = sum(np.bincount(codes, minlength=len(Status)) for _, codes in status_blocks(group))
+def count(store: CheckedStore) -> dict[Status, int]:
+    counts = sum(np.bincount(codes, minlength=len(Status)) for _, codes in store.chunks("status"))
     return dict(zip(Status, np.asarray(counts).tolist(), strict=True))
 
 
-def failures(group: zarr.Group) -> list[tuple[Status, int, str]]:
+def failures(store: CheckedStore) -> list[tuple[Status, int, str]]:
     """The points that are not ok, by kind of reason: status, count and one example, commonest first."""
     counts: collections.Counter[tuple[int, str]] = collections.Counter()
     examples: dict[tuple[int, str], str] = {}
     without_numbers = str.maketrans("", "", "0123456789.-+e")
-    for block, codes in status_blocks(group):
+    for block, codes in store.chunks("status"):
         if (bad := codes > Status.ok).any():
-            for code, reason in zip(codes[bad].tolist(), read_block(group["reason"], block)[bad].tolist(), strict=True):
+            for code, reason in zip(codes[bad].tolist(), store.rows("reason", block)[bad].tolist(), strict=True):
                 kind = (code, reason.translate(without_numbers))
                 kind = kind if kind in counts or len(counts) < _MOST_REASONS else (code, "")
                 counts[kind] += 1

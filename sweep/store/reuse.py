@@ -14,8 +14,9 @@ from sweep.spec import Spec
 from sweep.spec.points import POINT, label, rows
 from sweep.statuses import Status
 from sweep.store import reading
+from sweep.store.checked import CheckedStore
 from sweep.store.identity import differences, identity, shown
-from sweep.store.lookup import listed_names, read_points, stored_grid
+from sweep.store.lookup import listed_names, stored_grid
 from sweep.store.writer import Writer, is_vacant
 from sweep.version import __version__
 
@@ -32,31 +33,37 @@ class Donor:
     def __init__(self, path: Path, target: Path, spec: Spec, job: Job) -> None:
         self.path, self._spec, self._job, self._grid = path, spec, job, spec.grid
         self._target = target
-        self._group: Any = reading.open_group(path)
+        self._store = reading.open_group(path, thorough=True)
         if target.resolve().is_relative_to(path.resolve()):
             raise StoreError(f"{path}: is only read when it is reused. Give the new store another path, outside it.")
-        self._arrays: dict[str, Any] = dict(self._group.arrays())
-        self._attrs = reading.attributes(path)
+        self._attrs = self._store.frame.attrs
         self._old = json.loads(self._attrs["spec"])
-        self._dims: tuple[str, ...] = self._arrays["status"].metadata.dimension_names or ()
-        self._listed = listed_names(self._group)
+        self._dims = self._store.frame.status.dims
+        self._listed = listed_names(self._store)
         self._swept = [*self._listed, *self._old["grid"]]
         self._obstacle = next(self._obstacles(), None)
         self._places = {} if self._obstacle else {dim: self._index(dim) for dim in self._dims}
         self._lacking: str | None = None
 
+    @property
+    def is_damaged(self) -> bool:
+        return bool(self._store.damage.files)
+
     def count(self) -> int:
         """How many points it would copy. Nothing is written."""
-        status = None if is_vacant(self._target) else reading.open_group(self._target)["status"]
-        return sum(int(results.values[REUSED].sum()) for results in self._results(status))
+        target = None if is_vacant(self._target) else reading.open_group(self._target)
+        return sum(int(results.values[REUSED].sum()) for results in self._results(target))
 
     def copy_into(self, writer: Writer) -> str:
         """Fill the points that have no result, and say how that went. After a kill, it goes on where it stopped."""
-        self._grid, copied = stored_grid(self._spec, self._target), 0
-        for results in self._results(writer.group["status"]):
+        self._grid, copied = stored_grid(self._spec, writer.store), 0
+        for results in self._results(writer.store):
             copied += int(results.values[REUSED].sum())
             writer.record(results)
         writer.flush()
+        return "\n".join(filter(None, (self._store.damage.in_words(self.path), self._outcome(copied))))
+
+    def _outcome(self, copied: int) -> str:
         lacking = self._lacking and f"it does not keep {self._lacking} as this spec needs it"
         if not copied:
             why = self._obstacle or lacking or "it has solved none of the points that are left"
@@ -66,12 +73,12 @@ class Donor:
             words += f" They are version {version}'s, and may differ from this one's within their errors."
         return f"{words} For others, {lacking}." if lacking else words
 
-    def _results(self, status: Any) -> Iterator[Results]:
-        """For the points that the new store's `status`, if it has one yet, shows to lack one."""
+    def _results(self, target: CheckedStore | None) -> Iterator[Results]:
+        """For the points that lack one in the new store, if it is made yet."""
         step = min(max(_BATCH_BYTES // self._job.bytes_per_point, 1), _BATCH_POINTS)
         for first in range(0, 0 if self._obstacle else self._grid.size, step):
             numbers = np.arange(first, min(first + step, self._grid.size))
-            codes = np.zeros(len(numbers)) if status is None else read_points(status, numbers)
+            codes = np.zeros(len(numbers)) if target is None else target.at("status", numbers)
             if (values := self._values(numbers, ~np.isin(codes, SOLVED))) is not None:
                 yield Results(first, values, 0.0)
 
@@ -105,7 +112,7 @@ class Donor:
         return self._listed if dim == POINT and self._listed else [dim]
 
     def _index(self, dim: str) -> dict[tuple[str, ...], int]:
-        columns = [map(label, self._arrays[name][:].tolist()) for name in self._names_along(dim)]
+        columns = [map(label, self._store.whole(name).tolist()) for name in self._names_along(dim)]
         return {key: place for place, key in enumerate(zip(*columns, strict=True))}
 
     def _matches(self, numbers: _Numbers) -> _Numbers:
@@ -121,7 +128,7 @@ class Donor:
         found, matches = np.ones(len(numbers), bool), np.zeros_like(numbers)
         for name in columns.keys() - self._swept:
             found &= np.array(labels(name)) == label(self._fixed_there(name))
-        for dim, length in zip(self._dims, self._arrays["status"].shape, strict=True):
+        for dim, length in zip(self._dims, self._store.frame.status.shape, strict=True):
             keys = zip(*map(labels, self._names_along(dim)), strict=True)
             places = np.array([self._places[dim].get(key, -1) for key in keys])
             found, matches = found & (places >= 0), matches * length + places
@@ -134,12 +141,12 @@ class Donor:
         matches, status = self._matches(numbers), np.zeros(len(numbers), np.int8)
         take = wanted & (matches >= 0)
         # The status first: if the old store is still being written, a point that has one is whole.
-        status[take] = read_points(self._arrays["status"], matches[take])
+        status[take] = self._store.at("status", matches[take])
         take &= np.isin(status, SOLVED)
         if not take.any():
             return None
         values = {"reason": np.full(len(numbers), "", object)}
-        values["reason"][take] = read_points(self._arrays["reason"], matches[take])
+        values["reason"][take] = self._store.at("reason", matches[take])
         absent = set()
         for variable in self._job.variables:
             values[variable.name] = column = variable.blank(len(numbers))
@@ -157,10 +164,10 @@ class Donor:
         if variable.name in self._swept and not variable.dims:  # a moment that was the coordinate there
             fixed = self._spec.fixed.get(variable.name, self._spec.model.parameters()[variable.name].default)
             return np.where(status == Status.ok, fixed, np.nan) if isinstance(fixed, int | float) else None
-        array = self._arrays.get(variable.name)
-        if array is None or (array.metadata.dimension_names or ()) != self._dims + variable.dims:
+        array = self._store.frame.variables.get(variable.name)
+        if array is None or array.dims != self._dims + variable.dims:
             return None
-        return read_points(array, matches, len(self._dims))
+        return self._store.at(variable.name, matches)
 
     def _outputs_at(self, number: _Numbers) -> set[str]:
         if self._spec.calibration:

@@ -10,38 +10,48 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import zarr
+from numpy.typing import NDArray
 
-from sweep.errors import SweepError
-from sweep.job import REUSED, Results
+from sweep.errors import StoreError
+from sweep.job import Results
+from sweep.progress import note
 from sweep.statuses import Status
-from sweep.store.chunks import Block, blocks
-from sweep.store.files import CONTROL, DurableStore
+from sweep.store.arrays import Array
+from sweep.store.checked import CheckedStore
+from sweep.store.chunks import Block, overlap
+from sweep.store.damage import read_codes
+from sweep.store.files import CHECKS, CONTROL
+from sweep.store.frame import ROOT, read_frame
 from sweep.store.identity import check_same_job
-from sweep.store.layout import Layout, conform, create, shorten
-from sweep.store.lease import lease
-from sweep.store.reading import read_block, status_blocks
+from sweep.store.layout import Layout, add_reused, check_fits, create, resize
+from sweep.store.lease import Lease, lease
+from sweep.store.mending import mend
+from sweep.store.names import check_names
+from sweep.store.reading import open_group
+from sweep.store.updating import Update
 
 _FLUSH_SECONDS = 2.0
 _FLUSH_BYTES = 16_000_000
 
+_Part = tuple[Results, slice, slice]  # with the rows that it shares with a chunk: its own, and the chunk's
+
 
 class Writer:
-    """Values are written first and `status` last, so a point that is not pending is whole."""
+    """Values are written first, then their seals, and `status` last, so a point that is not pending is whole."""
 
-    def __init__(self, path: Path, news: dict[str, Any]) -> None:
-        self.path = path
-        self.news = news  # what `sweep status` shows of this job
-        self.group = zarr.open_group(DurableStore(path), mode="r+")
-        self._arrays: dict[str, Any] = dict(self.group.arrays())
+    def __init__(self, held: Lease) -> None:
+        self.path, self._lease = held.path, held
+        self.news = held.news  # what `sweep status` shows of this job
+        self.store = CheckedStore(read_frame(self.path))
         self._waiting: list[Results] = []
         self._bytes = 0
         self._due = time.monotonic() + _FLUSH_SECONDS
 
     def ranges(self, statuses: list[Status], tile: int) -> Iterator[range]:
         """The whole tiles that hold a point with one of `statuses`, joined into runs."""
-        size, reached = math.prod(self._arrays["status"].shape), 0
-        for block, codes in status_blocks(self.group):
+        size, reached = math.prod(self.store.frame.status.shape), 0
+        for block, codes in self.store.chunks("status"):
+            self._lease.check()
             tiles = np.unique((np.flatnonzero(np.isin(codes, statuses)) + block.points.start) // tile)
             for run in np.split(tiles, np.flatnonzero(np.diff(tiles) > 1) + 1) if tiles.size else ():
                 start, stop = max(int(run[0]) * tile, reached), min((int(run[-1]) + 1) * tile, size)
@@ -54,56 +64,61 @@ class Writer:
             self._waiting.append(results)
             self._bytes += sum(values.nbytes for values in results.values.values())
         if time.monotonic() >= self._due or self._bytes > _FLUSH_BYTES:
+            self._lease.check()
             self.flush()
 
     def flush(self) -> None:
         """Write what is waiting, to the points that are pending or failed: a result is never overwritten."""
-        began = time.monotonic()
-        if self._waiting:
-            with _stopping_if_unwritable(self.path):
-                open_points = self._open_points()
-                # A store keeps the variables that it was made with, even if its model has gained others.
-                names = self._arrays.keys() & {*self._waiting[0].values, REUSED}
-                for name in sorted(names, key=lambda name: (name == "status", name)):
-                    self._write(name, open_points)
-            self._waiting, self._bytes = [], 0
+        began, frame = time.monotonic(), self.store.frame
+        statuses, wanted = self._new_statuses()
+        for family in frame.families:
+            for block, parts in self._by_block(family[0]).items():
+                update = Update(self.path, family, block)
+                for results, theirs, ours in parts:
+                    if (rows := np.flatnonzero(wanted[results][theirs])).size:
+                        kept = {"status", *(array.name for array in family)} & results.values.keys()
+                        update.put(rows + ours.start, {name: results.values[name][theirs][rows] for name in kept})
+                update.save(self._lease.write)
+        for block, codes in statuses.items():
+            self._lease.write(frame.status.key(block), frame.status.encode(codes, block))
+        self._waiting, self._bytes = [], 0
         # On a slow file system, flush less often rather than starve the workers.
         self._due = time.monotonic() + max(_FLUSH_SECONDS, 4 * (time.monotonic() - began))
 
     def finish(self, length: int, attrs: Mapping[str, Any]) -> None:
         """End a job that needed only the first `length` of its points, and record its conclusion."""
         self.flush()
-        with _stopping_if_unwritable(self.path):
-            shorten(self.path, length, attrs)
+        self._resize(length, self.store.frame.attrs | dict(attrs))
 
-    def _open_points(self) -> dict[Results, Any]:
-        array = self._arrays["status"]
-        masks = {results: np.empty(results.count, bool) for results in self._waiting}
-        for block, parts in self._by_block(array).items():
-            codes = read_block(array, block)
+    def reopen(self, conclusion: str) -> None:
+        """Undo `finish`, which added the attribute `conclusion`."""
+        frame = self.store.frame
+        (length,) = frame.coordinates[frame.status.dims[0]].chunks  # one chunk, of the length that it began with
+        self._resize(length, {name: value for name, value in frame.attrs.items() if name != conclusion})
+
+    def _resize(self, length: int, attrs: Mapping[str, Any]) -> None:
+        resize(self.store.frame, length, attrs, self._lease.write)
+        self.store = CheckedStore(read_frame(self.path))
+
+    def _new_statuses(self) -> tuple[dict[Block, NDArray[np.int8]], dict[Results, NDArray[np.bool_]]]:
+        """The chunks of `status` as they will be, and which rows of the waiting results that takes."""
+        frame, statuses = self.store.frame, {}
+        wanted = {results: results.values["status"] != Status.pending for results in self._waiting}
+        for block, parts in self._by_block(frame.status).items():
+            codes = read_codes(frame, block)
+            statuses[block] = codes = frame.status.blank(len(block.points)) if codes is None else codes
             for results, theirs, ours in parts:
-                masks[results][theirs] = np.isin(codes[ours], (Status.pending, Status.failed))
-        return {results: mask & (results.values["status"] != Status.pending) for results, mask in masks.items()}
+                wanted[results][theirs] &= np.isin(codes[ours], (Status.pending, Status.failed))
+                np.copyto(codes[ours], results.values["status"][theirs], where=wanted[results][theirs])
+        return statuses, wanted
 
-    def _write(self, name: str, open_points: Mapping[Results, Any]) -> None:
-        array = self._arrays[name]
-        for block, parts in self._by_block(array).items():
-            values = read_block(array, block)
-            for results, theirs, ours in parts:
-                mask = open_points[results][theirs]
-                values[ours][mask] = results.values[name][theirs][mask] if name in results.values else 0
-            extent = tuple(s.stop - s.start for s in block.slices)
-            array[(*block.slices, ...)] = values.reshape(extent + values.shape[1:])
-
-    def _by_block(self, array: Any) -> dict[Block, list[tuple[Results, slice, slice]]]:
-        """For each chunk touched: the results in it, with their rows in the results and in the chunk."""
-        shape = self._arrays["status"].shape
+    def _by_block(self, array: Array) -> dict[Block, list[_Part]]:
+        """The waiting results, by the chunks that they touch."""
         parts = collections.defaultdict(list)
         for results in self._waiting:
-            first, stop = results.first, results.first + results.count
-            for block in blocks(range(first, stop), shape, array.chunks[: len(shape)]):
-                low, high, origin = max(first, block.points.start), min(stop, block.points.stop), block.points.start
-                parts[block].append((results, slice(low - first, high - first), slice(low - origin, high - origin)))
+            points = range(results.first, results.first + results.count)
+            for block in array.blocks(points):
+                parts[block].append((results, *overlap(points, block.points)))
         return parts
 
 
@@ -112,42 +127,43 @@ def is_vacant(path: Path) -> bool:
     if not path.is_dir():
         return not path.exists() and not path.is_symlink()
     names = {entry.name for entry in path.iterdir()}
-    if "zarr.json" in names or any(path.glob("status/c*")):
+    if ROOT in names or any(path.glob("status/c*")) or any(path.glob(f"{CHECKS}/*.seal")):
         return False
-    made_by_us = all(name == CONTROL or _is_array_folder(path / name) for name in names)
+    made_by_us = all(name in (CONTROL, CHECKS) or _is_array_folder(path / name) for name in names)
     return not names or (CONTROL in names and made_by_us)
 
 
 def _is_array_folder(path: Path) -> bool:
-    return path.is_dir() and all(entry.name == "zarr.json" or entry.name.startswith("c.") for entry in path.iterdir())
+    return path.is_dir() and all(entry.name == ROOT or entry.name.startswith("c.") for entry in path.iterdir())
 
 
 @contextlib.contextmanager
 def writing(path: Path, layout: Layout) -> Iterator[Writer]:
-    """The writer of the store at `path`, made from `layout` if it is vacant. It flushes however the job ends."""
-    with lease(path) as news:
+    """The writer of the store at `path`, which is made if vacant, or else mended. It flushes however the job ends."""
+    if is_vacant(path):
+        check_names(path, layout.names)
+    elif not read_frame(path).is_original:
+        raise StoreError(
+            f"{path}: is a copy that another program saved, so it cannot be resumed. "
+            "Choose a new store, and give this one to --reuse; nothing was touched."
+        )
+    with lease(path) as held:
         if is_vacant(path):
-            with _stopping_if_unwritable(path):
+            with held.stopping_if_unwritable():
                 for leftover in path.iterdir():
                     if leftover.name != CONTROL:
                         shutil.rmtree(leftover)
-                create(path, layout)
-        check_same_job(path, layout.attrs)
-        with _stopping_if_unwritable(path):
-            conform(path, layout)
-        writer = Writer(path, news)
+            create(path, layout, held.write)
+        else:
+            check_same_job(path, layout.attrs)
+            check_fits(read_frame(path), layout)
+            store = open_group(path, thorough=True)
+            mend(store, layout, held.write)
+            if store.damage.files:
+                note(store.damage.as_mended(path))
+            add_reused(read_frame(path), layout, held.write)
+        writer = Writer(held)
         try:
             yield writer
         finally:
             writer.flush()
-
-
-@contextlib.contextmanager
-def _stopping_if_unwritable(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise SweepError(
-            f"{path}: cannot be written to ({error.strerror}). What was stored is safe. "
-            "Free some space or mend that, then run the same command to resume."
-        ) from error

@@ -28,6 +28,7 @@ def edit(store, change):
     root = json.loads((store / "zarr.json").read_text())
     change(root["attributes"], root["consolidated_metadata"]["metadata"])
     (store / "zarr.json").write_text(json.dumps(root))
+    shutil.rmtree(store / "_check", ignore_errors=True)
 
 
 def forget(store, output, table, key):
@@ -97,9 +98,44 @@ def test_a_calibration_resumes_after_its_model_has_gained_an_output(client, stor
     spec = toy_spec(tmp_path, "[calibrate.free]\nx = [0, 10]\n[calibrate.targets]\ntotal = 5")
     fit = sweep.calibrate(spec, store, client)
     forget(store, "run", "numerics", "length")
-    edit(store, lambda attrs, _: attrs.pop("fit"))
+    edit(store, lambda attrs, _: attrs.update(format_version=1) or attrs.pop("fit"))
     assert sweep.calibrate(spec, store, client).parameters == fit.parameters
 
 
 def test_status_gives_a_stored_calibrations_verdict(tmp_path):
     assert "The targets are met at" in command("status", unpack("fit", tmp_path)[1]).stdout
+
+
+@pytest.mark.parametrize(
+    ("file", "harm"),
+    [
+        ("r/c.0.0", "deleted"),
+        ("wealth_gini/c.0.0", "deleted"),
+        ("reason/c.0.0", "deleted"),
+        ("beta/c.0", "deleted"),
+        ("beta/c.0", "cut short"),
+        ("mean_mpc/c.0.0", "cut short"),
+        ("status/c.0.0", "cut short"),
+    ],
+)
+def test_damage_to_a_store_without_checksums_is_noticed_and_mended(client, tmp_path, file, harm):
+    spec, store = unpack("sweep", tmp_path)
+    before = sweep.open(store).load()
+    (store / file).unlink() if harm == "deleted" else (store / file).write_bytes((store / file).read_bytes()[:-3])
+    assert sweep.status(store)["damaged"] == [file]
+    with pytest.raises(sweep.StoreError, match="is damaged or missing"):
+        sweep.export(store, tmp_path / "out.csv")
+    after = sweep.run(spec, store, client, retry_failed=True)
+    assert after.status.values.tolist() == [[1, 1], [1, 1], [3, 3]] and after.beta.identical(before.beta)
+    for name in ("r", "wealth_gini", "mean_mpc"):
+        np.testing.assert_allclose(after[name][:, 0], before[name][:, 0], atol=0.02)
+    (store / "welfare" / "c.0.0").unlink()  # which only the checksums that it has gained can show
+    assert sweep.status(store)["damaged"] == ["welfare/c.0.0"]
+
+
+def test_a_calibration_without_checksums_finds_its_lost_evaluations_again(client, tmp_path):
+    spec, store = unpack("fit", tmp_path)
+    (store / "beta" / "c.0").unlink()
+    assert sweep.status(store)["state"] == "stopped"
+    fit = sweep.calibrate(spec, store, client, progress=False)
+    assert fit.met and fit.parameters["beta"] == sweep.open(store).beta.sel(evaluation=fit.evaluation)

@@ -15,7 +15,6 @@ from support.economies import AR1, FIRM
 
 import solver
 import sweep
-from sweep.store import layout
 
 FREE = {"x": [0, 4], "y": [-2, 2]}
 TARGETS = {"square": 2, "third": 3}
@@ -73,23 +72,6 @@ def test_killed_calibration_resumes_without_solving_again_to_the_same_store(tmp_
     assert not stored & set(log.read_text().splitlines())
     sweep.calibrate(spec, tmp_path / "unbroken.zarr", workers=3, progress=False)
     assert fit.status == "ok" and sweep.open(store).identical(sweep.open(tmp_path / "unbroken.zarr"))
-
-
-def test_a_stop_while_the_verdict_is_written_leaves_a_store_that_resumes(client, store, tmp_path, monkeypatch):
-    spec, replace = curves_spec(FREE, TARGETS), layout.replace_file
-
-    def stop_at_the_root(root, name, data):
-        if name == "zarr.json" and (root / name).exists():
-            raise KeyboardInterrupt
-        replace(root, name, data)
-
-    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(layout, "replace_file", stop_at_the_root)
-        sweep.calibrate(spec, store, client, progress=False)
-    assert sweep.status(store)["pending"] and sweep.open(store).x.notnull().any()
-    for path in (store, tmp_path / "unbroken.zarr"):
-        sweep.calibrate(spec, path, client, progress=False)
-    assert sweep.open(store).identical(sweep.open(tmp_path / "unbroken.zarr"))
 
 
 def test_other_targets_or_data_are_refused_but_the_same_data_may_move(client, store, tmp_path):

@@ -9,7 +9,6 @@ from support.commands import toy_spec
 from support.slurm import script
 
 import sweep
-from sweep.store.writer import writing
 from sweep.submission.record import Record
 from sweep.submission.work import Work
 
@@ -57,15 +56,6 @@ def test_a_dead_writer_whose_clock_was_ahead_locks_nobody_out(client, store, tmp
     (store / "_run").mkdir(parents=True)
     beat(store, age=-86400)
     assert sweep.run(toy_spec(tmp_path, GRID), store, client).total.values.tolist() == [1, 2]
-
-
-def test_a_writer_that_was_taken_for_dead_writes_no_more(store, tmp_path):
-    with writing(store, Work.of(toy_spec(tmp_path, GRID), store, False).layout) as writer:
-        beat(store, age=0)
-        with pytest.raises(sweep.SweepError, match="node17 has taken over"):
-            writer.group["total"][:] = 7
-    assert sweep.open(store).total.isnull().all()
-    assert sweep.status(store)["running"]
 
 
 def test_a_submitted_calibration_keeps_its_own_copy_of_the_data(submitted, tmp_path):

@@ -1,0 +1,114 @@
+"""A store's zarr arrays, a chunk at a time: from a chunk's bytes to a row for each point, and back.
+
+zarr writes the metadata, but its own reads and writes depend on the user's configuration, and do not
+show the bytes that a checksum needs. So chunks go straight through zarr's codecs.
+"""
+
+import functools
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numcodecs import VLenUTF8, Zstd
+from numpy.typing import NDArray
+
+from sweep.store.chunks import Block, blocks
+
+_ZSTD = Zstd(level=1, checksum=True)
+
+
+def compress(data: Any) -> bytes:
+    return bytes(_ZSTD.encode(data))
+
+
+def decompress(data: bytes | None) -> bytes | None:
+    """None unless the bytes pass their own checksum."""
+    try:
+        return bytes(_ZSTD.decode(data)) if data else None
+    except (RuntimeError, ValueError, MemoryError, OverflowError):  # a damaged header can claim any size
+        return None
+
+
+@dataclass(frozen=True, eq=False)
+class Array:
+    """The first `rank` dimensions number the rows, and a chunk holds the whole of the others."""
+
+    name: str
+    metadata: Mapping[str, Any]
+    rank: int
+
+    @property
+    def dims(self) -> tuple[str, ...]:
+        return tuple(self.metadata.get("dimension_names") or ())
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Of the rows."""
+        return tuple(self.metadata["shape"][: self.rank])
+
+    @property
+    def row_shape(self) -> tuple[int, ...]:
+        return tuple(self.metadata["shape"][self.rank :])
+
+    @property
+    def chunks(self) -> tuple[int, ...]:
+        return tuple(self.metadata["chunk_grid"]["configuration"]["chunk_shape"][: self.rank])
+
+    @property
+    def separator(self) -> str:
+        return str(self.metadata["chunk_key_encoding"]["configuration"]["separator"])
+
+    @functools.cached_property
+    def dtype(self) -> np.dtype[Any]:
+        """Text is Python's own strings."""
+        kind = self.metadata["data_type"]
+        return np.dtype(object) if kind == "string" else np.dtype(kind).newbyteorder("<")
+
+    @property
+    def fill(self) -> Any:
+        return math.nan if self.dtype.kind == "f" else "" if self.dtype == object else 0
+
+    def blocks(self, points: range | None = None) -> Iterator[Block]:
+        """The chunks that hold `points`, or all of them."""
+        return blocks(range(math.prod(self.shape)) if points is None else points, self.shape, self.chunks)
+
+    def place(self, block: Block) -> list[int]:
+        """Which chunk it is, along each dimension of the rows."""
+        return [part.start // size for part, size in zip(block.slices, self.chunks, strict=True)]
+
+    def key(self, block: Block) -> str:
+        """The chunk's file, from the store's root."""
+        return self.separator.join([f"{self.name}/c", *map(str, self.place(block)), *"0" * len(self.row_shape)])
+
+    def blank(self, count: int) -> NDArray[Any]:
+        return np.full((count, *self.row_shape), self.fill, self.dtype)
+
+    def decode(self, data: bytes | None, block: Block) -> NDArray[Any] | None:
+        """A row for each point, or None if the bytes are damaged. zarr leaves out a chunk that has no values."""
+        if data is None:
+            return self.blank(len(block.points))
+        if (raw := decompress(data)) is None:
+            return None
+        try:
+            flat = VLenUTF8().decode(raw) if self.dtype == object else np.frombuffer(raw, self.dtype)
+            whole = flat.reshape(self.chunks + self.row_shape)
+        except ValueError:
+            return None
+        return np.array(whole[self._used(block)], self.dtype).reshape(len(block.points), *self.row_shape)
+
+    def encode(self, rows: NDArray[Any], block: Block) -> bytes:
+        whole = np.full(self.chunks + self.row_shape, self.fill, self.dtype)
+        used = self._used(block)
+        whole[used] = rows.reshape(whole[used].shape)
+        return compress(VLenUTF8().encode(whole.ravel()) if self.dtype == object else whole.tobytes())
+
+    def is_blank(self, rows: NDArray[Any]) -> NDArray[np.bool_]:
+        """For each row, whether it has no value."""
+        empty = np.isnan(rows) if self.dtype.kind == "f" else rows == self.fill
+        return np.asarray(empty.reshape(len(rows), -1).all(axis=1))
+
+    def _used(self, block: Block) -> tuple[Any, ...]:
+        """A chunk at the edge of the grid is padded to the full size."""
+        return (*(slice(part.stop - part.start) for part in block.slices), ...)

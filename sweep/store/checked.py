@@ -1,0 +1,96 @@
+"""A store as every reader sees it: a point that has lost its result is pending, and has no values."""
+
+import dataclasses
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep.errors import StoreError
+from sweep.statuses import Status
+from sweep.store.arrays import Array
+from sweep.store.chunks import Block
+from sweep.store.damage import Damage, Inspection, read_codes, sound_coordinate
+from sweep.store.files import read_file
+from sweep.store.frame import Frame
+from sweep.store.seals import fingerprint, read_seal
+
+
+@dataclass(frozen=True, eq=False)
+class CheckedStore:
+    """`damage` is what was found on opening. Each chunk is checked again as it is read, and any more is an error."""
+
+    frame: Frame
+    damage: Damage = dataclasses.field(default_factory=Damage)
+
+    @property
+    def path(self) -> Path:
+        return self.frame.path
+
+    def __contains__(self, name: str) -> bool:
+        return name == "status" or name in self.frame.variables or name in self.frame.coordinates
+
+    def array(self, name: str) -> Array:
+        frame = self.frame
+        return frame.status if name == "status" else frame.variables.get(name) or frame.coordinates[name]
+
+    def chunks(self, name: str) -> Iterator[tuple[Block, NDArray[Any]]]:
+        """A variable's rows a chunk at a time, so that memory does not grow with the grid."""
+        return ((block, self.rows(name, block)) for block in self.array(name).blocks())
+
+    def whole(self, name: str) -> NDArray[Any]:
+        array = self.array(name)
+        return np.concatenate([rows for _, rows in self.chunks(name)]).reshape(array.shape + array.row_shape)
+
+    def at(self, name: str, numbers: NDArray[np.int64]) -> NDArray[Any]:
+        """A row for each of the points with these numbers."""
+        array = self.array(name)
+        values, order = array.blank(len(numbers)), np.argsort(numbers)
+        ordered, done = numbers[order], 0
+        while done < len(numbers):
+            block = next(array.blocks(range(ordered[done], ordered[done] + 1)))
+            stop = int(ordered.searchsorted(block.points.stop))
+            values[order[done:stop]] = self.rows(name, block)[ordered[done:stop] - block.points.start]
+            done = stop
+        return values
+
+    def rows(self, name: str, block: Block) -> NDArray[Any]:
+        """One chunk, with a row for each point."""
+        array = self.array(name)
+        rows = read_codes(self.frame, block) if name == "status" else array.decode(self.file(array, block), block)
+        if rows is None and array.key(block) not in self.damage.files:
+            raise self._damaged(array.key(block))
+        rows = array.blank(len(block.points)) if rows is None else rows
+        if self.damage.lost and name not in self.frame.coordinates:
+            rows[self.damage.lost_in(block)] = array.fill
+        return rows
+
+    def file(self, array: Array, block: Block) -> bytes | None:
+        """A chunk's bytes, which are sound at every point but those that are known to be lost."""
+        frame, key = self.frame, array.key(block)
+        if array.name in frame.coordinates:
+            if (data := sound_coordinate(frame, array, key)) is None:
+                raise self._damaged(key)
+            return data or None
+        data = read_file(self.path / key)
+        if frame.is_original and frame.is_sealed and array.name in frame.variables:
+            family = next(family for family in frame.families if array in family)
+            seal = read_seal(self.path, family, block)
+            if not seal.files or seal.files.get(array.name) != fingerprint(data):
+                codes = self.at("status", np.arange(block.points.start, block.points.stop))
+                codes[codes == Status.failed] = Status.pending  # a retry may be writing over them
+                if codes.any() and Inspection(frame).of_chunk(family, block, codes).any():
+                    raise self._damaged(key)
+                # What passed may be newer than `data`, and a file cut short may have held only pending points.
+                data = read_file(self.path / key)
+                return data if array.decode(data, block) is not None else None
+        return data
+
+    def _damaged(self, key: str) -> StoreError:
+        remedy = "To mend it, repeat the sweep run or sweep calibrate that made it."
+        if not self.frame.is_original:
+            remedy = "Another program saved this copy, so open it with xarray.open_zarr, or use the original."
+        return StoreError(f"{self.path}: a chunk of {key.partition('/')[0]} is damaged or missing ({key}). {remedy}")

@@ -1,0 +1,50 @@
+"""Changing one chunk of a family of variables, and sealing it."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep.statuses import Status
+from sweep.store.arrays import Array
+from sweep.store.chunks import Block
+from sweep.store.files import Write, read_file
+from sweep.store.seals import Seal, fingerprint, point_hashes, read_seal, seal_name
+
+
+class Update:
+    """The chunk in memory. If its files changed behind the writer's back, the new seal will not vouch for that."""
+
+    def __init__(self, path: Path, family: Sequence[Array], block: Block) -> None:
+        self._family, self._block = family, block
+        self._files = {array.name: read_file(path / array.key(block)) for array in family}
+        self._columns: dict[str, NDArray[Any]] = {}
+        self._changed: set[str] = set()
+        for array in family:
+            if (rows := array.decode(self._files[array.name], block)) is None:
+                rows = array.blank(len(block.points))
+                self._changed.add(array.name)
+            self._columns[array.name] = rows
+        seal = read_seal(path, family, block)
+        self.status = seal.status  # what the new seal will vouch for
+        if any(fingerprint(data) != seal.files.get(name) for name, data in self._files.items()):
+            self.status[point_hashes(self._columns) != seal.hashes] = Status.pending
+
+    def put(self, rows: NDArray[np.int64], values: Mapping[str, NDArray[Any]]) -> None:
+        """A store keeps the variables that it was made with, whatever its model has gained or lost since."""
+        self.status[rows] = values["status"]
+        for array in self._family:
+            new, column = values.get(array.name, array.blank(len(rows))), self._columns[array.name]
+            if not (array.is_blank(new).all() and array.is_blank(column[rows]).all()):
+                column[rows] = new
+                self._changed.add(array.name)
+
+    def save(self, write: Write) -> None:
+        for array in self._family:
+            if array.name in self._changed:
+                self._files[array.name] = array.encode(self._columns[array.name], self._block)
+                write(array.key(self._block), self._files[array.name])
+        files = {name: fingerprint(data) for name, data in self._files.items()}
+        write(seal_name(self._family, self._block), Seal(files, self.status, point_hashes(self._columns)).to_bytes())

@@ -1,0 +1,73 @@
+"""A checked store as an xarray dataset, whose values are read when they are used."""
+
+from collections.abc import Iterator, MutableMapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+from zarr.abc.buffer import Buffer
+from zarr.buffer import default_buffer_prototype
+from zarr.storage import LocalStore, MemoryStore
+
+from sweep.errors import StoreError
+from sweep.store.checked import CheckedStore
+from sweep.store.files import read_file
+from sweep.store.frame import ROOT, as_json
+
+if TYPE_CHECKING:
+    import xarray
+
+
+def as_dataset(store: CheckedStore) -> "xarray.Dataset":
+    import xarray
+
+    # Never the path as text, in which zarr would take "::" for a chain of URLs.
+    source = MemoryStore(_Files(store), read_only=True) if store.frame.is_original else LocalStore(store.path)
+    try:
+        dataset: xarray.Dataset = xarray.open_zarr(source, chunks=None, zarr_format=3)
+    except (ValueError, KeyError, TypeError, RuntimeError) as error:
+        raise StoreError(f"{store.path}: is damaged ({error}). Restore it from a copy.") from error
+    dataset.encoding["source"] = str(store.path)
+    return dataset
+
+
+class _Files(MutableMapping[str, Buffer]):
+    """The files that zarr asks for, as they would be if the store were mended."""
+
+    def __init__(self, store: CheckedStore) -> None:
+        self._store = store
+
+    def __getitem__(self, key: str) -> Buffer:
+        if (data := self._read(key)) is None:
+            raise KeyError(key)
+        return default_buffer_prototype().buffer.from_bytes(data)
+
+    def _read(self, key: str) -> bytes | None:
+        store, (name, _, file) = self._store, key.partition("/")
+        if key == ROOT:
+            return as_json(store.frame.root)
+        if name not in store or not file.startswith("c"):
+            return read_file(store.path / key)
+        array = store.array(name)
+        corner = [int(place) * size for place, size in zip(file.split(".")[1:], array.chunks, strict=False)]
+        first = int(np.ravel_multi_index(corner, array.shape)) if corner else 0
+        block = next(array.blocks(range(first, first + 1)))
+        if store.damage.files or name == "status" or not store.frame.is_sealed:
+            return array.encode(store.rows(name, block), block)
+        return store.file(array, block)
+
+    def __iter__(self) -> Iterator[str]:
+        path = self._store.path
+        return (file.relative_to(path).as_posix() for file in path.rglob("*") if file.is_file())
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+    def __eq__(self, other: object) -> bool:
+        """Without reading every file, as a mapping would."""
+        return self is other
+
+    def __setitem__(self, key: str, value: Buffer) -> None:
+        raise TypeError("A store is only read here.")
+
+    def __delitem__(self, key: str) -> None:
+        raise TypeError("A store is only read here.")
