@@ -3,10 +3,10 @@
 # Needs root and: apt-get install --no-install-recommends slurmctld slurmd slurm-client munge
 # Usage: slurm-up.sh DIR; then DIR/run sbatch ... ; stop with slurm-down.sh DIR
 # CPUS=n sets the CPUs that the node advertises (default 8, whatever the machine has).
-set -euo pipefail
-D=$(realpath -m "${1:?give a scratch folder}"); H=$(hostname -s)
-here=$(dirname "$(realpath "$0")")
-if compgen -G "$D/*.pid" >/dev/null; then echo "pid files in $D: run slurm-down.sh first" >&2; exit 1; fi
+set -Eeuo pipefail
+source "$(dirname "$0")/common.sh"
+H=$(hostname -s)
+refuse_if_up
 mkdir -p "$D"/{state,spool,log}; chmod 755 "$D"
 trap 'tail -n 5 "$D"/log/*.log >&2; "$here/slurm-down.sh" "$D"' ERR
 [ -f "$D/munge.key" ] || (umask 077; head -c 128 /dev/urandom >"$D/munge.key")
@@ -41,8 +41,7 @@ NodeName=$H NodeAddr=127.0.0.1 CPUs=${CPUS:-8} RealMemory=16000 State=UNKNOWN
 PartitionName=debug Nodes=ALL Default=YES MaxTime=INFINITE State=UP ${PARTITION_EXTRA:-}
 CONF
 # Slurm's getaddrinfo() fails if 127.0.0.1 is the only IPv4 address, so lo gets a second one.
-setsid unshare -n sh -c 'ip link set lo up; ip addr add 127.0.0.2/8 dev lo; echo $$ >"$1"; exec sleep infinity' sh "$D/netns.pid" </dev/null >/dev/null 2>&1 &
-for _ in $(seq 50); do [ -s "$D/netns.pid" ] && break; sleep 0.1; done
+hold netns "ip addr add 127.0.0.2/8 dev lo" --net
 cat >"$D/run" <<RUN
 #!/bin/sh
 exec nsenter -n -t "\$(cat "$D/netns.pid")" env SLURM_CONF="$D/slurm.conf" "\$@"
@@ -52,9 +51,6 @@ chmod +x "$D/run"
     --log-file="$D/log/munged.log" --seed-file="$D/munge.seed" --origin=127.0.0.1
 "$D/run" slurmctld -c
 "$D/run" slurmd -c
-end=$((SECONDS + 20))  # a deadline, not a count: sinfo blocks for seconds when slurmctld is dead
-while ((SECONDS < end)); do
-    [ "$(timeout 2 "$D/run" sinfo -h -o %t 2>/dev/null)" = idle ] && { echo "Slurm is up: $D/run sinfo"; exit 0; }
-    sleep 0.2
-done
-false
+idle() { [ "$(timeout 2 "$D/run" sinfo -h -o %t 2>/dev/null)" = idle ]; }
+within 60 idle
+echo "Slurm is up: $D/run sinfo"
