@@ -1,30 +1,59 @@
 """Child processes that run one of our functions.
 
 They are fresh interpreters, not `multiprocessing`'s, which would run the user's script again in
-each unless it had a `__main__` guard.
+each unless it had a `__main__` guard. They stay in their parent's process group, by which a batch
+system suspends, resumes and kills a job.
 """
 
 import json
 import os
+import signal
 import subprocess
 import sys
 from collections.abc import Callable
-from typing import Any
+from typing import Any, BinaryIO, TypeAlias
 
 # One thread each: the parallelism is across processes.
 SINGLE_THREADED = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "NUMBA_NUM_THREADS"), "1"
 )
 
+# Given the pipe from its parent, and the pipe to it.
+ChildMain: TypeAlias = Callable[[BinaryIO, BinaryIO], None]
 
-def start_python(function: Callable[[], None], **options: Any) -> "subprocess.Popen[bytes]":
+
+def start_python(function: ChildMain, **options: Any) -> "subprocess.Popen[bytes]":
     """Call `function` in a new process that imports what this one does, and that Ctrl-C does not reach."""
     ours = os.path.dirname(os.path.dirname(os.path.dirname(os.path.abspath(__file__))))
     path = [os.path.abspath(folder) for folder in sys.path]
     code = (
         "import json, sys; sys.path[:] = json.loads(sys.argv[1]); "
-        f"from {function.__module__} import {function.__name__} as main; main()"
+        f"from {__name__} import {prepare_child.__name__} as prepare; pipes = prepare(); "
+        f"from {function.__module__} import {function.__name__} as main; main(*pipes)"
     )
     command = [sys.executable, "-P", "-c", code, json.dumps(path if ours in path else [ours, *path])]
-    environment = os.environ | SINGLE_THREADED
-    return subprocess.Popen(command, stdin=subprocess.PIPE, env=environment, start_new_session=True, **options)
+    options |= {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "env": os.environ | SINGLE_THREADED}
+    if sys.platform == "win32":
+        return subprocess.Popen(command, creationflags=subprocess.CREATE_NEW_PROCESS_GROUP, **options)
+    # The child inherits the mask, which shields it until it can ignore the signal itself.
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        return subprocess.Popen(command, **options)
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def prepare_child() -> tuple[BinaryIO, BinaryIO]:
+    """Take the pipes to the parent off the standard streams, before any library is loaded.
+
+    What a model prints must not reach the parent. And on Windows, loading a library built with Fortran,
+    such as scipy's BLAS, hangs for as long as another thread is reading a pipe that is standard input.
+    """
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if sys.platform != "win32":
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGINT})
+    orders, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    with open(os.devnull, "rb") as nothing:
+        os.dup2(nothing.fileno(), 0)
+    os.dup2(2, 1)
+    return orders, answers

@@ -2,12 +2,13 @@
 
 import contextlib
 import functools
-import os
+import math
 import pickle
 import signal
-import subprocess
-import sys
+import threading
+import time
 from collections.abc import Generator
+from typing import BinaryIO
 
 import cloudpickle
 
@@ -53,18 +54,26 @@ def _unpack(packed: bytes) -> Job:
     return job
 
 
-def outcomes_apart(packed: bytes, batch: Batch) -> Generator[Outcome, None, None]:
-    """A point is guilty only if it kills two children: one may have been killed from outside, with the whole job."""
+def outcomes_apart(packed: bytes, batch: Batch, seconds: float | None = None) -> Generator[Outcome, None, None]:
+    """A point is guilty only if it kills two children: one may have been killed from outside, with the whole job.
+
+    After `seconds`, if given, the outcomes end, even in the middle of a point.
+    """
+    deadline = time.monotonic() + (math.inf if seconds is None else seconds)
     tile = _unpack(packed).tile
     done = clear = 0  # the points before `clear` are not to be solved again
     suspect = None
-    while done < batch.count:
+    while done < batch.count and (left := deadline - time.monotonic()) > 0:
         # From the start of the tile, so that each point has the warm start that it would have had.
         first = max(done - (batch.first + done) % tile, clear)
-        with start_python(_serve, stdout=subprocess.PIPE) as child:
+        with start_python(_serve) as child:
             assert child.stdin is not None and child.stdout is not None
+            alarm = threading.Timer(left, child.kill)
+            alarm.daemon = True
+            if seconds is not None:
+                alarm.start()
             try:
-                with contextlib.suppress(BrokenPipeError), child.stdin:
+                with contextlib.suppress(OSError), child.stdin:  # if it is dead already
                     pickle.dump((packed, batch.part(first, batch.count)), child.stdin)
                 if child.stdout.read(1) != b"!":
                     if suspect == -1:
@@ -77,29 +86,28 @@ def outcomes_apart(packed: bytes, batch: Batch) -> Generator[Outcome, None, None
                         done += 1
                         yield outcome
             except (EOFError, pickle.UnpicklingError):
-                if suspect == done:
+                if suspect == done and time.monotonic() < deadline:
                     done = clear = done + 1
                     yield Outcome(Status.failed, f"Solving this point killed its worker ({_cause(child.wait())}).")
                 else:
                     suspect = done
             finally:
+                alarm.cancel()
                 child.kill()
 
 
-def _serve() -> None:
-    answers = os.fdopen(os.dup(1), "wb", buffering=0)
-    os.dup2(2, 1)  # whatever the model prints must not reach the pipe
-    packed, batch = pickle.load(sys.stdin.buffer)
+def _serve(orders: BinaryIO, answers: BinaryIO) -> None:
+    packed, batch = pickle.load(orders)
     job = _unpack(packed)
     answers.write(b"!")
-    with os.fdopen(answers.fileno(), "wb", closefd=False) as pipe:
-        for outcome in job.outcomes(batch):
-            pickle.dump(outcome, pipe)
-            pipe.flush()
+    answers.flush()
+    for outcome in job.outcomes(batch):
+        pickle.dump(outcome, answers)
+        answers.flush()
 
 
 def _cause(status: int) -> str:
     if status >= 0:
         return f"exit status {status}"
     name = signal.Signals(-status).name if -status in list(signal.Signals) else f"signal {-status}"
-    return f"{name}{', often a lack of memory' if -status == signal.SIGKILL else ''}"
+    return f"{name}{', often a lack of memory' if name == 'SIGKILL' else ''}"

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import gc
+import itertools
 import json
 import logging
 import os
@@ -10,7 +11,9 @@ import subprocess
 import sys
 import threading
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, BinaryIO
+
+import psutil
 
 from sweep.execution.processes import start_python
 
@@ -18,6 +21,8 @@ if TYPE_CHECKING:
     from distributed import Worker
 
 LOOPBACK = "127.0.0.1"
+_LOOK_SECONDS = 0.1
+_LONGEST_STOP = 100  # looks for which a process may be stopped while its parent is not
 
 # Dask's own monitoring would cost a tenth of a worker's time.
 QUIET_DASK = {
@@ -31,7 +36,7 @@ QUIET_DASK = {
 
 
 class Workers(contextlib.AbstractContextManager["Workers"]):
-    """`size` processes, replaced if they die. They start importing at once, and wait for `connect`."""
+    """`size` processes, replaced if they die or are stopped. They start importing at once, and wait for `connect`."""
 
     def __init__(self, size: int) -> None:
         self._processes = [self._start() for _ in range(size)]
@@ -73,9 +78,15 @@ class Workers(contextlib.AbstractContextManager["Workers"]):
             self._watcher.join()
 
     def _replace_the_dead(self, order: str, on_failure: Callable[[], object], tries: int) -> None:
-        failed_starts = 0
-        while not self._closing.wait(0.1):
+        failed_starts, stopped = 0, [0] * len(self._processes)
+        for look in itertools.count(1):
+            if self._closing.wait(_LOOK_SECONDS):
+                return
             for slot, process in enumerate(self._processes):
+                if stopped[slot] or look % _LONGEST_STOP == 0:
+                    stopped[slot] = stopped[slot] + 1 if _is_stopped(process) else 0
+                    if stopped[slot] > _LONGEST_STOP:
+                        process.kill()  # or it would hold its batches for ever
                 if process.poll() is not None:
                     failed_starts = 0 if self._reap(process) else failed_starts + 1
                     if failed_starts >= tries * len(self._processes):
@@ -86,7 +97,7 @@ class Workers(contextlib.AbstractContextManager["Workers"]):
 
     @staticmethod
     def _start() -> "subprocess.Popen[bytes]":
-        return start_python(_work, stdout=subprocess.PIPE, bufsize=0)
+        return start_python(_work, bufsize=0)
 
     @staticmethod
     def _tell(process: "subprocess.Popen[bytes]", line: str) -> None:
@@ -102,10 +113,15 @@ class Workers(contextlib.AbstractContextManager["Workers"]):
             return not process.stdout.closed and process.stdout.read(1) == b"!"
 
 
-def _work() -> None:
-    """A worker's process. Its standard input brings its options, then perhaps "retire", and closes with its parent."""
-    started = os.dup(1)
-    os.dup2(2, 1)  # the controller's standard output is for results
+def _is_stopped(process: "subprocess.Popen[bytes]") -> bool:
+    try:
+        return bool(psutil.Process(process.pid).status() == psutil.STATUS_STOPPED)
+    except psutil.Error:
+        return False
+
+
+def _work(orders: BinaryIO, answers: BinaryIO) -> None:
+    """A worker's process. `orders` brings its options, then perhaps "retire", and closes with its parent."""
     gc.set_threshold(50_000)  # the imports make many objects and no garbage
     import dask
     import distributed  # noqa: F401
@@ -116,31 +132,32 @@ def _work() -> None:
     retiring = threading.Event()
 
     def obey_parent() -> None:
-        while sys.stdin.readline():
+        while orders.readline():
             retiring.set()
         os._exit(0)
 
     dask.config.set(QUIET_DASK)
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     announce_compilation()
-    if order := sys.stdin.readline():
+    if order := orders.readline():
         threading.Thread(target=obey_parent, daemon=True).start()
         try:
-            asyncio.run(_serve(json.loads(order), started, retiring))
+            asyncio.run(_serve(json.loads(order), answers, retiring))
         except (OSError, RuntimeError) as error:
             print(f"A worker could not join its controller: {error.__cause__ or error}", file=sys.stderr)
     sys.stderr.flush()
     os._exit(0)  # without waiting for a batch that nobody wants any more
 
 
-async def _serve(options: dict[str, Any], started: int, retiring: threading.Event) -> None:
+async def _serve(options: dict[str, Any], answers: BinaryIO, retiring: threading.Event) -> None:
     from distributed import Security, Worker
 
     if "security" in options:
         options["security"] = Security(require_encryption=True, **options["security"])
     options |= {"name": f"{options.get('name', 'local')} {os.getpid()}", "nthreads": 1, "memory_limit": 0}
     worker = await Worker(**options, dashboard=False, dashboard_address=f"{LOOPBACK}:0")
-    os.write(started, b"!")
+    answers.write(b"!")
+    answers.flush()
     while worker.status.name in ("init", "running", "paused"):
         if retiring.is_set():
             return await _retire(worker)
