@@ -15,6 +15,8 @@ jobqueue:
     # job-extra-directives: ['-R "rusage[mem=1000]"']   # each becomes a #BSUB line
     # job-script-prologue: ["module load python"]       # shell lines, run first in every job
 
+    # nodes-can-submit: false # if you know; otherwise sweep submit finds out
+
     # The controller's job has these same settings, with one core. To give it others:
     # controller:
     #   walltime: "24:00"

@@ -15,7 +15,9 @@ jobqueue:
     # job-extra-directives: ["-V"]                  # each becomes a #PBS line; this one passes on your environment
     # job-script-prologue: ["module load python"]   # shell lines, run first in every job
 
+    # nodes-can-submit: false # if you know; otherwise sweep submit finds out
+
     # The controller's job has these same settings, with one core. To give it others:
     # controller:
     #   walltime: "24:00:00"
-    #   resource-spec: "nodes=1:ppn=1,mem=4gb"      # if you set one above
+    #   queue: long

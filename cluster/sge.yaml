@@ -1,5 +1,5 @@
 # sweep submit my.toml --store my.zarr --cluster sge.yaml
-# This is dask-jobqueue's format. Its job scripts are checked by the tests, but have not been run on a real SGE.
+# This is dask-jobqueue's format. Tested against a real Grid Engine, 8.1.9.
 jobqueue:
   sge:
     # One worker job. Each core runs one process; small, short jobs start soonest.
@@ -18,6 +18,8 @@ jobqueue:
     # interface: ib0          # the network between nodes, if their host names are not on it
     # job-script-prologue: ["module load python"]   # shell lines, run first in every job
 
-    # The controller's job has these same settings, but for those given here. It needs one core.
-    controller:
-      job-extra-directives: ["-S /bin/bash"]
+    # nodes-can-submit: false # if you know; otherwise sweep submit finds out
+
+    # The controller's job has these same settings, with one core and no -pe. To give it others:
+    # controller:
+    #   walltime: "24:00:00"

@@ -14,6 +14,8 @@ jobqueue:
     # job-extra-directives: ["--qos=normal"]        # each becomes an #SBATCH line
     # job-script-prologue: ["module load python"]   # shell lines, run first in every job
 
+    # nodes-can-submit: true  # if you know; otherwise sweep submit finds out
+
     # The controller's job has these same settings, with one core. To give it others:
     # controller:
     #   walltime: "1-00:00:00"

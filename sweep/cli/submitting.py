@@ -28,7 +28,7 @@ store_argument = click.argument("store", type=click.Path(path_type=Path))
     "--workers",
     type=click.IntRange(min=1),
     metavar="N",
-    help="Worker processes, rounded up to whole jobs; by default four jobs.",
+    help="Worker processes, rounded up to whole jobs; by default the profile's n-workers, or four jobs.",
 )
 @retry_option
 @reuse_option
@@ -37,13 +37,16 @@ def submit(
     spec: str, store: Path, cluster: str, workers: int | None, retry_failed: bool, reuse: Path | None, dry_run: bool
 ) -> None:
     """Queue the sweep or calibration in SPEC on a batch system, and return."""
-    from sweep.submission import submitting
+    from sweep.submission import following, submitting
 
     if dry_run:
         click.echo(_rehearsal(*submitting.prepare(spec, store, cluster, workers, retry_failed, reuse)))
     elif job := submitting.submit(spec, store, cluster, workers=workers, retry_failed=retry_failed, reuse=reuse):
         name = shlex.quote(str(store))
-        click.echo(f"Submitted as job {job}. You may log out.\n  sweep status {name}\n  sweep cancel {name}")
+        if (state := following.status(store))["state"] in ("stopped", "dead"):
+            click.echo(f"Submitted as job {job}, but it has ended already. Do not log out yet.\n{state['message']}")
+        else:
+            click.echo(f"Submitted as job {job}. You may log out.\n  sweep status {name}\n  sweep cancel {name}")
     else:
         click.echo(_NOTHING_LEFT)
 
@@ -100,8 +103,8 @@ def _state_in_words(state: dict[str, Any]) -> str:
         words += f" at {pace} points a second, {duration(state['seconds_left'])} left"
     halted = state["state"] in ("stopped", "dead") and "resume" not in (state["message"] or "")
     advice = "The command that began it resumes it." if halted else None
-    parts = list(filter(None, (f"{words}.", state["message"], advice)))
-    return ("\n" if len(state["message"] or "") > 40 else " ").join(parts)
+    parts = list(filter(None, (f"{words}.", state["waiting"], state["message"], advice)))
+    return ("\n" if state["waiting"] or len(state["message"] or "") > 40 else " ").join(parts)
 
 
 def _jobs_in_words(jobs: list[dict[str, str]]) -> str:
@@ -119,13 +122,13 @@ def _rehearsal(work: "Work", profile: "Profile", plan: "Plan | None") -> str:
 
     from sweep.submission.estimate import estimate
     from sweep.submission.plan import new_record
-    from sweep.submission.record import ROLES
     from sweep.submission.scripts import job_script, without_secrets
 
     if plan is None:
         return _NOTHING_LEFT
     record = new_record(work.store, profile)
-    controller, worker = (without_secrets(job_script(profile, record, role), profile) for role in ROLES)
+    controller = without_secrets(job_script(profile, record, "controller"), profile)
+    worker = without_secrets(job_script(profile, record, "worker"), profile)
     cost, processes = estimate(work), plan.jobs * plan.processes
     wait = duration(3600 * cost.core_hours / processes)
     bound = " at most" if work.is_search else ""

@@ -9,10 +9,15 @@ from sweep.errors import StoreError, SweepError
 from sweep.store import reading
 from sweep.store.files import CONTROL, HEARTBEAT
 from sweep.store.lease import ask_writer_to_stop, last_heartbeat, live_writer
-from sweep.submission.record import ROLES, Record
+from sweep.submission.commands import PATIENCE
+from sweep.submission.contact import read_report
+from sweep.submission.queue import Queue
+from sweep.submission.record import Record
 from sweep.submission.systems import BatchJob
+from sweep.submission.waiting import waiting_for
 
 _LONGEST_STOP = 90.0  # seconds
+_SECOND_TRY = 2.0  # seconds in which `status` asks a batch system again
 
 
 def status(store: str | os.PathLike[str]) -> dict[str, Any]:
@@ -21,7 +26,8 @@ def status(store: str | os.PathLike[str]) -> dict[str, Any]:
     That is "queued" or "running", for both of which "running" is true; "finished"; "stopped", perhaps
     with a "message"; "dead", if its controller was killed; or "unknown", if the queue cannot be seen
     from here. "rate" is in points a second, and "seconds_left" follows from it. "jobs" and "logs" are
-    those of the batch system. A single calibration has a "fit" too, which is None until it is finished.
+    those of the batch system, and "waiting" says what holds the work up, if anything does.
+    A single calibration has a "fit" too, which is None until it is finished.
     """
     path = Path(store).expanduser()
     reading.attributes(path)
@@ -31,31 +37,37 @@ def status(store: str | os.PathLike[str]) -> dict[str, Any]:
     writer, last = live_writer(path), last_heartbeat(path)
     record = Record.read(path)
     counts = reading.status(path)
-    controllers = {job.state for job in jobs or () if record and job.name == record.job_name("controller")}
-    if record and jobs is not None and not controllers and record.wrote(writer):
+    leaders = record.leaders(jobs or []) if record else []
+    if record and jobs is not None and not leaders and record.wrote(writer):
         writer = None  # the queue knows of a death before the heartbeat has gone stale
     finished, message = counts.pop("finished"), None
-    if writer or controllers & {"running", "ending"}:
+    if writer or any(job.state in ("running", "ending") for job in leaders):
         state = "running"
-    elif controllers:
+    elif leaders:
         state = "queued"
     elif finished:
         state = "finished"
     elif record and record.ending is None and jobs is None and not last:
         state, message = "unknown", trouble
     elif last or (record and record.ending is None):
-        state, message = "dead", _obituary(last, record)
+        state, message = "dead", _obituary(last, record, jobs or [])
     else:
         state, message = "stopped", record.message if record else None
-    rate = writer.get("rate") if writer else None
-    roles = {record.job_name(role): role for role in ROLES} if record else {}
+    running = state in ("queued", "running")
+    report = read_report(record) if record and writer else {}
+    waiting, halted = waiting_for(record, jobs, report, bool(writer)) if record and running else (None, False)
+    rate = writer.get("rate") if writer and not halted else None
     return counts | {
         "state": state,
-        "running": state in ("queued", "running"),
+        "running": running,
         "rate": rate,
         "seconds_left": counts["pending"] / rate if rate else None,
         "message": message or trouble,
-        "jobs": [{"id": j.id, "role": roles.get(j.name), "state": j.state, "reason": j.reason} for j in jobs or ()],
+        "waiting": waiting,
+        "jobs": [
+            {"id": job.id, "role": record and record.role_of(job), "state": job.state, "reason": job.reason}
+            for job in jobs or ()
+        ],
         "logs": str(record.logs) if record else None,
     }
 
@@ -65,12 +77,16 @@ def cancel(store: str | os.PathLike[str]) -> bool:
     path = Path(store).expanduser()
     reading.attributes(path)
     record, writer = Record.read(path), live_writer(path)
-    jobs = record.jobs() if record and record.ending != "finished" else []
+    if record and record.ending == "finished":
+        jobs = _jobs(record)[0] or []
+    else:
+        jobs = Queue(record).jobs(patience=PATIENCE) if record else []
     if (writer or jobs) and not os.access(path / CONTROL, os.W_OK):
         raise StoreError(f"{path}: is not yours to write to, so only its owner can stop its jobs.")
     if record and (jobs or record.ending is None):
-        record.end("cancelled", "It was cancelled.")  # first, so that no job is queued in place of these
-        if left := record.cancel(seconds=_LONGEST_STOP):
+        if record.ending != "finished":
+            record.end("cancelled", "It was cancelled.")  # first, so that no job is queued in place of these
+        if left := Queue(record).clear(seconds=_LONGEST_STOP):
             ids = ", ".join(f"{job.id} ({job.state})" for job in left)
             raise SweepError(f"{path}: these jobs are still in the queue: {ids}. Try again in a minute.")
         if record.wrote(last_heartbeat(path)):
@@ -87,15 +103,23 @@ def cancel(store: str | os.PathLike[str]) -> bool:
 
 def _jobs(record: Record | None) -> tuple[list[BatchJob] | None, str | None]:
     """The jobs, or why they cannot be listed."""
-    if record is None or record.ending in ("finished", "cancelled"):
+    # Where nodes cannot submit they cannot cancel, so jobs of the reserve may outlast the work.
+    if (
+        record is None
+        or record.ending == "cancelled"
+        or (record.ending == "finished" and record.can_submit is not False)
+    ):
         return [], None
     try:
-        return record.jobs(), None
+        return Queue(record).jobs(patience=_SECOND_TRY), None
     except SweepError as error:
         return None, None if record.ending else f"The queue cannot be seen: {error}"
 
 
-def _obituary(beat: dict[str, Any] | None, record: Record | None) -> str:
+def _obituary(beat: dict[str, Any] | None, record: Record | None, jobs: list[BatchJob]) -> str:
+    for job in jobs:
+        if record and record.role_of(job) == "controller" and job.state == "errored":
+            return f"Its controller, job {job.id}, could not start: {job.reason}"
     if beat is None:
         words = record.last_words(record.controller) if record and record.controller else None
         return f"Its controller has left the queue. {words or 'It wrote no log.'}"

@@ -6,7 +6,7 @@ import os
 import time
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import psutil
 
@@ -19,6 +19,21 @@ if TYPE_CHECKING:
 
 DEFAULT_JOBS = 4
 _FILE = "plan.json"
+_LEAD = 300.0  # seconds for a successor to be queued in, even through an outage
+
+
+class Deadline(NamedTuple):
+    """A job's last moments, by `time.monotonic`."""
+
+    prepare: float  # when a controller queues its successor
+    leave: float  # when it starts to wind up
+    end: float
+    walltime: float  # all of it, in seconds
+
+
+def margin(walltime: float) -> float:
+    """The seconds that a job leaves itself to wind up in."""
+    return min(max(walltime / 20, 15.0), 600.0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,7 +53,7 @@ class Plan:
     def of(cls, profile: "Profile", workers: int | None, most_useful: int) -> "Plan":
         """For `workers` processes, rounded up to whole jobs."""
         cores, options = profile.worker["cores"], profile.controller["scheduler-options"]
-        wanted = max(min(workers or DEFAULT_JOBS * cores, most_useful), 1)
+        wanted = max(min(workers or profile.worker.get("n-workers") or DEFAULT_JOBS * cores, most_useful), 1)
         dashboard = str(options.get("dashboard-address")).rpartition(":")[2]
         return cls(
             jobs=math.ceil(wanted / cores),
@@ -56,24 +71,29 @@ class Plan:
     @classmethod
     def read(cls, record: Record) -> "Plan":
         try:
-            return cls(**record.kept(_FILE))  # type: ignore[arg-type]
+            return cls(**record.needed(_FILE))
         except TypeError:
             raise SweepError(
-                f"{record.private / _FILE}: is gone, or is from another version of bewley-sweep. Submit the job again."
+                f"{record.private / _FILE}: is from another version of bewley-sweep. Submit the job again."
             ) from None
 
     def save(self, record: Record) -> None:
         record.keep(_FILE, dataclasses.asdict(self))
 
-    def leaving_time(self, record: Record, role: Role) -> float:
-        """When, by `time.monotonic`, this job should start to wind up."""
+    def deadline(self, record: Record, role: Role, job: str, seconds: float | None = None) -> Deadline:
+        """That of this process, in the job numbered `job`. It is to leave `seconds` after it began, if given."""
+        left = None if seconds is not None else record.system.seconds_left(job)
         age = max(time.time() - psutil.Process().create_time(), 0.0)  # the script's, since it ends in exec
-        left = record.system.seconds_left()
-        left = self.walltime[role] - age if left is None else left
-        return time.monotonic() + left - min(max((left + age) / 20, 15.0), 600.0)
+        walltime = self.walltime[role] if left is None else left + age
+        began, spare = time.monotonic() - age, margin(walltime)
+        leave = began + (walltime - spare if seconds is None else seconds)
+        return Deadline(leave - max(spare, min(walltime / 4, _LEAD)), leave, leave + spare, walltime)
 
 
 def new_record(store: Path, profile: "Profile") -> Record:
     store, chosen = store.resolve(), profile.worker["log-directory"]
     logs = Path(os.path.expandvars(chosen)).expanduser().absolute() if chosen else store / CONTROL / "logs"
-    return Record(store=store, system=profile.system, logs=logs)
+    servers = {
+        server for settings in (profile.controller, profile.worker) for server in profile.system.servers(settings)
+    }
+    return Record(store=store, system=profile.system, logs=logs, servers=sorted(servers))

@@ -5,35 +5,56 @@ import math
 import threading
 import time
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
-from distributed import Client, SchedulerPlugin, Security
+from distributed import Client, Security
 
 from sweep.errors import SweepError
 from sweep.execution.local import own_scheduler
 from sweep.execution.network import own_address
 from sweep.progress import note
+from sweep.submission.commands import Refusal
+from sweep.submission.contact import CONTACT, PULSE_SECONDS, remove_report, write_report
 from sweep.submission.plan import Plan
+from sweep.submission.queue import Queue
 from sweep.submission.record import Record
-from sweep.submission.worker import CONTACT
+from sweep.submission.roster import Roster
+from sweep.submission.systems import BatchJob
 from sweep.version import code_version
 
+# Where the controller runs: in the user's command, in a job of its own, or beside the workers of a worker job.
+Seat: TypeAlias = Literal["attached", "own job", "worker job"]
+
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 2.0, 60.0  # between looks at the queue, which everybody shares
-_LONGEST_REFUSAL = 600.0  # seconds for which a batch system that once worked may be out of order
+_LONGEST_TROUBLE = 600.0  # seconds without any worker job, for which a batch system may refuse or never have answered
+_FIRST_REFUSALS = 3  # in a row, which show that this host may not submit
 
 
-class Pool(SchedulerPlugin):
+class CannotSubmit(SweepError):
+    """This host cannot queue worker jobs, and has none."""
+
+
+class Pool:
     """dask-jobqueue's own clusters do not look at the queue, so they miss a job that dies before it connects."""
 
-    def __init__(self, record: Record, plan: Plan) -> None:
-        self._record, self._plan = record, plan
-        self._unseen: set[str] = set()  # jobs of ours that have not joined
-        self._duds: list[str] = []  # those that ended so, since the last one that joined
-        self._joined: set[str] = set()
-        self._connected = 0
+    def __init__(self, record: Record, plan: Plan, seat: Seat, own_job: str = "") -> None:
+        self._record, self._plan, self._seat, self._own_job = record, plan, seat, own_job
+        self._queue = Queue(record)
         self._changed, self._closing = threading.Event(), threading.Event()
+        self._roster = Roster(record, on_loss=self._changed.set)
+        self._jobs: list[BatchJob] = []  # of every role, at the last look
+        self._unseen: set[str] = set()  # jobs of ours that have not joined
+        self._duds: list[BatchJob | str] = []  # those that ended so, since the last one that joined
+        self._can_submit = bool(record.can_submit)
+        self._trouble: str | None = None
         self._error: SweepError | None = None
-        self.ever_started = False  # whether any worker job has got out of the queue
+        self._any_left_queue = False
+        self.expects_successor = False  # until then, any other controller is a double
+
+    @property
+    def ever_started(self) -> bool:
+        """Whether any worker job has got out of the queue."""
+        return self._any_left_queue or bool(self._roster.joined)
 
     @contextlib.contextmanager
     def connect(self, _workers: int | None, most_useful: int) -> Iterator[Client]:
@@ -42,15 +63,20 @@ class Pool(SchedulerPlugin):
         security = Security.temporary()  # a key for this controller alone, which both ends must show
         host = plan.host or own_address(plan.host_interface)
         with own_scheduler(host, plan.port, security, plan.dashboard_port) as (scheduler, client):
-            scheduler.add_plugin(self)
+            scheduler.add_plugin(self._roster)
             contact = {"address": scheduler.address, "version": code_version()}
-            record.keep(CONTACT, contact | {"certificate": security.tls_ca_file, "key": security.tls_worker_key})
+            contact |= {"certificate": security.tls_ca_file, "key": security.tls_worker_key}
+            record.keep(CONTACT, contact)
             size = min(plan.jobs, math.ceil(most_useful / plan.processes))
             note(f"Workers: {size * plan.processes}, in batch jobs of {plan.processes}. Logs: {record.logs}")
             if plan.dashboard_port is not None:
                 note(f"The dashboard is on this node's loopback, at port {plan.dashboard_port}.")
-            keeper = threading.Thread(target=self._keep_full, args=(size, client), daemon=True)
-            keeper.start()
+            # Two threads, since a command of the batch system's may hang for a minute.
+            threads = [threading.Thread(target=self._watch, args=(contact,), daemon=True)]
+            if self._seat != "worker job" or record.can_submit is not False:
+                threads.append(threading.Thread(target=self._keep_full, args=(size, client), daemon=True))
+            for thread in threads:
+                thread.start()
             try:
                 yield client
             except SweepError:
@@ -58,58 +84,123 @@ class Pool(SchedulerPlugin):
                     raise self._error from None
                 raise
             finally:
-                self.stop_filling()
-                (record.private / CONTACT).unlink(missing_ok=True)
-                keeper.join()
+                self._closing.set()
+                self._changed.set()
+                for thread in threads:
+                    thread.join(_SHORTEST_PAUSE)  # no longer: results are waiting to be written
+                if record.kept(CONTACT) == contact:
+                    (record.private / CONTACT).unlink(missing_ok=True)
+                    remove_report(record)
 
-    def stop_filling(self) -> None:
-        self._closing.set()
-        self._changed.set()
-
-    def add_worker(self, scheduler: Any, worker: str) -> None:
-        self._joined.add(str(scheduler.workers[worker].name).partition(" ")[0])
-        self._connected, self._duds, self.ever_started = len(scheduler.workers), [], True
-
-    def remove_worker(self, scheduler: Any, worker: str, **_: Any) -> None:
-        self._connected = len(scheduler.workers)
-        self._changed.set()
+    def _watch(self, contact: dict[str, Any]) -> None:
+        """Hand on the work of silent jobs, and tell `status` how things stand."""
+        record, roster, told = self._record, self._roster, None
+        while True:
+            roster.look(suspended={job.number for job in self._jobs if job.state == "suspended"})
+            report = {"workers": roster.connected, "silent": sorted(roster.silent.copy()), "trouble": self._trouble}
+            if report != told:
+                write_report(record, told := report)
+            if self._closing.wait(PULSE_SECONDS):
+                return
+            if record.kept(CONTACT) != contact and record.is_writer():  # a rival for the store wrote its own
+                with contextlib.suppress(SweepError):
+                    record.keep(CONTACT, contact)
 
     def _keep_full(self, size: int, client: Client) -> None:
-        pause, worked = _SHORTEST_PAUSE, -math.inf
-        while not self._closing.is_set() and self._error is None:
+        pause, refusals, worked = _SHORTEST_PAUSE, 0, time.monotonic()
+        while not self._closing.is_set():
             try:
                 self._top_up(size)
-                worked = time.monotonic()
+                self._trouble, refusals, worked = None, 0, time.monotonic()
             except SweepError as error:
-                note(str(error))
-                # A limit on a user's jobs leaves the pool smaller, which is no reason to stop.
-                if self._connected or self._unseen:
+                if str(error) != self._trouble:
+                    note(str(error))
+                self._trouble, refusals = str(error), refusals + 1 if isinstance(error, Refusal) else 0
+                # A limit on a user's jobs leaves the pool smaller, and a server that once answered will again.
+                has_jobs = self._roster.connected or self._unseen or self._with_role("worker")
+                if has_jobs or self._seat == "worker job" or (self._can_submit and not refusals):
                     worked = time.monotonic()
-                elif time.monotonic() - worked > _LONGEST_REFUSAL:
-                    self._error = SweepError(f"No worker could be queued. {error}")
-            if self._error is None:
-                changed = self._changed.wait(pause)
-                self._changed.clear()
-                pause = _SHORTEST_PAUSE if changed else min(1.5 * pause, _LONGEST_PAUSE)
-                self._closing.wait(_SHORTEST_PAUSE if changed else 0)
-        if self._error is not None:
-            client.close()
+                elif time.monotonic() - worked > _LONGEST_TROUBLE or (
+                    refusals >= _FIRST_REFUSALS and not self._can_submit
+                ):
+                    self._error = CannotSubmit(f"No worker could be queued. {error}")
+                elif refusals and not self._can_submit:
+                    self._make_room(refusals)
+                    continue
+            if self._error is not None:
+                client.close()
+                return
+            changed = self._changed.wait(pause)
+            self._changed.clear()
+            pause = _SHORTEST_PAUSE if changed else min(1.5 * pause, _LONGEST_PAUSE)
+            self._closing.wait(_SHORTEST_PAUSE if changed else 0)
+
+    def _make_room(self, refusals: int) -> None:
+        """Before trying again: the reserve may have taken all the places in the queue that one user is allowed."""
+        if refusals == 1 and len(reserve := self._with_role("reserve")) > 1:
+            with contextlib.suppress(SweepError):
+                self._queue.cancel([max(reserve, key=lambda job: int(job.number))])
+        self._closing.wait(_SHORTEST_PAUSE / 2)
+
+    def _with_role(self, role: str) -> list[BatchJob]:
+        return [job for job in self._jobs if self._record.role_of(job) == role]
 
     def _top_up(self, size: int) -> None:
-        jobs = self._record.jobs("worker")
-        ids = {job.id.partition(".")[0] for job in jobs}
-        self._unseen -= self._joined
-        self._duds += sorted(self._unseen - ids)
-        self._unseen &= ids
-        self.ever_started |= bool(self._duds) or any(job.state == "running" for job in jobs)
-        if len(self._duds) >= size + 2 and not self._connected:
-            words = next(filter(None, map(self._record.last_words, reversed(self._duds))), None)
-            self._error = SweepError(
-                f"{len(self._duds)} worker jobs in a row ended without joining the controller. "
-                + (words or f"They left nothing in {self._record.logs}. Check that the nodes can write there.")
-            )
+        self._jobs = self._queue.jobs()
+        workers = self._with_role("worker")
+        errored = [job for job in workers if job.state == "errored"]
+        self._count_duds(workers, errored, size)
+        if self._error is not None:
             return
-        for _ in range(size - sum(job.state != "ending" for job in jobs)):
+        live = [job for job in workers if job.state not in ("errored", "ending")]
+        stalled = [job for job in live if job.state == "suspended" or job.number in self._roster.silent]
+        active = [job for job in live if job not in stalled]
+        # A stalled job is replaced but kept, for it may be resumed. Then one that is waiting makes way.
+        surplus = [job for job in active if job.state == "queued"][::-1][: max(len(active) - size, 0)]
+        self._unseen -= {job.number for job in surplus}
+        unwanted = [*errored, *stalled[:-size], *surplus]
+        if self._seat == "own job" and self._own_job and not self.expects_successor:
+            unwanted += [job for job in self._with_role("controller") if job.number != self._own_job]
+        try:
+            self._queue.cancel(unwanted)
+            self._add_jobs(size - len(active), {job.number for job in workers})
+        finally:
+            if self._seat == "own job" and self._can_submit:
+                self._queue.cancel(self._with_role("reserve"))
+
+    def _add_jobs(self, count: int, known: set[str]) -> None:
+        if known:  # perhaps from a request that seemed to fail
+            self._confirm_submission()
+        for _ in range(count):
             if self._closing.is_set() or not self._record.is_wanted():
                 return
-            self._unseen.add(self._record.submit("worker"))
+            known.add(number := self._queue.submit("worker", known=known).number)
+            self._unseen.add(number)
+            self._confirm_submission()
+
+    def _confirm_submission(self) -> None:
+        if not self._can_submit:
+            self._can_submit = True
+            self._record.amend(can_submit=True)
+
+    def _count_duds(self, workers: list[BatchJob], errored: list[BatchJob], size: int) -> None:
+        """Stop if job after job fails to join: each new one would fail in the same way."""
+        joined = self._roster.joined.copy()
+        if self._unseen & joined:
+            self._duds = []
+        self._unseen -= joined
+        for job in errored:
+            note(f"Worker job {job.number} could not start, and is replaced: {job.reason}")
+        self._duds += sorted(self._unseen - {job.number for job in workers})
+        self._duds += [job for job in errored if job.number in self._unseen]
+        self._unseen &= {job.number for job in workers if job not in errored}
+        self._any_left_queue |= bool(self._duds) or any(job.state == "running" for job in workers)
+        if len(self._duds) >= size + 2 and not self._roster.connected:
+            causes = (self._record.last_words(dud) if isinstance(dud, str) else dud.reason for dud in self._duds[::-1])
+            self._error = SweepError(
+                f"{len(self._duds)} worker jobs in a row ended without joining the controller. "
+                + next(
+                    filter(None, causes),
+                    f"They left nothing in {self._record.logs}. Check that the nodes can write there.",
+                )
+            )

@@ -5,27 +5,38 @@ import re
 import shutil
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
-import dask.config
-import yaml
 from dask.utils import parse_bytes, parse_timedelta
 
 from sweep.errors import SpecError, suggestion
-from sweep.files.text import read_text
 from sweep.submission.jobqueue import default_settings
+from sweep.submission.profile_files import TEXT_KEYS, dask_section, file_section, hyphenated
 from sweep.submission.systems import SYSTEMS, BatchSystem
 
-_MOST_BYTES = 1_000_000
 _CONTROLLER_BYTES = 4 * 2**30
 _SHORTEST_WALLTIME = 60
 _OLD_NAMES = {"env-extra": "job-script-prologue", "job-extra": "job-extra-directives"}
 _OLD_NAMES |= {"header-skip": "job-directives-skip", "extra": "worker-extra-args"}
 _LISTS = ("job-script-prologue", "job-extra-directives", "job-directives-skip", "worker-extra-args")
-_WORDS = ("queue", "account", "project", "resource-spec", "interface", "python", "shebang")
-_PATHS = ("log-directory", "local-directory")
-_OTHER_KEYS = ("controller", "project", "protocol", "security", "nanny", "n-workers", "job-name")
+_OTHER_KEYS = ("controller", "nodes-can-submit", "project", "protocol", "security", "nanny", "n-workers", "job-name")
+_SCHEDULER_OPTIONS = ("host", "interface", "port", "dashboard-address")
+
+# Keys that can change nothing: the values that agree with what is done anyway, and what that is.
+_OWN_WORKERS = "sweep starts, replaces and retires the workers itself"
+_OWN_NAMES = "sweep names the jobs, and finds them by their names"
+_OWN_KEYS = "controller and workers always use TLS, with a key of their own"
+_UNUSED: dict[str, tuple[tuple[Any, ...], str]] = {
+    "worker-extra-args": (([],), _OWN_WORKERS),
+    "worker-command": (("distributed.cli.dask_worker",), _OWN_WORKERS),
+    "nanny": ((), _OWN_WORKERS),
+    "name": (("dask-worker",), _OWN_NAMES),
+    "job-name": ((), _OWN_NAMES),
+    "protocol": (("tls", "tls://"), _OWN_KEYS),
+    "security": ((True,), _OWN_KEYS),
+    "shared-temp-directory": ((), "what the jobs share is kept in the store"),
+    "use-stdin": ((True,), "scripts always go to bsub on standard input"),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,19 +45,12 @@ class Profile:
     system: BatchSystem
     worker: Mapping[str, Any]  # every key of dask-jobqueue's, spelled with hyphens
     controller: Mapping[str, Any]  # the same, for the controller's job
+    wide_controller: Mapping[str, Any]  # and with the workers' directives whole, for a site that insists on them
+    notes: tuple[str, ...]  # what the profile asks for and does not get
 
     def check_usable_here(self) -> None:
         if shutil.which(command := self.system.submit_command[0]) is None:
             raise SpecError(f"{self.origin}: needs {command}, which is not on this machine's PATH. Use a login node.")
-
-    def notes(self) -> list[str]:
-        """What the profile asks for and does not get."""
-        notes = []
-        if self.worker["processes"] not in (None, self.worker["cores"]):
-            notes.append("processes is not used: each core gets a process of one thread.")
-        if self.worker["worker-extra-args"]:
-            notes.append("worker-extra-args is not used: sweep starts and retires the workers itself.")
-        return [f"{self.origin}: {text}" for text in notes]
 
 
 def load_profile(given: str | os.PathLike[str]) -> Profile:
@@ -59,53 +63,70 @@ def load_profile(given: str | os.PathLike[str]) -> Profile:
     elif re.fullmatch(r"\w*", origin) and not os.path.isfile(origin):
         raise SpecError(f"cluster is {origin!r}, which is no batch system or file. {suggestion(origin, SYSTEMS)}")
     else:
-        name, own = _section(origin)
-    defaults = default_settings(SYSTEMS[name])
-    known = [*defaults, *_OTHER_KEYS]
-    worker = _hyphenated(defaults, origin) | _hyphenated(dask.config.get(f"jobqueue.{name}", {}), origin)
-    worker = _checked(SYSTEMS[name], worker | _hyphenated(own, origin, known), origin)
-    modest = {"cores": 1, "memory": min(worker["memory"], _CONTROLLER_BYTES)}
+        name, own = file_section(origin)
+    system, defaults = SYSTEMS[name], default_settings(SYSTEMS[name])
+    known, place = [*defaults, *_OTHER_KEYS], f"{origin}: controller"
+    typed = _hyphenated(defaults, origin) | _hyphenated(dask_section(name), origin) | _hyphenated(own, origin, known)
+    worker = _checked(system, typed, origin)
+    chosen = _hyphenated(worker.get("controller"), place, known)
+    if "account" in defaults and "project" in chosen:  # its old name, which would lose to the workers' account
+        chosen.setdefault("account", chosen["project"])
+    modest = worker | {"cores": 1, "processes": None, "memory": min(worker["memory"], _CONTROLLER_BYTES)}
     modest |= dict.fromkeys(("job-cpu", "job-mem", "ncpus", "mem"))
-    place = f"{origin}: controller"
-    controller = _checked(SYSTEMS[name], worker | modest | _hyphenated(worker.get("controller"), place, known), place)
-    return Profile(origin=origin, system=SYSTEMS[name], worker=worker, controller=controller)
+    controller = _checked(system, modest | _for_one_core(system, worker, chosen) | chosen, place)
+    notes = [f"{origin}: {text}" for text in _unused(worker, known)]
+    notes += [f"{place}: {text}" for text in _unused(controller, known) if f"{origin}: {text}" not in notes]
+    return Profile(
+        origin=origin,
+        system=system,
+        worker=worker,
+        controller=controller,
+        wide_controller=_checked(system, modest | chosen, place),
+        notes=tuple(notes),
+    )
 
 
-class _Loader(yaml.SafeLoader):
-    """YAML would read the walltime 12:00:00 as 43200, which Slurm would then take for minutes."""
+def _for_one_core(system: BatchSystem, worker: Mapping[str, Any], chosen: Mapping[str, Any]) -> dict[str, Any]:
+    """The workers' directives, as the controller inherits them. `chosen` are the settings given for it alone."""
+    memory = _bytes(chosen.get("memory")) or _CONTROLLER_BYTES
+    lines = (system.for_one_core(line, memory) for line in worker["job-extra-directives"])
+    edited: dict[str, Any] = {"job-extra-directives": [line for line in lines if line]}
+    if "walltime" in chosen:  # which a walltime among the workers' directives would override
+        edited["job-extra-directives"] = [
+            re.sub(system.walltime_directive, lambda m: m[0].removesuffix(m[1]) + str(chosen["walltime"]), line)
+            for line in edited["job-extra-directives"]
+        ]
+    if worker.get("resource-spec"):
+        edited["resource-spec"] = system.for_one_core(f"-l {worker['resource-spec']}", memory)[3:] or None
+    return edited
 
 
-_Loader.add_constructor(
-    "tag:yaml.org,2002:int", lambda loader, node: node.value if ":" in node.value else loader.construct_yaml_int(node)
-)
+def _unused(settings: Mapping[str, Any], known: list[str]) -> list[str]:
+    reasons = {key: why for key, (fine, why) in _UNUSED.items() if settings.get(key) not in (None, *fine)}
+    if settings["processes"] not in (None, settings["cores"]):
+        reasons["processes"] = "each core gets a process of one thread"
+    if settings.get("account") and settings.get("project") not in (None, settings["account"]):
+        reasons["project"] = "it is the old name of account, which is given too"
+    for key in settings["scheduler-options"].keys() - {*_SCHEDULER_OPTIONS}:
+        reasons[f"scheduler-options: {key}"] = f"only {', '.join(_SCHEDULER_OPTIONS)} are"
+    for key in settings.keys() - {*known, "seconds"}:  # from Dask's configuration, which other programs share
+        if settings[key] is not None:
+            reasons[key] = "it is not a setting for this batch system"
+    return [f"{key} is not used: {why}." for key, why in sorted(reasons.items())]
 
 
-def _section(origin: str) -> tuple[str, Any]:
+def _bytes(amount: Any) -> int:
     try:
-        data = yaml.load(read_text(Path(origin).expanduser(), _MOST_BYTES), _Loader)
-    except yaml.YAMLError as error:  # its own text would quote the line, which may hold a secret
-        mark, problem = getattr(error, "problem_mark", None), getattr(error, "problem", "a character is not allowed")
-        raise SpecError(
-            f"{origin}: is not valid YAML: {problem}{f', at line {mark.line + 1}' if mark else ''}."
-        ) from None
-    sections = data.get("jobqueue") if isinstance(data, dict) else None
-    if not isinstance(sections, dict) or not sections:
-        raise SpecError(
-            f"{origin}: has no jobqueue section. Write:\n  jobqueue:\n    slurm:\n      cores: 8\n      ..."
-        )
-    names = [name for name, keys in sections.items() if isinstance(keys, dict) and keys.get("cores")] or list(sections)
-    if len(names) > 1:
-        raise SpecError(f"{origin}: jobqueue has {' and '.join(map(str, names))}. Keep the one to use.")
-    if names[0] not in SYSTEMS:
-        raise SpecError(f"{origin}: jobqueue.{names[0]} is not supported. {suggestion(str(names[0]), SYSTEMS)}")
-    return names[0], sections[names[0]]
+        return parse_bytes(amount)
+    except (ValueError, TypeError, AttributeError):
+        return 0
 
 
 def _hyphenated(table: Any, origin: str, known: list[str] | None = None) -> dict[str, Any]:
     """With today's names for the keys. Only `known` keys are allowed, if any are given."""
     if not isinstance(table or {}, dict):
         raise SpecError(f"{origin}: the settings must be lines of the form name: value.")
-    settings = {str(key).replace("_", "-"): value for key, value in (table or {}).items()}
+    settings = {hyphenated(key): value for key, value in (table or {}).items()}
     for old, new in _OLD_NAMES.items():
         if value := settings.pop(old, None):
             settings[new] = settings.get(new) or value
@@ -124,20 +145,13 @@ def _checked(system: BatchSystem, given: dict[str, Any], origin: str) -> dict[st
         value = given.get(key)
         if (value is not None or key == "cores") and (type(value) is not int or value < 1):
             raise wrong(key, f"a whole number for each job, as in {key}: 8")
-    try:
-        settings["memory"] = parse_bytes(given["memory"])
-    except (ValueError, TypeError, AttributeError):
-        settings["memory"] = 0
+    if (count := given.get("n-workers")) is not None and (type(count) is not int or count < 0):
+        raise wrong("n-workers", "a whole number of processes, as in n-workers: 32")
+    if not isinstance(given.get("nodes-can-submit"), bool | None):
+        raise wrong("nodes-can-submit", "true or false, or leave it out")
+    settings["memory"] = _bytes(given["memory"])
     if settings["memory"] < 1_000_000:
         raise wrong("memory", "each job's memory with its unit, as in memory: 8GB")
-    try:
-        settings["seconds"] = float("inf") if given["walltime"] is None else system.seconds(str(given["walltime"]))
-    except ValueError:
-        settings["seconds"] = 0
-    if settings["seconds"] < _SHORTEST_WALLTIME:
-        raise wrong(
-            "walltime", f'a minute or more, as in walltime: "{"02:00" if system.name == "lsf" else "02:00:00"}"'
-        )
     try:
         settings["death-timeout"] = float(parse_timedelta(given["death-timeout"] or 60))
     except (ValueError, TypeError, KeyError):
@@ -146,11 +160,23 @@ def _checked(system: BatchSystem, given: dict[str, Any], origin: str) -> dict[st
         settings[key] = lines = [given[key]] if isinstance(given[key], str) else given[key] or []
         if not isinstance(lines, list) or not all(isinstance(line, str) for line in lines):
             raise wrong(key, "a list of texts, each in quotes")
-    for key in (*_WORDS, *_PATHS):
+    for key in TEXT_KEYS:
         if given.get(key) is not None:
             settings[key] = str(given[key])
             if isinstance(given[key], list | dict) or not settings[key].isprintable():
                 raise wrong(key, "one line of text")
+    # As in a job script, a walltime among the extra directives comes last, and wins.
+    walltime = [
+        settings["walltime"],
+        *re.findall(system.walltime_directive, " ".join(settings["job-extra-directives"])),
+    ]
+    try:
+        settings["seconds"] = float("inf") if walltime[-1] is None else system.seconds(walltime[-1])
+    except ValueError:
+        settings["seconds"] = 0
+    if settings["seconds"] < _SHORTEST_WALLTIME:
+        example = "02:00" if system.name == "lsf" else "02:00:00"
+        raise wrong("walltime", f'a minute or more, as in walltime: "{example}"')
     settings["scheduler-options"] = options = _hyphenated(given["scheduler-options"], f"{origin}: scheduler-options")
     if type(options.get("port", 0)) is not int or not 0 <= options.get("port", 0) < 2**16:
         raise wrong("scheduler-options", "port as a number")

@@ -11,6 +11,8 @@ import os
 import re
 import secrets
 import shutil
+import socket
+import threading
 import time
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,15 +20,17 @@ from typing import Any, Literal, TypeAlias
 
 from sweep.errors import StoreError, SweepError
 from sweep.store.files import CONTROL, read_json, replace_file
-from sweep.store.lease import is_about, whereabouts
+from sweep.store.lease import is_about, last_heartbeat, whereabouts
 from sweep.submission.systems import SYSTEMS, BatchJob, BatchSystem
 
-Role: TypeAlias = Literal["controller", "worker"]
+Role: TypeAlias = Literal["controller", "worker", "reserve"]  # the last is a worker queued from the login node
 Ending: TypeAlias = Literal["finished", "cancelled", "stopped"]
 
-ROLES: tuple[Role, ...] = ("controller", "worker")
+ROLES: tuple[Role, ...] = ("controller", "worker", "reserve")
 _RECORD = f"{CONTROL}/submission.json"
 _LOG_LINES = 8
+_READS = 4  # of a file that a job cannot do without, a second apart: a shared file system may fail or lag
+_amending = threading.Lock()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,6 +45,9 @@ class Record:
     writer: list[Any] | None = None  # and its host and process
     idle: int = 0  # controllers in a row that have stored nothing
     waited: float = 0.0  # seconds that they have waited for any worker to start
+    servers: list[str] = dataclasses.field(default_factory=lambda: [""])  # the clusters that may have its jobs
+    can_submit: bool | None = None  # whether compute nodes can, once that is known
+    acting_after: float | None = None  # seconds with no controller, after which a worker job is to run one
 
     @classmethod
     def read(cls, store: Path) -> "Record | None":
@@ -54,6 +61,15 @@ class Record:
         known |= {"store": store, "system": SYSTEMS[content["system"]], "logs": store / content["logs"]}
         return cls(**known)
 
+    @classmethod
+    def of_job(cls, store: Path, token: str) -> "Record | None":
+        """The submission that a job belongs to, unless it is over."""
+        for pause in _pauses():
+            time.sleep(pause)
+            if (record := cls.read(store)) and record.token == token:
+                return None if record.ending in ("finished", "cancelled") else record
+        return None
+
     def save(self) -> None:
         logs = self.logs.relative_to(self.store) if self.logs.is_relative_to(self.store) else self.logs
         content = vars(self) | {"system": self.system.name, "logs": str(logs)} | whereabouts(self.store)
@@ -64,13 +80,21 @@ class Record:
         """Whether a heartbeat is that of this submission's controller."""
         return beat is not None and [beat["host"], beat["pid"]] == self.writer
 
+    def claim(self, **changes: Any) -> None:
+        """Say that this process, which holds the store, is the controller."""
+        self.amend(writer=_this_process(), ending=None, message=None, **changes)
+
+    def is_writer(self) -> bool:
+        """Whether the store's heartbeat is this process's."""
+        return (beat := last_heartbeat(self.store)) is not None and [beat["host"], beat["pid"]] == _this_process()
+
     def is_wanted(self) -> bool:
         """Whether this is still the store's submission, and has not been cancelled."""
         now = Record.read(self.store)
         return now is not None and now.token == self.token and now.ending != "cancelled"
 
     def amend(self, **changes: Any) -> None:
-        with contextlib.suppress(OSError):  # a full disk is reported by the writer itself
+        with _amending, contextlib.suppress(OSError):  # a full disk is reported by the writer itself
             if (now := Record.read(self.store)) and now.token == self.token and now.ending != "cancelled":
                 dataclasses.replace(now, **changes).save()
 
@@ -78,33 +102,33 @@ class Record:
         """Say how it ended. Unless `for_good`, the batch system may yet run the same job again."""
         if for_good and self.is_wanted():
             shutil.rmtree(self.private, ignore_errors=True)  # first, which on a full disk makes room for the message
-        self.amend(ending=ending, message=message)
+        self.amend(ending=ending, message=message, acting_after=None)
 
     def job_name(self, role: Role) -> str:
         return f"sweep-{role}-{self.token}"
 
-    def jobs(self, *roles: Role) -> list[BatchJob]:
-        return self.system.jobs([self.job_name(role) for role in roles or ROLES])
+    def role_of(self, job: BatchJob) -> Role | None:
+        return next((role for role in ROLES if job.name == self.job_name(role)), None)
 
-    def submit(self, role: Role) -> str:
+    def own_job(self, given: str) -> str:
+        """This process's job's number. Its script passes it on, since a container may drop the environment."""
+        return (given or os.environ.get(self.system.id_variable, "")).partition(".")[0]
+
+    def leaders(self, jobs: list[BatchJob]) -> list[BatchJob]:
+        """Those of the jobs that run a controller, or will if none is there."""
+        if self.ending in ("finished", "cancelled"):
+            return []
+        return [
+            job
+            for job in jobs
+            if job.state != "errored" and (self.role_of(job) == "controller" or self.acting_after is not None)
+        ]
+
+    def script(self, role: Role) -> bytes:
         try:
-            script = (self.private / f"{role}.sh").read_bytes()
+            return (self.private / f"{'worker' if role == 'reserve' else role}.sh").read_bytes()
         except OSError as error:
             raise SweepError(f"{error.filename}: cannot be read ({error.strerror}). Submit the job again.") from None
-        job = self.system.submit(script, self.job_name(role), self.logs)
-        if role == "controller":
-            self.amend(controller=job)
-        return job
-
-    def cancel(self, *roles: Role, seconds: float = 0.0) -> list[BatchJob]:
-        """Cancel the jobs with these roles, and any that they queue meanwhile. Return those left after `seconds`."""
-        deadline, pause = time.monotonic() + seconds, 0.25
-        while jobs := self.jobs(*roles):
-            self.system.cancel([job for job in jobs if job.state != "ending"])
-            if time.monotonic() >= deadline:
-                break
-            time.sleep(pause := min(1.5 * pause, 5.0))
-        return jobs
 
     def last_words(self, job: str) -> str | None:
         """The end of a job's log."""
@@ -125,11 +149,16 @@ class Record:
         if self.private.stat().st_mode & 0o077:
             raise StoreError(f"{self.store}: its file system cannot keep a key private. Choose another place.")
 
+    @staticmethod
+    def opener(path: str, flags: int) -> int:
+        """For files in the private folder."""
+        return os.open(path, flags, 0o600)
+
     def keep(self, name: str, content: str | bytes | dict[str, Any]) -> None:
         """Write a file in the private folder, whole, and never readable by others."""
-        partial = self.private / f"{name}.partial"
+        partial = self.private / f"{name}.{secrets.token_hex(4)}.partial"
         try:
-            with open(partial, "wb", opener=lambda path, flags: os.open(path, flags, 0o600)) as file:
+            with open(partial, "wb", opener=self.opener) as file:
                 file.write(os.fsencode(json.dumps(content) if isinstance(content, dict) else content))
             partial.replace(self.private / name)
         except OSError as error:
@@ -142,3 +171,19 @@ class Record:
             if folder.st_uid == os.getuid() and not folder.st_mode & 0o077:
                 return read_json(self.private / name)
         return None
+
+    def needed(self, name: str) -> dict[str, Any]:
+        """The same, for a file that a job cannot do without."""
+        for pause in _pauses():
+            time.sleep(pause)
+            if (content := self.kept(name)) is not None:
+                return content
+        raise SweepError(f"{self.private / name}: cannot be read. Submit the job again.")
+
+
+def _pauses() -> list[float]:
+    return [0.0] + [1.0] * (_READS - 1)
+
+
+def _this_process() -> list[Any]:
+    return [socket.gethostname(), os.getpid()]

@@ -22,17 +22,21 @@ _SECRET = re.compile(
 def job_script(profile: Profile, record: Record, role: Role) -> str:
     settings = dict(profile.controller if role == "controller" else profile.worker)
     system, store, folder = profile.system, str(record.store), str(Path.cwd())
-    for path in (store, folder):
+    for path in (store, folder, str(record.logs)):
         if "\n" in path or "\r" in path:
             raise SpecError(f"{path!r}: a job script cannot hold a line break. Use a folder with another name.")
     for key in ("queue", "account", "project"):
         if settings.get(key) is not None and (system.name, key) != ("lsf", "project"):  # which is quoted already
             settings[key] = shlex.quote(settings[key])
     if system.name in ("slurm", "pbs"):  # where project is the old name of account
-        settings["account"] = settings.pop("project", None) or settings["account"]
+        settings["account"] = settings["account"] or settings.get("project")
+        settings["project"] = None
     logging, redirection = [directive.format(role=role) for directive in system.log_directives], []
+    own_log = f'exec >>{shlex.quote(str(record.logs))}/"{role}-${system.id_variable}.log" 2>&1'
     if re.search(r"[%\\]", str(record.logs)):  # which the system would read as a pattern, even in a job's folder
-        logging, redirection = ["-o /dev/null"], [f'exec >>"{role}-${system.id_variable}.log" 2>&1']
+        logging, redirection = ["-o /dev/null", *(line for line in logging if line[:2] != "-o")], [own_log]
+    elif system.logs_come_late:
+        redirection = [own_log]
     settings |= {"name": record.job_name(role), "log-directory": None, "processes": settings["cores"]}
     settings |= {"job-extra-directives": logging + settings["job-extra-directives"]}
     settings |= dict.fromkeys(("extra", "env-extra", "job-extra"))
@@ -50,7 +54,7 @@ def job_script(profile: Profile, record: Record, role: Role) -> str:
         f"cd {shlex.quote(folder)}",
         *settings["job-script-prologue"],
         f"exec env {threads} \\",
-        f"  {python} -P -m sweep.submission.{role} {shlex.quote(store)} {record.token}",
+        f"  {python} -P -m sweep.submission.{role} {shlex.quote(store)} {record.token} ${system.id_variable}",
     )
     return "\n".join(lines) + "\n"
 

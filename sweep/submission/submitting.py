@@ -1,6 +1,7 @@
 """`sweep.submit`, and the same workers for a command that stays attached."""
 
 import contextlib
+import dataclasses
 import os
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,18 +15,22 @@ from sweep.spec import SpecLike
 from sweep.store.files import HEARTBEAT
 from sweep.store.lease import last_heartbeat, live_writer
 from sweep.store.writer import writing
+from sweep.submission.commands import PATIENCE, Refusal
 from sweep.submission.plan import Plan, new_record
 from sweep.submission.pool import Pool
 from sweep.submission.profile import Profile, load_profile
-from sweep.submission.record import ROLES, Record, Role
+from sweep.submission.queue import Queue
+from sweep.submission.record import Record, Role
+from sweep.submission.reserve import needs_reserve, queue_reserve
 from sweep.submission.scripts import job_script
-from sweep.submission.systems import Refusal
+from sweep.submission.systems import BatchJob
 from sweep.submission.work import Work
 
 if TYPE_CHECKING:
     from distributed import Client
 
 _LONGEST_ENDING = 90.0  # seconds for a cancelled job to leave the queue
+_SCRIPTED: tuple[Role, ...] = ("controller", "worker")
 
 
 def submit(
@@ -43,13 +48,19 @@ def submit(
     YAML file. `workers` is the number of processes, rounded up to whole jobs; by default there are
     four jobs. `status` follows the work, `cancel` stops it, and the same call resumes it.
     The points that the store `reuse` has solved are copied before anything is queued.
+
+    It waits some seconds to hear whether compute nodes may submit. Unless they may, it also queues
+    worker jobs that can finish the work alone.
     """
     work, profile, plan = prepare(spec, store, cluster, workers, retry_failed, reuse)
     if plan is None:
         return None
     profile.check_usable_here()
     record = new_record(work.store, profile)
-    scripts = {role: job_script(profile, record, role) for role in ROLES}
+    scripts = {role: job_script(profile, record, role) for role in _SCRIPTED}
+    if (can_submit := profile.worker.get("nodes-can-submit")) is False:
+        record = dataclasses.replace(record, can_submit=False, acting_after=0.0)
+    queue, controller = Queue(record), None
     _clear_the_way(record.store)
     with writing(record.store, work.layout) as writer:
         _clear_the_way(record.store)  # again, now that no other submission can come between
@@ -59,14 +70,42 @@ def submit(
                 return None
             plan = Plan.of(profile, workers, work.most_useful(missing))
         _install(record, plan, scripts)
-        try:
+        with _ending_on_error(record, profile):
             work.save(record)
-            return record.submit("controller")
-        except SweepError as error:
-            record.end("stopped", str(error))
-            if isinstance(error, Refusal):
-                raise SpecError(f"{profile.origin}: {error}\nNo job was queued.") from None
+            if can_submit is not False:
+                controller = _queue_controller(record, queue, profile)
+    first = controller
+    if controller is None or (not can_submit and needs_reserve(record, queue)):
+        with _ending_on_error(record, profile):
+            reserve = queue_reserve(record, queue, plan, work, controller)
+        first = controller or reserve
+    return first and first.number
+
+
+def _queue_controller(record: Record, queue: Queue, profile: Profile) -> BatchJob:
+    try:
+        job = queue.submit("controller", patience=PATIENCE)
+    except Refusal as refusal:
+        if profile.wide_controller == profile.controller:
             raise
+        wide = dataclasses.replace(profile, controller=profile.wide_controller)
+        record.keep("controller.sh", job_script(wide, record, "controller"))
+        job = queue.submit("controller", patience=PATIENCE)
+        note(f"The controller has the workers' directives whole, since a job of one core was refused. {refusal}")
+    record.amend(controller=job.number)
+    return job
+
+
+@contextlib.contextmanager
+def _ending_on_error(record: Record, profile: Profile) -> Iterator[None]:
+    """A job that was queued after all, with no word to us, then finds that it is not needed."""
+    try:
+        yield
+    except SweepError as error:
+        record.end("stopped", str(error))
+        if isinstance(error, Refusal):
+            raise SpecError(f"{profile.origin}: {error}\nNo job is queued.") from None
+        raise
 
 
 def prepare(
@@ -84,7 +123,7 @@ def prepare(
     if not (missing := work.missing()):
         return work, profile, None
     check_room(work.store, missing * work.job.bytes_per_point)
-    for message in profile.notes():
+    for message in profile.notes:
         note(message)
     return work, profile, Plan.of(profile, workers, work.most_useful(missing))
 
@@ -93,13 +132,13 @@ def prepare(
 def attached(profile: Profile, store: Path, workers: int | None, most_useful: int) -> Iterator["Client"]:
     """A cluster of batch jobs for this process, which is the writer of `store`. They are cancelled at the end."""
     record, plan = new_record(store, profile), Plan.of(profile, workers, most_useful)
-    for message in profile.notes():
+    for message in profile.notes:
         note(message)
     script = job_script(profile, record, "worker")
     _clear_the_way(record.store)
     _install(record, plan, {"worker": script})
     try:
-        with Pool(record, plan).connect(workers, most_useful) as client:
+        with Pool(record, plan, "attached").connect(workers, most_useful) as client:
             yield client
     except BaseException as error:
         record.end("stopped", str(error) or None)
@@ -107,25 +146,24 @@ def attached(profile: Profile, store: Path, workers: int | None, most_useful: in
     else:
         record.end("finished")
     finally:
-        try:
-            record.cancel()
-        except SweepError as error:
-            note(f"The workers could not be cancelled, and will leave by themselves. {error}")
+        Queue(Record.read(record.store) or record).dismiss()
 
 
 def _clear_the_way(store: Path) -> None:
     """Refuse a store whose controller is queued or running. Clear up after one that has died."""
     if (last := Record.read(store)) is None or last.ending in ("finished", "cancelled"):
         return
-    if controllers := [job for job in last.jobs("controller") if job.state != "ending"]:
+    queue = Queue(last)
+    jobs = queue.jobs(patience=PATIENCE)
+    if leaders := [job for job in last.leaders(jobs) if job.state != "ending"]:
         raise StoreError(
-            f"{store}: is already submitted, as job {controllers[0].id} ({controllers[0].state}). "
+            f"{store}: is already submitted, as job {leaders[0].id} ({leaders[0].state}). "
             "Follow it with sweep status, or stop it with sweep cancel; nothing was touched."
         )
-    if not last.cancel("controller", seconds=_LONGEST_ENDING) and last.wrote(last_heartbeat(store)):
+    if not queue.clear("controller", seconds=_LONGEST_ENDING) and last.wrote(last_heartbeat(store)):
         (store / HEARTBEAT).unlink(missing_ok=True)
-    if (writer := live_writer(store)) is None or writer["pid"] == os.getpid():  # or else the workers are that one's
-        last.cancel("worker")
+    if live_writer(store) is None or last.is_writer():  # or else the workers are that writer's
+        queue.cancel(jobs, PATIENCE)
 
 
 def _install(record: Record, plan: Plan, scripts: dict[Role, str]) -> None:

@@ -15,7 +15,7 @@ import numpy as np
 from sweep.calibration.jobs import Trial, grid_job
 from sweep.calibration.rounds import Request, Stage
 from sweep.calibration.running import calibrate_store, calibration_layout
-from sweep.errors import SpecError, SweepError
+from sweep.errors import SpecError
 from sweep.execution.connect import Venue
 from sweep.files.toml import read_toml
 from sweep.job import Job
@@ -124,8 +124,7 @@ class Work:
 
     @classmethod
     def read(cls, record: Record) -> "Work":
-        if (kept := record.kept(_FILE)) is None:
-            raise SweepError(f"{record.private / _FILE}: cannot be read. Submit the job again.")
+        kept = record.needed(_FILE)
         if kept.get("code"):
             code = Code(**kept["code"])
             kept["spec"]["model"] = ModelSource(kept["spec"]["model"], code, code.digest)

@@ -1,61 +1,33 @@
 """A real Slurm of one node, in a network namespace that has nothing but loopback."""
 
 import contextlib
-import os
-import shlex
 import shutil
-import subprocess
-import tempfile
-from pathlib import Path
 
-import pytest
+import yaml
 
-CLUSTER = Path(__file__).parents[2] / "cluster"
-_PROGRAMS = ("slurmctld", "slurmd", "munged", "sbatch", "unshare", "nsenter", "ip")
+from support.batch import CLUSTER, Site, running_site, script
+
+__all__ = ["CLUSTER", "profile", "running_slurm", "script"]
+
+_SQUEUE = shutil.which("squeue")  # the real one, whatever a test puts before it
 
 
-class Slurm:
-    def __init__(self, folder):
-        self.inside = str(folder / "run")  # runs a command in the namespace
-
-    def __call__(self, *arguments):
-        done = subprocess.run([self.inside, *map(str, arguments)], capture_output=True, text=True, timeout=600)
-        assert done.returncode == 0, done.stdout + done.stderr
-        return done.stdout
-
+class Slurm(Site):
     def jobs(self):
-        return self("squeue", "--noheader", "--format=%i").split()
+        return self(_SQUEUE, "--noheader", "--format=%i").split()
+
+    def names(self):
+        """Of every job that it remembers, by number."""
+        return dict(line.split() for line in self(_SQUEUE, "-h", "--states=all", "--format=%i %j").splitlines())
 
 
 @contextlib.contextmanager
 def running_slurm():
-    """While it runs, `sbatch`, `squeue` and `scancel` on the PATH reach it, and nothing else."""
-    if missing := [program for program in _PROGRAMS if not shutil.which(program)]:
-        _do_without(f"{', '.join(missing)} not installed")
-    if os.geteuid():
-        _do_without("not root")
-    with tempfile.TemporaryDirectory(prefix="slurm-", dir="/tmp") as scratch, pytest.MonkeyPatch.context() as patch:
-        folder = Path(scratch)
-        if subprocess.run(["unshare", "-n", "true"], capture_output=True).returncode:
-            _do_without("no right to make a network namespace")
-        subprocess.run([CLUSTER / "slurm-up.sh", folder], stdin=subprocess.DEVNULL, check=True)
-        try:
-            slurm = Slurm(folder)
-            (folder / "bin").mkdir()
-            for program in ("sbatch", "squeue", "scancel"):
-                script(folder / "bin" / program, f'exec {shlex.join([slurm.inside, shutil.which(program)])} "$@"')
-            patch.setenv("PATH", str(folder / "bin"), prepend=os.pathsep)
-            yield slurm
-        finally:
-            subprocess.run([CLUSTER / "slurm-down.sh", folder], check=True)
+    with running_site("slurm", ("slurmctld", "slurmd", "munged"), ("sbatch", "squeue", "scancel")) as folder:
+        yield Slurm(folder)
 
 
-def script(path, text):
-    path.write_text(f"#!/bin/sh\n{text}\n")
-    path.chmod(0o755)
+def profile(folder, **settings):
+    path = folder / "slurm.yaml"
+    path.write_text(yaml.dump({"jobqueue": {"slurm": {"cores": 1, "memory": "1GB", "walltime": "20:00"} | settings}}))
     return path
-
-
-def _do_without(cause):
-    note = f"The tests against a real Slurm cannot run: {cause}. As root, .ci/run installs it and runs them."
-    (pytest.fail if os.environ.get("SWEEP_TESTS_NEED_SLURM") else pytest.skip)(note)

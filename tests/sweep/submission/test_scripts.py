@@ -14,7 +14,6 @@ import sweep
 from sweep.submission.plan import Plan, new_record
 from sweep.submission.profile import load_profile
 from sweep.submission.scripts import job_script
-from sweep.submission.systems import SYSTEMS, BatchJob
 
 SLURM = "jobqueue:\n  slurm:\n    cores: 4\n    memory: 8GB\n"
 
@@ -42,13 +41,17 @@ def test_profiles_ask_for_what_they_say_and_paths_stay_text(name, worker_asks, c
         profile = load_profile(CLUSTER / f"{name}.yaml")
     assert Plan.of(profile, None, 10**6).walltime == {"worker": 7200, "controller": 7200}
     record = new_record(folder / "out.zarr", profile)
+    record.logs.mkdir(parents=True)
     for role, asks in (("worker", worker_asks), ("controller", [controller_asks])):
         text = job_script(profile, record, role)
         assert set(asks) <= set(text.splitlines())
         assert ("-pe smp" in text) == ((name, role) == ("sge", "worker"))
-        ran = subprocess.run(["bash"], input=text, cwd=tmp_path, capture_output=True, text=True, check=True)
-        arguments = ["-P", "-m", f"sweep.submission.{role}", str(folder / "out.zarr"), record.token]
-        assert ran.stdout.splitlines() == [str(folder), "1", *arguments]
+        job = {"PATH": os.environ["PATH"], profile.system.id_variable: "12"}
+        ran = subprocess.run(["bash"], input=text, cwd=tmp_path, env=job, capture_output=True, text=True, check=True)
+        # PBS and LSF would hold the output back until the job's end.
+        log = (record.logs / f"{role}-12.log").read_text() if name in ("pbs", "lsf") else ran.stdout
+        arguments = ["-P", "-m", f"sweep.submission.{role}", str(folder / "out.zarr"), record.token, "12"]
+        assert log.splitlines() == [str(folder), "1", *arguments]
     assert not list(tmp_path.rglob("made"))
 
 
@@ -121,40 +124,6 @@ def test_a_dry_run_estimates_the_cost_shows_no_secret_and_makes_nothing(client, 
     assert files <= int(figures["files"]) <= files + 4
 
 
-PBS = """Job Id: 12.head
-    Job_Name = ours
-    job_state = R
-
-Job Id: 13.head
-    Job_Name = ours
-    Job_Owner = ann@login
-    job_state = Q
-"""
-SGE = """<job_info><queue_info>
-<job_list state="running"><JB_job_number>12</JB_job_number><JB_name>ours</JB_name><state>r</state></job_list>
-<job_list state="running"><JB_job_number>7</JB_job_number><JB_name>ours2</JB_name><state>r</state></job_list>
-</queue_info><job_info>
-<job_list state="pending"><JB_job_number>13</JB_job_number><JB_name>ours</JB_name><state>qw</state></job_list>
-</job_info></job_info>"""
-
-
-@pytest.mark.parametrize(
-    ("name", "answers", "suffix"),
-    [
-        ("pbs", {"qsub": "12.head", "qselect": "12.head\n13.head", "qstat": PBS}, ".head"),
-        ("sge", {"qsub": 'Your job 12 ("ours") has been submitted', "qstat": SGE}, ""),
-        ("lsf", {"bsub": "Job <12> is submitted to queue <q1>.", "bjobs": "12|RUN|ours\n7|RUN|x\n13|PEND|ours"}, ""),
-    ],
-)
-def test_the_other_systems_answers_are_understood(name, answers, suffix, tmp_path, monkeypatch):
-    for program, answer in answers.items():
-        script(tmp_path / program, f"cat <<'END'\n{answer}\nEND")
-    monkeypatch.setenv("PATH", str(tmp_path), prepend=os.pathsep)
-    assert SYSTEMS[name].submit(b"", "ours", tmp_path) == "12"
-    expected = [BatchJob(f"12{suffix}", "ours", "running"), BatchJob(f"13{suffix}", "ours", "queued")]
-    assert SYSTEMS[name].jobs(["ours"]) == expected
-
-
 def test_using_a_batch_system_leaves_ctrl_c_alone():
     check = "before = signal.getsignal(2); sweep.submit; assert signal.getsignal(2) is before"
     subprocess.run([sys.executable, "-c", f"import signal, sweep; {check}"], check=True)
@@ -163,7 +132,7 @@ def test_using_a_batch_system_leaves_ctrl_c_alone():
 def test_a_batch_system_that_is_silent_is_an_error_and_not_a_hang(store, tmp_path, monkeypatch):
     script(tmp_path / "sbatch", f"exec {sys.executable} -c 'import time; time.sleep(600)'")
     monkeypatch.setenv("PATH", str(tmp_path))
-    monkeypatch.setattr("sweep.submission.systems._LONGEST_WAIT", 0.2)
+    monkeypatch.setattr("sweep.submission.commands._LONGEST_WAIT", 0.2)
     with pytest.raises(sweep.SweepError, match="sbatch gave no answer"):
         sweep.submit(toy_spec(tmp_path, ""), store, write(tmp_path, SLURM))
     assert sweep.status(store)["state"] == "stopped"

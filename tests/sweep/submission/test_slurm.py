@@ -5,14 +5,13 @@ import json
 import shutil
 import stat
 import sys
-import time
 from pathlib import Path
 
 import pytest
 import xarray as xr
-import yaml
+from support.batch import ids, logs, wait_for, wait_for_end, wait_for_more
 from support.commands import SWEEP, command, toy_spec
-from support.slurm import running_slurm
+from support.slurm import profile
 
 import sweep
 from sweep.submission.record import Record
@@ -30,54 +29,11 @@ GRID = "[grid]\nbeta = { start = 0.94, stop = 0.97, num = 40 }\nsigma = { start 
 TARGETS = "sigma = 2\n[calibrate.free]\nbeta = [0.9, 0.98]\n[calibrate.targets]\ncapital_output = 3.0\n"
 
 
-@pytest.fixture(scope="module")
-def shared_slurm():
-    with running_slurm() as slurm:
-        yield slurm
-
-
-@pytest.fixture
-def slurm(shared_slurm):
-    yield shared_slurm
-    if jobs := shared_slurm.jobs():
-        shared_slurm("scancel", *jobs)
-
-
-def profile(folder, **settings):
-    path = folder / "slurm.yaml"
-    path.write_text(yaml.dump({"jobqueue": {"slurm": {"cores": 1, "memory": "1GB", "walltime": "20:00"} | settings}}))
-    return path
-
-
 def paced_spec(folder, text, seconds=0.2):
     shutil.copy(ROOT / "tests" / "support" / "paced.py", folder)
     (folder / "slow").write_text(str(seconds))
     (folder / "spec.toml").write_text(ECONOMY + text + NUMERICS)
     return folder / "spec.toml"
-
-
-def wait_for(store, condition, seconds=400):
-    deadline = time.monotonic() + seconds
-    while not condition(state := sweep.status(store)):
-        logs = [f"{log.name}:\n{log.read_text()}" for log in sorted(Path(state["logs"]).iterdir())]
-        assert time.monotonic() < deadline, "\n".join([str(state), *logs])
-        time.sleep(0.5)
-    return state
-
-
-def wait_for_more(store):
-    before = sweep.status(store)["ok"]
-    state = wait_for(store, lambda state: state["ok"] > before or not state["running"])
-    assert state["state"] == "running", state
-    return state
-
-
-def wait_for_end(store):
-    return wait_for(store, lambda state: not state["running"])
-
-
-def ids(state, role):
-    return [job["id"] for job in state["jobs"] if job["role"] == role and job["state"] == "running"]
 
 
 def test_a_sweep_survives_the_loss_of_a_worker_and_of_its_controller(slurm, client, tmp_path):
@@ -133,19 +89,24 @@ with socket.create_connection(("127.0.0.1", int(sys.argv[1])), timeout=60) as pl
 """
 
 
-def test_a_sweep_outlives_its_walltime_and_its_spec_file(slurm, client, store, tmp_path):
+def test_a_sweep_outlives_its_walltime_its_spec_file_and_timeouts_at_the_hand_over(
+    slurm, wrap, client, store, tmp_path
+):
     spec = paced_spec(tmp_path, GRID)
     text, cluster = spec.read_text(), profile(tmp_path, walltime="00:01:00")
+    fail = '{ echo "error: Unable to contact slurm controller (connect failure)" >&2; exit 1; }'
+    wrap("sbatch", f'case "$SLURM_JOB_ID $2" in [0-9]*controller*) first successor && {fail};; esac')
+    wrap("squeue", f'case "$SLURM_JOB_ID $*" in [0-9]*controller-????????????\\ *) first listing && {fail};; esac')
     first = sweep.submit(spec, store, cluster, workers=1)
     spec.write_text("edited")
     cluster.unlink()
-    logs = store / "_run" / "logs"
-    wait_for(store, lambda state: ids(state, "controller") not in ([], [first]) or not state["running"])
-    wait_for(store, lambda _: any("Retired" in log.read_text() for log in logs.glob("worker-*")), seconds=120)
+    wait_for(store, lambda state: set(ids(state, "controller")) - {first} or not state["running"])
+    assert wrap.struck() == {"successor", "listing"}
+    wait_for(store, lambda _: "Retired" in logs(store), seconds=120)
     wait_for_more(store)
     (tmp_path / "slow").unlink()
     assert wait_for_end(store)["state"] == "finished"
-    assert "goes on from here" in (logs / f"controller-{first}.log").read_text()
+    assert "goes on from here" in (store / "_run" / "logs" / f"controller-{first}.log").read_text()
     spec.write_text(text)
     xr.testing.assert_identical(sweep.open(store), sweep.run(spec, tmp_path / "local.zarr", client))
 

@@ -1,0 +1,104 @@
+"""One submission's jobs in the batch system's queue: listed, queued once, and cancelled, through its bad minutes."""
+
+import contextlib
+import time
+from collections.abc import Collection, Iterable
+
+from sweep.errors import SweepError
+from sweep.progress import note
+from sweep.submission.commands import Outage, Refusal, attempts, patiently
+from sweep.submission.record import ROLES, Record, Role
+from sweep.submission.systems import BatchJob
+
+_LATE_ARRIVAL = 3.0  # seconds in which a server that answers again will have read the requests that it had
+_GOODBYE = 20.0  # seconds for which to try cancelling jobs that would leave by themselves
+
+
+class Queue:
+    """`patience` is always the seconds for which a batch system that does not answer is asked again."""
+
+    def __init__(self, record: Record) -> None:
+        self._record, self._system = record, record.system
+        self._servers = list(record.servers)
+
+    def jobs(self, *roles: Role, patience: float = 0.0) -> list[BatchJob]:
+        names = [self._record.job_name(role) for role in roles or ROLES]
+
+        def listing() -> list[BatchJob]:
+            # A cluster may be reached by its name, and also as this host's own.
+            found = {(job.id, job.name): job for server in self._servers for job in self._system.jobs(names, server)}
+            return list(found.values())
+
+        return patiently(listing, patience)
+
+    def submit(
+        self, role: Role, *, known: Collection[str] = (), after: str | None = None, patience: float = 0.0
+    ) -> BatchJob:
+        """Queue one job, to start when the job `after` has ended. `known` are the numbers of this role's other jobs.
+
+        A request that got no answer may have been granted, so it is repeated only if the queue shows that it was not.
+        """
+        record, doubt = self._record, None
+        for _ in attempts(patience):
+            try:
+                if doubt and (job := self._newcomer(role, known, doubt)):
+                    return job
+                job = self._system.submit(record.script(role), record.job_name(role), record.logs, after)
+            except Outage as error:
+                note(str(doubt := error))
+                continue
+            if job:
+                return self._follow(job)
+            doubt = Outage(f"{self._system.submit_command[0]} gave no job id, and no new job is in the queue.")
+            break
+        assert doubt is not None
+        with contextlib.suppress(Outage):
+            if job := self._newcomer(role, known, doubt):
+                return job
+        raise doubt
+
+    def cancel(self, jobs: Iterable[BatchJob], patience: float = 0.0) -> None:
+        jobs = [job for job in jobs if job.state != "ending"]
+
+        def ask() -> None:
+            for server in {job.server for job in jobs}:
+                self._system.cancel([job.id for job in jobs if job.server == server], server)
+
+        patiently(ask, patience)
+
+    def clear(self, *roles: Role, seconds: float) -> list[BatchJob]:
+        """Cancel the jobs with these roles, and any that they queue meanwhile. Return those left after `seconds`."""
+        jobs: list[BatchJob] = []
+        for _ in attempts(seconds):
+            if not (jobs := self.jobs(*roles, patience=seconds)):
+                break
+            self.cancel(jobs, seconds)
+        return jobs
+
+    def dismiss(self, keep: str = "") -> None:
+        """Cancel all the jobs but the one numbered `keep`, if that can be done."""
+        try:
+            self.cancel([job for job in self.jobs(patience=_GOODBYE) if job.number != keep], _GOODBYE)
+        except SweepError as error:
+            note(f"The other jobs could not be cancelled, and will leave by themselves. {error}")
+
+    def _newcomer(self, role: Role, known: Collection[str], doubt: Outage) -> BatchJob | None:
+        for pause in (0.0, _LATE_ARRIVAL):
+            time.sleep(pause)
+            try:
+                jobs = self.jobs(role)
+            except Refusal as error:
+                raise SweepError(f"{doubt} {error}") from None
+            if new := [job for job in jobs if job.number not in known and job.state != "ending"]:
+                return new[0]
+        return None
+
+    def _follow(self, job: BatchJob) -> BatchJob:
+        """A site may send a job to another cluster, though its profile names none."""
+        if job.server and job.server not in self._servers:
+            with contextlib.suppress(SweepError):
+                if any((seen.id, seen.name) == (job.id, job.name) for seen in self.jobs()):
+                    return job._replace(server="")
+            self._servers.append(job.server)
+            self._record.amend(servers=self._servers)
+        return job
