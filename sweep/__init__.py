@@ -5,6 +5,9 @@ ds.wealth_gini.sel(beta=0.96, sigma=2)
 """
 
 import importlib
+import importlib.util
+import os
+import sys
 from typing import TYPE_CHECKING, Any
 
 from sweep.version import __version__
@@ -60,6 +63,20 @@ _HOMES = {
     "status": "submission.following",
     "submit": "submission.submitting",
 }
+
+
+def _check_solver_is_ours() -> None:
+    """Python looks beside the user's script first, so a solver.py there would be taken for our package."""
+    loaded = sys.modules.get("solver")
+    found = loaded.__spec__ if loaded else importlib.util.find_spec("solver")
+    if found and found.origin:
+        theirs = os.path.dirname(found.origin) if found.submodule_search_locations else found.origin
+        if not os.path.isfile(os.path.join(theirs, "kernels", "jit.py")):
+            message = f"{theirs} has the name of this project's package solver, so Python takes one for the other."
+            raise ImportError(f"{message} Rename it.", name=__name__)  # so named, `python -m` shows no traceback
+
+
+_check_solver_is_ours()
 
 
 def __getattr__(name: str) -> Any:

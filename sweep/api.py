@@ -10,6 +10,7 @@ from sweep.calibration.jobs import grid_job
 from sweep.calibration.running import calibrate_store
 from sweep.errors import SpecError
 from sweep.execution.connect import Venue
+from sweep.files.text import user_path
 from sweep.runner import fill_store
 from sweep.spec import SpecLike, load_spec
 from sweep.store import reading
@@ -40,9 +41,9 @@ def run(
     `retry_failed` also tries again the points whose status is `failed`. `reuse` is an earlier
     store, of a narrower sweep say: the points that it has solved are copied, and it is left as it is.
     """
-    checked, path = load_spec(spec), Path(store).expanduser()
+    checked, path = load_spec(spec), user_path(store)
     venue = venue_for(path, client=client, scheduler=scheduler, workers=workers, cluster=cluster)
-    old = None if reuse is None else Path(reuse).expanduser()
+    old = None if reuse is None else user_path(reuse)
     fill_store(checked, grid_job(checked), path, venue, retry_failed=retry_failed, reuse=old, progress=progress)
     return reading.open(path)
 
@@ -63,7 +64,7 @@ def calibrate(
     goes to `store`, and the same call resumes. A spec with a grid is calibrated at each of its
     points, and the store's dataset is returned. The other arguments are those of `run`.
     """
-    path = Path(store).expanduser()
+    path = user_path(store)
     venue = venue_for(path, client=client, scheduler=scheduler, workers=workers, cluster=cluster)
     return calibrate_store(load_spec(spec), path, venue, progress=progress) or reading.open(path)
 

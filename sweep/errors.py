@@ -1,10 +1,16 @@
 """Why a job was refused or stopped."""
 
 import difflib
+import re
 from collections.abc import Iterable
 from typing import ClassVar
 
 from solver.errors import BewleyError
+
+_SLIP = 0.75  # difflib's ratio for one wrong letter in four
+_RUN_TOGETHER = 0.9  # and for a slip in words that are also joined or split wrongly
+_MOST_OFFERED = 3
+_MOST_LISTED = 30
 
 
 class SweepError(BewleyError):
@@ -27,7 +33,36 @@ class StoreError(SweepError):
 
 def suggestion(name: str, names: Iterable[str]) -> str:
     """A sentence that offers the nearest of `names`, or lists them."""
-    choices = list(names)
-    if nearest := difflib.get_close_matches(name.lower(), choices, n=1, cutoff=0.55):
-        return f"Did you mean {nearest[0]}?"
-    return f"Choose from {', '.join(choices)}." if choices else "Remove it."
+    choices = list(filter(None, names))
+    if found := nearest(name, choices):
+        return f"Did you mean {' or '.join(found)}?"
+    more = f" and {len(choices) - _MOST_LISTED:,} more" if len(choices) > _MOST_LISTED else ""
+    return f"Choose from {', '.join(choices[:_MOST_LISTED])}{more}." if choices else "Remove it."
+
+
+def nearest(name: str, names: Iterable[str]) -> list[str]:
+    """Those that `name` misspells, shortens or reorders. Sharing letters, or one word of several, is not enough."""
+    words, scores = _words(name), {}
+    for choice in names if words else ():
+        theirs = _words(choice)
+        if "".join(words) == "".join(theirs):
+            scores[choice] = 2.0
+        elif all(likeness := [max((_likeness(word, other) for other in theirs), default=0) for word in words]):
+            scores[choice] = sum(likeness) / max(len(words), len(theirs))
+        elif min(len(words), len(theirs)) == 1 and _likeness("".join(words), "".join(theirs)) >= _RUN_TOGETHER:
+            scores[choice] = _RUN_TOGETHER
+    best = max(scores.values(), default=0)
+    return [choice for choice, score in scores.items() if score == best][:_MOST_OFFERED]
+
+
+def _words(name: str) -> list[str]:
+    return re.findall(r"[^\W_]+", name[:200].casefold())
+
+
+def _likeness(typed: str, word: str) -> float:
+    """From 0 to 1, and 0 unless it is a slip. People seldom mistype a first letter: eta is not beta."""
+    if typed[:1] != word[:1]:
+        return 0.0
+    ratio = difflib.SequenceMatcher(None, typed, word).ratio()
+    is_cut = len(typed) >= 3 and word.startswith(typed)
+    return ratio if is_cut or sorted(typed) == sorted(word) or ratio >= _SLIP else 0.0

@@ -1,6 +1,7 @@
 """What a worker does: solve a batch of points. A point's result depends only on the job and its tile."""
 
 import functools
+import math
 import time
 import traceback
 from collections.abc import Iterator, Mapping, Sequence
@@ -15,11 +16,13 @@ import solver
 from sweep.errors import SpecError
 from sweep.spec import Spec
 from sweep.spec.catalog import ModelSource
+from sweep.spec.entries import build
 from sweep.spec.points import POINT, Columns, rows
 from sweep.statuses import Status
 
 REUSED = "reused"  # in a store, and in a batch's columns: the point has its result from another store
 _LONGEST_REASON = 600
+_LARGEST_ARRAY = 2_000_000_000  # bytes: one point's must fit in a chunk
 
 
 class Variable(NamedTuple):
@@ -95,7 +98,7 @@ class Job:
         return 1 + 8 * sum(int(np.prod(variable.shape)) for variable in self.variables)
 
     def solve(self, point: Mapping[str, Any], start: solver.Solution | None) -> solver.Solution:
-        return solver.solve(self.model(**self.fixed, **point), start)
+        return solver.solve(build(self.model, {**self.fixed, **point}), start)
 
     def outcomes(self, batch: Batch) -> Iterator[Outcome]:
         """Solve the points in order. No fault of one point's ever reaches another."""
@@ -153,6 +156,12 @@ def variables_of(spec: Spec) -> tuple[Variable, ...]:
     kept += [array for array in arrays if array.label and array not in kept and dims.issuperset(array.dims)]
     if unsized := dims - sizes.keys():
         raise SpecError(f"{spec.origin}: the model's sizes() gives no length for its dimension {unsized.pop()}.")
+    for array in kept:
+        if (size := 8 * math.prod(sizes[dim] for dim in array.dims)) > _LARGEST_ARRAY:
+            raise SpecError(
+                f"{spec.origin}: {array.name} would take {size / 1e9:,.1f} GB at each point, but the limit is "
+                f"{_LARGEST_ARRAY / 1e9:g} GB. Shorten {' or '.join(array.dims)}, or do not keep that array."
+            )
     own = {"status", "reason", REUSED, *([POINT] if spec.grid.listed else [])}
     if taken := (own & {*outputs, *dims, *spec.grid.swept}) | ((dims | {a.name for a in kept}) & {*spec.grid.swept}):
         raise SpecError(f"{spec.origin}: the model uses the name {taken.pop()}, which the store needs. Rename it.")

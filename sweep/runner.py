@@ -103,9 +103,9 @@ def _record(stream: Generator[Results | None, None, None], writer: Writer, missi
 
 
 def layout_of(spec: Spec, job: Job, reusing: bool = False) -> Layout:
-    grid, parameters = spec.grid, spec.model.parameters()
+    grid = spec.grid
     coordinates = {
-        name: Coordinate((name if name in grid.axes else POINT,), values, parameters[name].meaning)
+        name: Coordinate((name if name in grid.axes else POINT,), values, spec.parameter(name).meaning)
         for name, values in grid.swept.items()
     }
     if grid.listed:
@@ -132,7 +132,7 @@ def check_room(path: Path, needed: int) -> None:
 def introduce(spec: Spec, path: Path, so_far: str | None) -> None:
     """Say how the spec was read and, on resuming, how far the store had got."""
     of_targets = spec.calibration.notes if spec.calibration and spec.grid.dims else ()  # a single fit has its own
-    for message in (*spec.probes[0].notes(), *of_targets):
+    for message in (*spec.notes, *spec.probes[0].notes(), *of_targets):
         note(f"{spec.origin}: {message}")
     if so_far:
         note(f"Resuming {path}: {so_far}.")

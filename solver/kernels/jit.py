@@ -1,14 +1,15 @@
 """The `kernel` decorator: numba with this project's options and a cache that cannot go stale.
 
 numba's own cache misses an edited callee in another file, can mix CPU types on a shared file
-system, and raises when no folder is writable. Here each module's folder is named by the CPU and by
-a hash of every source file that the module imports, and one process compiles while the rest wait.
+system, and raises when its disk is full or a file is damaged. Here each module's folder is named by
+the CPU and by a hash of every source file that the module imports, and one process compiles while the rest wait.
 """
 
 import contextlib
 import functools
 import hashlib
 import os
+import pickle
 import re
 import sys
 import tempfile
@@ -21,6 +22,8 @@ import numba
 import numpy as np
 import platformdirs
 from llvmlite import binding as llvm
+from numba.core import serialize
+from numba.core.caching import FunctionCache
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
@@ -69,12 +72,54 @@ def _compiled(function: _Function, fastmath: set[str], **options: Any) -> _Funct
     before, config.CACHE_DIR = config.CACHE_DIR, str(folder)
     try:
         options |= {"error_model": "numpy", "fastmath": fastmath, "nogil": True, "no_cfunc_wrapper": True}
-        dispatcher = cast(Any, numba).njit(cache=folder is not None, **options)(function)
+        dispatcher = cast(Any, numba).njit(**options)(function)
+        if folder is not None and hasattr(dispatcher, "compile"):
+            with contextlib.suppress(OSError, RuntimeError):  # no room for the folder: compile without it
+                dispatcher._cache = _DispensableCache(function)
+                dispatcher.compile = _one_process_at_a_time(dispatcher)
     finally:
         config.CACHE_DIR = before
-    if folder is not None and hasattr(dispatcher, "compile"):
-        dispatcher.compile = _one_process_at_a_time(dispatcher)
     return cast(_Function, dispatcher)
+
+
+class _DispensableCache(FunctionCache):
+    """A full disk or a damaged file costs a compilation, and nothing else."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file: Any = _CheckedFiles(self._cache_file)
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with contextlib.suppress(OSError):
+            super().save_overload(sig, data)
+
+
+class _CheckedFiles:
+    """numba's index and data files, with a checksum on each entry: damaged machine code would crash, or be wrong."""
+
+    def __init__(self, files: Any) -> None:
+        self._files, self.flush = files, files.flush
+
+    def load(self, key: Any) -> Any:
+        with contextlib.suppress(Exception):  # a damaged pickle can raise nearly anything
+            checksum, payload = self._files.load(key)
+            return pickle.loads(payload) if checksum == self._checksum(key, payload) else None
+        return None
+
+    def save(self, key: Any, data: Any) -> None:
+        entry = self._checksum(key, payload := serialize.dumps(data)), payload
+        try:
+            self._files.save(key, entry)
+        except OSError:
+            raise
+        except Exception:  # the index is damaged, so begin it again
+            self.flush()
+            self._files.save(key, entry)
+
+    @staticmethod
+    def _checksum(key: Any, payload: bytes) -> bytes:
+        """With the signature, since a stale index can point to another's code."""
+        return hashlib.sha256(str(key[0]).encode() + payload).digest()
 
 
 def _one_process_at_a_time(dispatcher: Any) -> Callable[[Any], Any]:
@@ -98,7 +143,8 @@ def _compile_lock() -> Iterator[None]:
 
 @functools.cache
 def _lock() -> filelock.BaseFileLock:
-    return filelock.FileLock(f"{_cache_root()}/compile.lock")
+    """Never a marker file in place of a lock: it would outlive a kill."""
+    return filelock.FileLock(f"{_cache_root()}/compile.lock", fallback_to_soft=False)
 
 
 @functools.cache

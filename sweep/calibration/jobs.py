@@ -15,6 +15,7 @@ from sweep.calibration.rounds import Evaluation, Request
 from sweep.errors import SpecError
 from sweep.job import Batch, Job, Variable, variables_of
 from sweep.spec import Spec
+from sweep.spec.entries import build
 from sweep.spec.points import Columns
 from sweep.spec.problem import Calibration
 from sweep.statuses import Status
@@ -39,7 +40,7 @@ class Trial(Job):
     def solve(self, point: Mapping[str, Any], start: solver.Solution | None) -> solver.Solution:
         free = {name: point[name] for name in self.problem.free}
         held = json.loads(point.get("pinned") or "{}")
-        solution = solver.solve(self.model(**{**self.fixed, **held, **free}))
+        solution = solver.solve(build(self.model, {**self.fixed, **held, **free}))
         chosen = json.dumps(dict(solution.pinned), default=lambda value: value.tolist()) if solution.pinned else ""
         errors = {f"{name}_error": solution.errors.get(name, math.nan) for name in self.problem.targets}
         moments: dict[str, Any] = {**errors, **solution.moments, "pinned": chosen}
@@ -145,8 +146,7 @@ def grid_job(spec: Spec) -> Job:
 def _variables(spec: Spec, with_errors: Iterable[str], extra: list[Variable]) -> tuple[Variable, ...]:
     """The free parameters, the model's outputs, the solver's error in each of `with_errors`, and `extra`."""
     assert spec.calibration is not None
-    parameters = spec.model.parameters()
-    variables = {name: Variable(name, parameters[name].meaning) for name in spec.calibration.free}
+    variables = {name: Variable(name, spec.parameter(name).meaning) for name in spec.calibration.free}
     errors = [
         Variable(f"{name}_error", f"an upper estimate of the numerical error in {name}", diagnostic=True)
         for name in with_errors

@@ -32,6 +32,11 @@ class _Commands(click.Group):
         except KeyboardInterrupt:
             click.echo("\nInterrupted. What was solved is stored; the same command resumes.", err=True)
             sys.exit(1)
+        except OSError as error:  # one that no reader or writer expected, as for a folder that may not be entered
+            if error.filename is None:
+                raise
+            click.echo(f"{error.filename!s:.300}: {error.strerror}. Mend that, or choose another path.", err=True)
+            sys.exit(2)
         except Exception as error:
             from solver.errors import BewleyError
 

@@ -61,7 +61,7 @@ def solve(spec: str, json: bool) -> None:
             f"{spec}: {table_name} has {checked.grid.size:,} points, but solve takes one. "
             f"Remove [{table_name}], or use: sweep run {spec} --store out.zarr"
         )
-    for message in model.notes():
+    for message in (*checked.notes, *model.notes()):
         note(f"{spec}: {message}")
     announce_compilation()
     answer: dict[str, Any] = {

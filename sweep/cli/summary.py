@@ -50,7 +50,8 @@ def how_to_open(path: Path, spec: Spec) -> str:
     names = [variable.name for variable in grid_job(spec).variables if not variable.dims]
     middle = {name: axis[len(axis) // 2].item() for name, axis in spec.grid.axes.items() if axis.dtype != object}
     at = ", ".join(f"{name}={value!r}" for name, value in middle.items())
-    if middle.keys() & {"method", "tolerance", "drop", "indexers"}:  # as keywords, `sel` would take these for its own
+    # As keywords, `sel` would take some names for its own, and an entry of a list is no keyword at all.
+    if middle.keys() & {"method", "tolerance", "drop", "indexers"} or not all(map(str.isidentifier, middle)):
         at = repr(middle)
     query = f'ds["{names[0]}"]{f".sel({at})" if at else ""}.values' if names else "ds"
     query = f'ds["{names[0]}"].to_dataframe()' if names and spec.listing else query

@@ -1,9 +1,17 @@
 """Numbers as spreadsheets and statistics packages write them."""
 
+import decimal
+import math
 import re
 from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 _BLANK = re.compile(r"|\.[a-z]?|#?n/?a|<na>|nan|null|none|missing", re.IGNORECASE)
+_MARK = re.compile("[.,\uff0e\uff0c]")
+_PLAIN = re.compile(r"[-+0-9.eE]*")
 _MONEY = re.compile(r"^([-+]?)\s*[$€£¥]\s*|\s*[$€£¥]$")
 _UNIFORM = str.maketrans("\u2212\u2013\xa0\u202f\u2009\u2019", "--   '")
 _UNIFORM |= {ord(character) + 0xFEE0: ord(character) for character in "0123456789.,+-"}  # full-width
@@ -17,6 +25,19 @@ _NUMBER = {
 }
 
 
+class Exact(str):
+    """The text of a cell that its file holds as a number, so that no mark in it is in doubt."""
+
+
+def as_cell(value: Any) -> str:
+    """A value from a workbook or a typed column. Single precision keeps its own digits, so its 0.96 is 0.96."""
+    if isinstance(value, bool | np.bool_):
+        return str(value).lower()
+    if isinstance(value, int | float | np.number | decimal.Decimal) and math.isfinite(value):
+        return Exact(str(value).removesuffix(".0"))
+    return str(value).strip()
+
+
 def is_blank(cell: str) -> bool:
     """Empty, or the way that Stata, R, pandas or Excel writes a missing value."""
     return _BLANK.fullmatch(cell) is not None
@@ -26,15 +47,33 @@ def is_number(cell: str) -> bool:
     return any(number(cell, mark) is not None for mark in _NUMBER)
 
 
-def number(cell: str, decimal: str) -> float | None:
+def is_marked(cell: str) -> bool:
+    """Whether it is a number whose point or comma has yet to be interpreted."""
+    return _MARK.search(cell) is not None and not isinstance(cell, Exact) and is_number(cell)
+
+
+def plain_numbers(cells: list[str], mark: str) -> NDArray[np.float64] | None:
+    """All at once, which is much faster, if each is empty or a number as a program writes it."""
+    if mark != "." or not _PLAIN.fullmatch("".join(cells)):
+        return None
+    try:
+        values = np.array([float(cell) if cell else math.nan for cell in cells])
+    except ValueError:
+        return None
+    return None if np.isinf(values).any() else values
+
+
+def number(cell: str, mark: str) -> float | None:
     """Its value with this decimal mark, if it has one. Thousands, currency and an accountant's minus are read."""
-    if (match := _NUMBER[decimal].fullmatch(cell)) is None:
+    if isinstance(cell, Exact):
+        return float(cell)
+    if (match := _NUMBER[mark].fullmatch(cell)) is None:
         cell = cell.translate(_UNIFORM)
         if cell.startswith("(") and cell.endswith(")"):
             cell = f"-{cell[1:-1]}"
         elif cell.endswith("-"):
             cell = f"-{cell[:-1]}"
-        if (match := _NUMBER[decimal].fullmatch(_MONEY.sub(r"\1", cell))) is None:
+        if (match := _NUMBER[mark].fullmatch(_MONEY.sub(r"\1", cell))) is None:
             return None
     digits = match[0].replace(match["group"], "") if match["group"] else match[0]
     return float(digits.replace(",", "."))

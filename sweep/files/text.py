@@ -1,6 +1,8 @@
 """Text files as people save them. Every file that a user gives us is decoded here."""
 
 import codecs
+import errno
+import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -18,36 +20,53 @@ _PADDING = re.compile(r'(?<=[^\0])\0+(?=[,;|"\t\r\n]|$)')  # what fixed-width ex
 _FENCED = re.compile(r"(\s*)```\w*[ \t]*(\n.*\n)```\s*", re.DOTALL)  # copied from a page, with its code fence
 
 
+def user_path(given: str | os.PathLike[str]) -> Path:
+    """A path as a user wrote it, with ~ for the home folder. One that no disk could have is refused."""
+    if not isinstance(given, str | os.PathLike):
+        raise SpecError(f"{given!r:.60} is not a path. Give a file's or a folder's name, as text.")
+    path = Path(given)
+    try:
+        (path := Path(os.path.expanduser(path))).lstat()
+    except ValueError as error:
+        raise SpecError(f"{str(path)!r:.80} cannot be a path ({error}). Check its name.") from None
+    except OSError as error:
+        if error.errno == errno.ENAMETOOLONG:
+            raise SpecError(f"{path!s:.80}...: is too long for a path. Choose a shorter one.") from None
+    return path
+
+
 def read_text(path: Path, most_bytes: int) -> str:
+    return decoded(path, read_bytes(path, most_bytes))
+
+
+def read_bytes(path: Path, most_bytes: int) -> bytes:
+    """A file that is missing or too large is refused before it is read."""
+    with _reading(path):
+        refuse_if_large(path, path.stat().st_size, most_bytes)
+        with path.open("rb") as file:
+            data = file.read(most_bytes + 1)
+    refuse_if_large(path, len(data), most_bytes)  # a pipe has no size until it is read
+    return data
+
+
+def decoded(path: Path, data: bytes) -> str:
     """The file's text with "\\n" line ends: UTF-8, UTF-16 or UTF-32, marked or not, or else Windows-1252."""
-    check_size(path, most_bytes)
-    with _reading(path), path.open("rb") as file:
-        data = file.read(most_bytes + 1)
-    _refuse_if_large(path, len(data), most_bytes)  # a pipe has no size until it is read
     try:
         text = data.decode(_encoding(data))
     except UnicodeDecodeError:
         text = data.decode("cp1252", errors="replace")
     if data.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
-        raise SpecError(f"{path}: is not a text file, but a workbook or an archive. Save it as CSV, or unpack it.")
+        raise SpecError(f"{path}: is not a text file, but a workbook or an archive. Give a text file.")
     if "\0" in text and "\0" in (text := _PADDING.sub("", text)):
         raise SpecError(f"{path}: is not a text file. Save it as plain text, in UTF-8.")
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     return "".join(fenced.groups()) if (fenced := _FENCED.fullmatch(text)) else text
 
 
-def check_size(path: Path, most_bytes: int) -> None:
-    """Refuse a file that is missing or too large, without reading it."""
-    with _reading(path):
-        size = path.stat().st_size
-    _refuse_if_large(path, size, most_bytes)
-
-
-def _refuse_if_large(path: Path, size: int, most_bytes: int) -> None:
+def refuse_if_large(path: Path, size: int, most_bytes: int, when: str = "") -> None:
     if size > most_bytes:
-        raise SpecError(
-            f"{path}: is larger than the limit of {most_bytes / 1e6:g} MB for such a file. Keep only what is needed."
-        )
+        limit = f"the limit of {most_bytes / 1e6:g} MB for such a file"
+        raise SpecError(f"{path}: is larger than {limit}{when}. Keep only what is needed.")
 
 
 @contextmanager
@@ -57,7 +76,7 @@ def _reading(path: Path) -> Iterator[None]:
     except FileNotFoundError:
         raise SpecError(f"{path}: there is no such file. Check its name and folder.") from None
     except OSError as error:
-        raise SpecError(f"{path}: cannot be read ({error.strerror}). Give a readable text file.") from None
+        raise SpecError(f"{path}: cannot be read ({error.strerror}). Give a readable file.") from None
 
 
 def _encoding(data: bytes) -> str:

@@ -1,5 +1,6 @@
 """A spec file as nested dictionaries."""
 
+import contextlib
 import re
 import tomllib
 from pathlib import Path
@@ -10,8 +11,8 @@ from sweep.files.text import read_text
 
 MOST_BYTES = 10_000_000
 
-# TOML wants quotes around a Greek key, which nobody expects.
-_GREEK_KEY = re.compile(r"(^|[{,.])([ \t]*)(\w*[βσ]\w*)(?=[ \t]*[=.])", re.MULTILINE)
+# TOML wants quotes around a Greek key, or an entry such as levels[2], which nobody expects.
+_UNQUOTED_KEY = re.compile(r"(^|[{,.])([ \t]*)(\w*[βσ]\w*|\w+(?:\[[-\d, ]+\])+)(?=[ \t]*[=.])", re.MULTILINE)
 _REMEDIES = (
     (re.compile(r"=\s*-?\d+,\d+\s*(#.*)?$"), "Write a decimal point, not a comma."),
     (re.compile(r"[=\[,]\s*-?\.\d"), "Write a digit before the decimal point, as in 0.5."),
@@ -29,13 +30,19 @@ _REMEDIES = (
 def read_toml(path: Path) -> dict[str, Any]:
     text = read_text(path, MOST_BYTES)
     try:
-        return tomllib.loads(text)
-    except tomllib.TOMLDecodeError:
-        pass
-    try:
-        return tomllib.loads(_GREEK_KEY.sub(r'\1\2"\3"', text.replace("\xa0", " ")))
+        with contextlib.suppress(tomllib.TOMLDecodeError):
+            return tomllib.loads(text)
+        return tomllib.loads(_UNQUOTED_KEY.sub(r'\1\2"\3"', text.replace("\xa0", " ")))
     except tomllib.TOMLDecodeError as error:
         raise SpecError(f"{path}: is not valid TOML: {error}.{_advice(text, str(error))}") from None
+    except RecursionError:
+        raise SpecError(f"{path}: has lists or tables nested too deeply to be read. Check its brackets.") from None
+    except ValueError:  # Python's limit on the digits of an integer
+        digits = max(re.finditer(r"\d[\d_]*", text), key=lambda match: len(match[0]))
+        line = text.count("\n", 0, digits.start()) + 1
+        raise SpecError(
+            f"{path}, line {line}: has a number of {len(digits[0]):,} digits. Write a shorter one."
+        ) from None
 
 
 def _advice(text: str, message: str) -> str:

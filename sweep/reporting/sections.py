@@ -11,6 +11,7 @@ import xarray as xr
 
 from sweep.calibration.fit import Fit
 from sweep.errors import SpecError
+from sweep.files.text import user_path
 from sweep.reporting import figures
 from sweep.reporting.page import Page
 from sweep.results import selection
@@ -28,7 +29,7 @@ def report(results: Results, file: str | os.PathLike[str]) -> None:
 
     One point of a built-in model is solved again, for its policies and distribution. Your own is never imported.
     """
-    path = Path(file).expanduser()
+    path = user_path(file)
     if path.suffix.lower() not in (".html", ".htm"):
         raise SpecError(f"{path}: a report is a web page, so its name must end in .html.")
     ds = selection.dataset(results)

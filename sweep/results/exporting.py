@@ -12,6 +12,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from sweep.errors import SpecError
+from sweep.files.text import user_path
 from sweep.progress import note
 from sweep.results import formats, selection
 from sweep.results.files import check_target, replacing
@@ -28,7 +29,7 @@ def export(results: Results, file: str | os.PathLike[str], variables: Sequence[s
     A table has a row for each point, with its parameters, status, moments and reason. `variables` chooses
     among the moments and arrays; with an array, a table has a row for each of its elements at each point.
     """
-    path = Path(file).expanduser()
+    path = user_path(file)
     if (suffix := path.suffix.lower()) not in (*_TABLES, ".nc"):
         raise SpecError(f"{path}: its extension must say which format to write: .csv, .parquet, .dta or .nc.")
     ds = selection.dataset(results)

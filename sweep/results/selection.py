@@ -4,7 +4,6 @@ import json
 import math
 import os
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,6 +12,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from sweep.errors import SpecError, StoreError, suggestion
+from sweep.files.text import user_path
 from sweep.statuses import Status
 from sweep.store import reading
 
@@ -25,7 +25,7 @@ LISTS = ("point", "evaluation")  # dimensions that only number their points
 def dataset(results: Results) -> xr.Dataset:
     """`results` as a dataset, without the room that an unfinished calibration keeps for later evaluations."""
     if isinstance(results, str | os.PathLike):
-        results = reading.dataset(Path(results).expanduser(), whole=True)
+        results = reading.dataset(user_path(results), whole=True)
     if not isinstance(results, xr.Dataset):
         advice = " Select from the whole dataset, as in ds.sel(...)." if isinstance(results, xr.DataArray) else ""
         raise SpecError(f"results must be a store's path or its dataset, not a {type(results).__name__}.{advice}")

@@ -17,9 +17,11 @@ from solver.parameters import Parameter
 from sweep.calibration.fit import Fit
 from sweep.calibration.rounds import Stage
 from sweep.errors import SpecError, StoreError, SweepError
+from sweep.files.text import user_path
 from sweep.results import selection
 from sweep.results.selection import Results
 from sweep.spec.catalog import find_model
+from sweep.spec.entries import build, split
 from sweep.statuses import Status
 
 # A stored point began from its neighbour's solution and this one from nothing, so each has an error of its own.
@@ -37,7 +39,7 @@ def solution(results: Results, model: "type[solver.Model] | str | os.PathLike[st
     if "spec" not in point.attrs:
         raise SpecError("results has lost its attributes. Select the point with ds.sel(...) or ds.isel(...) alone.")
     kind = _model_class(point, model)
-    solved = solver.solve(kind(**_arguments(point, kind)))
+    solved = solver.solve(build(kind, _arguments(point, kind)))
     for output in solved.model.reports():
         if isinstance(output, solver.Moment) and not output.diagnostic and output.name in point.data_vars:
             _check(point, solved, output.name)
@@ -70,7 +72,7 @@ def _model_class(point: xr.Dataset, given: Any) -> type[solver.Model]:
     if ":" not in name:
         raise StoreError(f"These results are of the model {name}, which this version lacks. Upgrade it.")
     if isinstance(given, str | os.PathLike):
-        folder = Path(given).expanduser()
+        folder = user_path(given)
         if not _file_of(name, folder):  # or the stored name would be imported from wherever Python finds it
             raise SpecError(f"model: there is no file of {name} in {folder}. Give its folder, or the class itself.")
         source = find_model(name, folder)
@@ -122,6 +124,11 @@ def _arguments(point: xr.Dataset, kind: type[solver.Model]) -> dict[str, Any]:
             or parameter.key in defaults.get(parameter.table, {})
         ):
             raise SpecError(f"results has lost its value of {name}. Select the point without dropping it.")
+    listed = [*spec.get("sample", {}).get("bounds", {}), *map(str, point.coords)]
+    for name in (name for name in (*free, *spec.get("grid", {}), *listed) if split(name)[1]):
+        if name not in point.variables:
+            raise SpecError(f"results has lost its value of {name}. Select the point without dropping it.")
+        arguments[name] = selection.read(point[name]).item()
     if "evaluation" in point.coords and point.get("stage") == Stage.slope and "pinned" in point:
         arguments |= json.loads(selection.read(point["pinned"]).item() or "{}")
     return arguments

@@ -1,5 +1,6 @@
 """The keys of a spec: how they are spelled, and how a message points to one."""
 
+import re
 import unicodedata
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
@@ -7,7 +8,11 @@ from typing import Any
 
 import solver
 from solver.parameters import Parameter
-from sweep.errors import SpecError, suggestion
+from sweep.errors import SpecError, nearest, suggestion
+from sweep.spec.entries import list_type, parameter_of, split
+
+_SUBJECT = 16  # letters into a meaning, within which its subject begins, as in "the rate of depreciation"
+_INDEXED = re.compile(r"(\w+)\s*((?:\[\s*-?\d{1,9}\s*(?:,\s*-?\d{1,9}\s*)?\]){1,2})")
 
 
 @contextmanager
@@ -19,8 +24,8 @@ def located(origin: str, model: type[solver.Model] | None = None, varied: Mappin
         key = error.name
         if table := varied.get(key.partition(".")[0]):
             key = f"{table}.{key}"
-        elif model is not None and (parameter := model.parameters().get(key)):
-            key = f"{parameter.table}.{parameter.key}"
+        elif model is not None and (parameter := model.parameters().get(split(key)[0])):
+            key = f"{parameter.table}.{parameter.key}{key.removeprefix(parameter.name)}"
         raise SpecError(f"{origin}: {key} {error.problem}") from None
     except SpecError as error:
         if str(error).startswith(f"{origin}:"):
@@ -29,16 +34,38 @@ def located(origin: str, model: type[solver.Model] | None = None, varied: Mappin
 
 
 def canonical(name: Any) -> str:
-    """A key as the project spells it."""
-    return unicodedata.normalize("NFKC", str(name)).strip().lower().replace("β", "beta").replace("σ", "sigma")
+    """A key as the project spells it. The entry [0, 1] of a matrix is [0][1]."""
+    key = unicodedata.normalize("NFKC", str(name)).strip().lower().replace("β", "beta").replace("σ", "sigma")
+    if entry := _INDEXED.fullmatch(key):
+        return entry[1] + "".join(f"[{int(place)}]" for place in re.findall(r"-?\d+", entry[2]))
+    return key
 
 
 def find_parameter(model: type[solver.Model], name: str, place: str) -> Parameter:
-    """The field that the key `name` of the table `place` means, by its full name."""
+    """The field, or the entry of one, that the key `name` of the table `place` means, by its full name."""
     parameters = {canonical(name): parameter for name, parameter in model.parameters().items()}
-    if name not in parameters:
-        raise SpecError(f"{place}.{name} is not a parameter or setting of this model. {suggestion(name, parameters)}")
-    return parameters[name]
+    base, index = split(name)
+    if base not in parameters:
+        raise SpecError(f"{place}.{name} is not a parameter or setting of this model. {hint(model, base)}")
+    whole = parameters[base]
+    if index and len(index) != (depth := list_type(whole)[0]):
+        advice = f"Write {base}{'[0]' * depth} for its first." if depth else f"{base} is a single value."
+        raise SpecError(f"{place}.{name} is no entry of {base}. {advice}")
+    return parameter_of(model, whole.name + name.removeprefix(base))
+
+
+def hint(model: type[solver.Model], name: str) -> str:
+    """What may have been meant by a `name` that the model lacks, going by spelling, meanings and other models."""
+    parameters = model.parameters()
+    others = [key for key, other in solver.MODELS.items() if name in other.parameters()]
+    elsewhere = f"It belongs to {' and '.join(others)}. " if others else ""
+    if nearest(name, parameters):
+        return elsewhere + suggestion(name, parameters)
+    phrase = re.compile(rf"\b{re.escape(name.replace('_', ' '))}\b", re.IGNORECASE)
+    meant = {p.name: found.start() for p in parameters.values() if (found := phrase.search(p.meaning))}
+    if meant and len(name) > 3 and not others and meant[best := min(meant, key=meant.__getitem__)] <= _SUBJECT:
+        return f"Did you mean {best} ({parameters[best].meaning})?"
+    return f"{elsewhere}For this model's, see: sweep describe MODEL"
 
 
 def refuse_unknown(table: Any, place: str, keys: Collection[str]) -> None:

@@ -1,23 +1,24 @@
 """Points that are listed one by one: the tables `[sample]` and `[points]` of a spec."""
 
 import hashlib
-import os
 import re
 import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 import solver
 from solver.parameters import Parameter
-from sweep.errors import SpecError, suggestion
-from sweep.files.table import Table, read_table
-from sweep.spec.keys import canonical, find_parameter, refuse_unknown
-from sweep.spec.points import POINT, Columns, as_column, label, rounded
+from sweep.errors import SpecError
+from sweep.files.columns import Table
+from sweep.spec.entries import split
+from sweep.spec.keys import canonical, find_parameter, hint, refuse_unknown
+from sweep.spec.points import POINT, Columns, as_column, check_single, label, rounded
+from sweep.spec.tables import FILE_KEYS, TableFile
 
 MOST_LISTED = 2**20
 
@@ -25,7 +26,6 @@ _NUM = Parameter(
     name="sample.num", annotation=int, default=0, meaning="the number of points", bounds={"ge": 1, "le": MOST_LISTED}
 )
 _SEED = Parameter(name="sample.seed", annotation=int, default=0, bounds={"ge": 0})
-_DECIMAL = Parameter(name="points.decimal", annotation=Literal[".", ","] | None, default=None)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -36,6 +36,7 @@ class Listing:
     resolved: dict[str, Any]
     file: Path | None = None
     digest: str | None = None  # of the file's values, however it spells them
+    notes: tuple[str, ...] = ()
 
 
 def parse_listing(data: Mapping[str, Any], model: type[solver.Model], folder: Path) -> Listing | None:
@@ -59,6 +60,7 @@ def _sample(table: Mapping[str, Any], model: type[solver.Model]) -> Listing:
     bounds = {}
     for key, given in table["bounds"].items():
         parameter = find_parameter(model, key, "sample.bounds")
+        check_single(parameter)
         if not parameter.continuous:
             raise SpecError(f"sample.bounds.{key} is not continuous, so it cannot be sampled. Sweep it under [grid].")
         bounds[parameter.name] = _between(f"sample.bounds.{key}", given)
@@ -93,19 +95,18 @@ def _scaled(unit: NDArray[np.float64], start: float, stop: float, log: bool) -> 
 
 
 def _from_file(table: Mapping[str, Any], model: type[solver.Model], folder: Path) -> Listing:
-    refuse_unknown(table, "points", ("file", "decimal"))
-    if not isinstance(file := table.get("file"), str | os.PathLike):
-        raise SpecError('points.file must name a table with a row for each point, as in file = "points.csv".')
-    path, decimal = folder / Path(file).expanduser(), _DECIMAL.clean(table.get("decimal"))
-    parameters = {canonical(name): parameter for name, parameter in model.parameters().items()}
-    rows = read_table(path, decimal, is_name=lambda cell: _key(cell) in parameters, most_rows=MOST_LISTED)
+    refuse_unknown(table, "points", FILE_KEYS)
+    source = TableFile.of(table, "points", folder, "points.csv")
+    path, known = source.path, set(map(canonical, model.parameters()))
+    rows = source.read(is_name=lambda cell: split(_key(cell))[0] in known, most_rows=MOST_LISTED)
     if not rows.names:
         raise SpecError(f"{path} has no header. Above each column, write the name of its parameter.")
     columns: dict[str, NDArray[Any]] = {}
+    rows.read_ahead(range(rows.width))
     for column, name in enumerate(rows.names):
-        if (parameter := parameters.get(_key(name))) is None:
-            _check_holds_nothing(rows, column, parameters)
-        elif parameter.name in columns:
+        if split(_key(name))[0] not in known:
+            _check_holds_nothing(rows, column, model)
+        elif (parameter := find_parameter(model, _key(name), "points")).name in columns:
             raise SpecError(f"{path} has two columns for {parameter.name}. Keep one.")
         else:
             columns[parameter.name] = _values(rows, column, parameter)
@@ -114,30 +115,33 @@ def _from_file(table: Mapping[str, Any], model: type[solver.Model], folder: Path
     digest = hashlib.sha256()
     for name in sorted(columns):
         digest.update("\0".join((name, *map(label, columns[name].tolist()), "")).encode())
-    resolved = {"file": path.name if Path(file).expanduser().is_absolute() else Path(file).as_posix()}
-    resolved |= {"decimal": decimal} if decimal else {}
     return Listing(
-        table="points", place="points", columns=columns, resolved=resolved, file=path, digest=digest.hexdigest()[:16]
+        table="points",
+        place="points",
+        columns=columns,
+        resolved=source.resolved,
+        file=path,
+        digest=digest.hexdigest()[:16],
+        notes=tuple(rows.notes),
     )
 
 
 def _key(name: str) -> str:
-    return re.sub(r"[\s.-]+", "_", canonical(name))
+    return re.sub(r"(?<!\[)[\s.-]+", "_", canonical(name))
 
 
-def _check_holds_nothing(rows: Table, column: int, names: Mapping[str, Parameter]) -> None:
+def _check_holds_nothing(rows: Table, column: int, model: type[solver.Model]) -> None:
     """Only an empty column may be passed over, or the row numbers that pandas, R and we write."""
     name, cells = _key(rows.names[column]), rows.cells(column)
     if name in ("", POINT, "index", "unnamed:_0") and all(cell.isdigit() or not cell for cell in cells):
         return
-    advice = suggestion(name, names)[:300] if name else "Give it a parameter's name."
+    advice = hint(model, name) if name else "Give it a parameter's name."
     raise SpecError(f'{rows.path}: "{rows.label(column)}" is not a parameter or setting of this model. {advice}')
 
 
 def _values(rows: Table, column: int, parameter: Parameter) -> NDArray[Any]:
     """Their type is checked here, their range point by point."""
-    if not parameter.scalar:
-        raise SpecError(f"{rows.path}: {parameter.name} is a list itself, so it cannot be swept. Remove that column.")
+    check_single(parameter)
     values: list[Any] = list(rows.cells(column) if parameter.annotation is str else rows.values(column))
     cleaned = {}
     for value in dict.fromkeys(values):
@@ -152,6 +156,8 @@ def _cleaned(parameter: Parameter, value: Any) -> Any:
     if value is None:
         raise solver.InvalidParameter(parameter.name, "is blank. Give every point a value, or remove its row.")
     if parameter.annotation is bool:
-        value = {"true": True, "1": True, "false": False, "0": False}.get(label(value).lower(), value)
+        value = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}.get(
+            label(value).lower(), value
+        )
     is_word = isinstance(value, str) and parameter.annotation is not str
     return parameter.clean(unicodedata.normalize("NFKC", value) if is_word else value, bounded=False)

@@ -12,8 +12,11 @@ import numpy as np
 import solver
 from solver.parameters import Parameter
 from sweep.errors import SpecError, suggestion
+from sweep.files.text import user_path
 from sweep.files.toml import read_toml
 from sweep.spec.catalog import ModelSource, find_model
+from sweep.spec.entries import check_entries, parameter_of
+from sweep.spec.fixed import NOT_FIXED, parse_fixed, with_fixed_entries
 from sweep.spec.keys import canonical, find_parameter, located
 from sweep.spec.listed import Listing, parse_listing
 from sweep.spec.points import MOST_POINTS, Grid, axis
@@ -23,8 +26,9 @@ from sweep.spec.targets import check_targets, parse_calibration
 
 SpecLike: TypeAlias = "str | os.PathLike[str] | Mapping[str, Any] | Spec"
 
-_NOT_FIXED = ("grid", "sample", "points", "output", "calibrate")
-_TABLES = ("parameters", "numerics", *_NOT_FIXED)
+_TABLES = ("parameters", "numerics", *NOT_FIXED)
+_DEEPEST = 12  # tables and lists within each other; a spec needs four
+_LARGEST_INTEGER = 10**300  # a larger one may be no float
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -37,10 +41,15 @@ class Spec:
     arrays: tuple[str, ...]
     listing: Listing | None = None
     calibration: Calibration | None = None
+    notes: tuple[str, ...] = ()  # how its files and entries were read
 
     @property
     def model(self) -> type[solver.Model]:
         return self.source.load()
+
+    def parameter(self, name: str) -> Parameter:
+        """The declaration of one of the model's parameters, or of an entry of one."""
+        return parameter_of(self.model, name)
 
     @property
     def free(self) -> tuple[str, ...]:
@@ -76,9 +85,7 @@ class Spec:
             value = self.fixed.get(name, None if parameter.required else parameter.default)
             if value is not None and name not in self.varied:
                 tables.setdefault(parameter.table, {})[parameter.key] = value
-        tables["grid"] = {
-            name: _compact(self.model.parameters()[name], values) for name, values in self.grid.axes.items()
-        }
+        tables["grid"] = {name: _compact(self.parameter(name), values) for name, values in self.grid.axes.items()}
         if self.listing:
             tables[self.listing.table] = self.listing.resolved
         if self.calibration:
@@ -93,11 +100,12 @@ def load_spec(given: SpecLike) -> Spec:
     if isinstance(given, Mapping):
         origin, folder, data = "spec", Path.cwd(), given
     elif isinstance(given, str | os.PathLike):
-        path = Path(given).expanduser()
+        path = user_path(given)
         origin, folder, data = os.fspath(given), path.absolute().parent, read_toml(path)
     else:
         raise SpecError(f"A spec is the path of a TOML file, or a dictionary, not a {type(given).__name__}.")
     with located(origin):
+        _check_plain(data, "", 0)
         spec = _parse(origin, folder, _plain_keys(data, ""))
         _check_arrays(spec)
         if spec.calibration:
@@ -117,9 +125,9 @@ def _parse(origin: str, folder: Path, data: dict[str, Any]) -> Spec:
         if not isinstance(table, dict):
             raise SpecError(f"{name} must be a table: write [{name}] on a line, and name = value below it.")
     with located(origin, model):
-        fixed = _fixed(model, {name: table for name, table in data.items() if name not in _NOT_FIXED})
+        fixed, notes = parse_fixed(data, model, folder)
     grid = _grid(origin, model, data.get("grid", {}), fixed)
-    given = {name: model.parameters()[name].table for name in fixed} | dict.fromkeys(grid.axes, "grid")
+    given = {name: parameter_of(model, name).table for name in fixed} | dict.fromkeys(grid.axes, "grid")
     if listing := parse_listing(data, model, folder):
         for name in given.keys() & listing.columns.keys():
             raise SpecError(f"{listing.place}.{name} is also given under [{given[name]}]. Remove one of the two.")
@@ -134,6 +142,9 @@ def _parse(origin: str, folder: Path, data: dict[str, Any]) -> Spec:
             raise SpecError(
                 f"{parameter.table}.{parameter.key} is missing: it is {parameter.meaning}. Give it a value."
             )
+    with located(origin, model, given):
+        notes += check_entries(model, fixed, given)
+        fixed = with_fixed_entries(model, fixed, given)
     arrays = _arrays(data.get("output", {}))
     return Spec(
         origin=origin,
@@ -144,7 +155,23 @@ def _parse(origin: str, folder: Path, data: dict[str, Any]) -> Spec:
         arrays=arrays,
         listing=listing,
         calibration=calibration,
+        notes=(*notes, *(listing.notes if listing else ())),
     )
+
+
+def _check_plain(value: Any, place: str, depth: int) -> None:
+    """Refuse what Python itself could not handle further on."""
+    if depth > _DEEPEST:
+        raise SpecError(f"{place:.60} has lists or tables nested too deeply. Check its brackets.")
+    if isinstance(value, int) and abs(value) > _LARGEST_INTEGER:
+        raise SpecError(f"{place} is a number of more than 300 digits. Write a shorter one.")
+    if isinstance(value, Mapping):
+        for key, item in value.items():
+            _check_plain(item, f"{place}.{key}".lstrip("."), depth + 1)
+    elif isinstance(value, list | tuple):
+        for item in value:
+            if type(item) is not float:
+                _check_plain(item, place, depth + 1)
 
 
 def _plain_keys(table: Mapping[Any, Any], place: str) -> dict[str, Any]:
@@ -155,25 +182,6 @@ def _plain_keys(table: Mapping[Any, Any], place: str) -> dict[str, Any]:
             raise SpecError(f"{place}{key} is given twice, in two spellings. Keep one.")
         plain[key] = _plain_keys(value, f"{place}{key}.") if isinstance(value, Mapping) else value
     return plain
-
-
-def _fixed(model: type[solver.Model], tables: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
-    fixed = {}
-    for place, table in tables.items():
-        here = {canonical(p.key): p for p in model.parameters().values() if p.table == place}
-        for key, value in table.items():
-            if key not in here:
-                if place not in ("parameters", "numerics"):
-                    raise SpecError(f"{place}.{key} is not a key of [{place}]. {suggestion(key, here)}")
-                other = find_parameter(model, key, place)
-                raise SpecError(f"{place}.{key} belongs under [{other.table}], as {other.key}. Move it there.")
-            parameter = here[key]
-            if parameter.scalar and isinstance(value, list | dict):
-                raise SpecError(
-                    f"{place}.{key} must be one value. To sweep it, give it under [grid], as {parameter.name}."
-                )
-            fixed[parameter.name] = parameter.clean(value)
-    return fixed
 
 
 def _grid(origin: str, model: type[solver.Model], table: Mapping[str, Any], fixed: Mapping[str, Any]) -> Grid:
@@ -211,7 +219,7 @@ def _check_arrays(spec: Spec) -> None:
             advice = "Moments are always kept: remove it." if name in reported else suggestion(name, arrays)
             raise SpecError(f"output.arrays has {name}, which is not an array of this model. {advice}")
         if name in spec.grid.swept:
-            table = spec.model.parameters()[name].table
+            table = spec.parameter(name).table
             raise SpecError(
                 f"output.arrays has {name}, but {spec.varied[name]}.{name} needs that name in the store. "
                 f"Remove it from output.arrays, or run one sweep for each value, with {name} under [{table}]."

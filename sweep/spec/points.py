@@ -1,6 +1,8 @@
 """The points of a sweep, numbered from 0 with the last dimension changing fastest."""
 
 import math
+import operator
+import typing
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -11,11 +13,13 @@ from numpy.typing import NDArray
 from solver.errors import InvalidParameter
 from solver.parameters import Parameter
 from sweep.errors import suggestion
+from sweep.spec.entries import list_type
 
 MOST_POINTS = 10_000_000_000
 MOST_PER_AXIS = 10_000_000
 POINT = "point"
 _DIGITS = 12
+_MOST_OUTSIDE = 10_000  # whole numbers beyond a parameter's bounds; more are a slip, and each would be tried in vain
 
 Columns = Mapping[str, NDArray[Any]]
 
@@ -74,13 +78,25 @@ def rows(columns: Columns, count: int) -> list[dict[str, Any]]:
 
 def axis(parameter: Parameter, given: Any) -> NDArray[Any]:
     """The values that a `[grid]` entry stands for. Their type is checked here, their range point by point."""
-    if not parameter.scalar:
-        raise InvalidParameter(parameter.name, "is a list itself, so it cannot be swept. Run one sweep for each.")
+    check_single(parameter)
     values = _spaced(parameter, given) if isinstance(given, Mapping) else _listed(parameter, given)
     distinct = len(set(values.tolist())) if values.dtype == object else len(np.unique(values))
     if distinct < len(values):
         raise InvalidParameter(parameter.name, "has a value twice, so its label would be ambiguous. Give each once.")
     return values
+
+
+def check_single(parameter: Parameter) -> None:
+    """Refuse to vary a parameter that can only be a list."""
+    if not parameter.scalar and not parameter.continuous:
+        entry = parameter.name + "[0]" * list_type(parameter)[0]
+        advice = f'Give it under [{parameter.table}], and vary an entry, as in "{entry}".'
+        raise InvalidParameter(parameter.name, f"is a list itself, so it cannot be swept or free as a whole. {advice}")
+
+
+def within_bounds(parameter: Parameter, numbers: NDArray[Any]) -> NDArray[np.bool_]:
+    tests = [getattr(operator, name)(numbers, bound) for name, bound in parameter.bounds.items()]
+    return np.asarray(np.all([np.ones(len(numbers), bool), *tests], axis=0))
 
 
 def _listed(parameter: Parameter, given: Any) -> NDArray[Any]:
@@ -92,7 +108,10 @@ def _listed(parameter: Parameter, given: Any) -> NDArray[Any]:
         )
     if not 0 < len(given) <= MOST_PER_AXIS:
         raise InvalidParameter(parameter.name, f"has {len(given):,} values, but it must have 1 to {MOST_PER_AXIS:,}.")
-    return as_column([parameter.clean(value, bounded=False) for value in given])
+    values = [parameter.clean(value, bounded=False) for value in given]
+    if not parameter.scalar and any(isinstance(value, tuple) for value in values):
+        raise InvalidParameter(parameter.name, "has a list among its values. Sweep single values, or a list's entry.")
+    return as_column(values)
 
 
 def _without_float_noise(value: Any) -> Any:
@@ -123,4 +142,14 @@ def _spaced(parameter: Parameter, given: Mapping[str, Any]) -> NDArray[Any]:
         magnitude = math.ceil(math.log10(max(abs(start), abs(stop)) or 1))
         values = np.linspace(start, stop, num).round(_DIGITS - magnitude) + 0.0
     values[0], values[-1] = start, stop
-    return values if parameter.continuous else _listed(parameter, values)
+    return values if parameter.continuous else _whole(parameter, values)
+
+
+def _whole(parameter: Parameter, values: NDArray[np.float64]) -> NDArray[Any]:
+    """A range of a parameter that is not continuous, without checking millions of values one by one."""
+    if (outside := int((~within_bounds(parameter, values)).sum())) > _MOST_OUTSIDE:
+        problem = f"has {len(values):,} values, of which {outside:,} are invalid: it must be {parameter.valid}."
+        raise InvalidParameter(parameter.name, f"{problem} Narrow the range.")
+    _listed(parameter, [*values[:2], *values[values % 1 != 0][:1]])
+    is_any_integer = int in (parameter.annotation, *typing.get_args(parameter.annotation))
+    return values.astype(np.int64) if is_any_integer and np.abs(values).max() < 2**53 else _listed(parameter, values)

@@ -1,5 +1,6 @@
 """Valid models from all over a spec, which tell what its store must have room for."""
 
+import dataclasses
 import random
 import traceback
 from collections.abc import Iterator, Mapping
@@ -7,11 +8,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 import solver
 from solver.own import check_inherited
+from solver.parameters import Parameter
 from sweep.errors import SpecError
-from sweep.spec.points import Grid, rows
+from sweep.spec.entries import build, parameter_of, split
+from sweep.spec.points import Grid, rows, within_bounds
 
 _TRIES = 2000
 _MOST_VALUES = 20
@@ -50,11 +54,30 @@ def probes(
         frame = traceback.extract_tb(error.__traceback__)[-1]
         raise SpecError(f"model: {type(error).__name__}: {error} ({Path(frame.filename).name}:{frame.lineno})")
     for name, values in grid.swept.items():
-        if not model.parameters()[name].continuous:
-            ordered = sorted(set(values.tolist()), key=lambda value: (str(type(value)), value))
-            for value in ordered if len(ordered) <= _MOST_VALUES else (ordered[0], ordered[-1]):
+        if not (parameter := parameter_of(model, name)).continuous:
+            for value in _telling(parameter, values):
                 found += valid(_with(points, grid, name, value), enough=2)
+    _check_matrices(found[0], fixed, [*grid.swept, *free])
     return found
+
+
+def _telling(parameter: Parameter, values: NDArray[Any]) -> list[Any]:
+    """All of a few values; of many, the least and the greatest that may be valid."""
+    if values.dtype.kind == "i":
+        ordered = np.unique(values[within_bounds(parameter, values)])
+        return list((ordered if len(ordered) <= _MOST_VALUES else ordered[[0, -1]]).tolist())
+    mixed = sorted(set(values.tolist()), key=lambda value: (str(type(value)), value))
+    return mixed if len(mixed) <= _MOST_VALUES else [mixed[0], mixed[-1]]
+
+
+def _check_matrices(valid: solver.Model, fixed: Mapping[str, Any], varied: list[str]) -> None:
+    """Varying an entry rescales a matrix's rows, which must not hide a mistyped chance from the model."""
+    for base in {split(name)[0] for name in varied if len(split(name)[1]) == 2} & fixed.keys():
+        try:
+            dataclasses.replace(valid, **{base: fixed[base]})
+        except solver.InvalidParameter as error:
+            if error.name == base:
+                raise
 
 
 def _with(points: list[_Point], grid: Grid, name: str, value: Any) -> Iterator[_Point]:
@@ -68,7 +91,7 @@ def _with(points: list[_Point], grid: Grid, name: str, value: Any) -> Iterator[_
 
 def _built(model: type[solver.Model], values: _Point) -> solver.Model:
     """With what a sweep will ask of it tried once, so that a fault in a user's class shows here."""
-    built = model(**values)
+    built = build(model, values)
     check_inherited(built)
     built.reports(), dict(built.sizes()), int(built.tile_size())
     return built

@@ -1,28 +1,34 @@
 """Targets from micro data, by the solver's own statistics, with their covariance by bootstrap."""
 
 import hashlib
-import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from solver.distributions.statistics import gini, lorenz
 from solver.parameters import Parameter
 from sweep.errors import SpecError, suggestion
-from sweep.files.table import read_table
+from sweep.progress import note, progress_bar
+from sweep.spec.observations import observations
 from sweep.spec.problem import Floats
+from sweep.spec.tables import FILE_KEYS, TableFile
 
 _COLUMNS = ("wealth", "income", "consumption", "cash", "weight", "household")
 _SETTINGS = {
     "bootstrap": Parameter(name="calibrate.data.bootstrap", annotation=int, default=1000, bounds={"ge": 50, "le": 1e5}),
     "seed": Parameter(name="calibrate.data.seed", annotation=int, default=0, bounds={"ge": 0}),
-    "decimal": Parameter(name="calibrate.data.decimal", annotation=Literal[".", ","] | None, default=None),
+    "missing": Parameter(name="calibrate.data.missing", annotation=tuple[float, ...] | None, default=None),
+    "totals": Parameter(name="calibrate.data.totals", annotation=bool | None, default=None),
 }
-KEYS = ("file", "moments", *_COLUMNS, *_SETTINGS)
-_FEWEST_ROWS = 10
+KEYS = (*FILE_KEYS, "moments", *_COLUMNS, *_SETTINGS)
+
+# Seconds, on one core of a common server, for a row to be read, and for a row in one step of one resample.
+_TO_READ, _TO_RESAMPLE = 8e-6, 1.5e-8
+_WORTH_SAYING, _HOPELESS = 10.0, 4 * 3600.0
+_MOST_ROWS = 100_000_000
 
 
 class _Statistic(NamedTuple):
@@ -79,11 +85,12 @@ def read_survey(table: Mapping[str, Any], folder: Path) -> Survey:
     """`table` is a spec's `[calibrate.data]`, with no unknown keys."""
     names = _moment_names(table)
     settings = {key: parameter.clean(table.get(key, parameter.default)) for key, parameter in _SETTINGS.items()}
-    if not isinstance(file := table.get("file"), str | os.PathLike):
-        raise SpecError('calibrate.data.file must name the data, as in file = "survey.csv".')
-    path = folder / Path(file).expanduser()
-    wanted = {key: table[key] for key in _COLUMNS if key in table}
-    columns, notes = _complete_rows(path, wanted, settings["decimal"])
+    source = TableFile.of(table, "calibrate.data", folder, "survey.csv")
+    path, wanted = source.path, {key: table[key] for key in _COLUMNS if key in table}
+    positions = [column for column in wanted.values() if type(column) is int]
+    rows = source.read(least_width=max([1, *positions]), most_rows=_MOST_ROWS)
+    is_slow = _weigh(path, rows.length, settings["bootstrap"], len(names))
+    columns, notes = observations(rows, wanted, settings["missing"], may_have_totals=settings["totals"] is not False)
     digest = hashlib.sha256(b"".join(values.astype("<f8").tobytes() for values in columns.values())).hexdigest()[:16]
     weights = columns.get("weight", np.ones_like(next(iter(columns.values()))))
     weights = weights / weights.max()
@@ -93,11 +100,12 @@ def read_survey(table: Mapping[str, Any], folder: Path) -> Survey:
     with np.errstate(all="ignore"):
         estimates = np.array([statistic(weights) for statistic in statistics])
         _check_defined(path, names, estimates[None], "these data")
-        resampled = (
-            weights * np.bincount(rng.integers(count, size=count), minlength=count)[units]
-            for _ in range(settings["bootstrap"])
-        )
-        draws = np.array([[statistic(drawn) for statistic in statistics] for drawn in resampled])
+        draws = np.empty((settings["bootstrap"], len(names)))
+        with progress_bar(len(draws), 0, is_slow, "resamples") as bar:
+            for draw in draws:
+                drawn = weights * np.bincount(rng.integers(count, size=count), minlength=count)[units]
+                draw[:] = [statistic(drawn) for statistic in statistics]
+                bar.update()
     _check_defined(path, names, draws, "some bootstrap samples of these data")
     # A moment that never varies, up to rounding, has no standard error.
     varies = np.ptp(draws, axis=0) > 1e-12 * np.abs(estimates)
@@ -107,7 +115,7 @@ def read_survey(table: Mapping[str, Any], folder: Path) -> Survey:
         for name, value in zip(names, estimates, strict=True)
         if _STATISTICS[name].in_levels
     ]
-    resolved = {"file": path.name if Path(file).is_absolute() else os.fspath(file), "moments": names}
+    resolved = source.resolved | {"moments": names}
     return Survey(
         moments=dict(zip(names, estimates.tolist(), strict=True)),
         covariance=np.atleast_2d(np.cov(draws.T)) * np.outer(varies, varies),
@@ -138,44 +146,17 @@ def _moment_names(table: Mapping[str, Any]) -> list[str]:
     return names
 
 
-def _complete_rows(path: Path, wanted: Mapping[str, Any], decimal: str | None) -> tuple[dict[str, Floats], list[str]]:
-    """The wanted columns, without the rows that have a blank in one or a weight of zero; and what to say of that."""
-    table, places = read_table(path, decimal), dict[str, int]()
-    for key, column in wanted.items():
-        if type(column) not in (str, int):
-            raise SpecError(f"calibrate.data.{key} is {column!r}, but it must be a column's name or position.")
-        try:
-            place = table.find(column)
-        except SpecError as error:
-            raise SpecError(f"calibrate.data.{key}: {error}") from None
-        if key == "weight" and place in places.values():
-            raise SpecError(f"calibrate.data.weight is {table.label(place)}, which is also used as data. Give another.")
-        places[key] = place
-    columns = {key: table.numbers(place) for key, place in places.items() if key != "household"}
-    if "weight" in columns and (negative := np.flatnonzero(columns["weight"] < 0)).size:
-        raise SpecError(
-            f"{table.place(negative[0])}: the weight, {table.label(places['weight'])}, is "
-            f"{columns['weight'][negative[0]]:g}, but it must be at least 0. Correct it, or leave it blank."
-        )
-    blank = np.isnan(list(columns.values())).any(axis=0)
-    kept = ~blank & (columns.get("weight", 1) > 0)
-    columns = {key: values[kept] for key, values in columns.items()}
-    count = int(kept.sum())
-    if "household" in places:
-        labels = np.array(table.cells(places["household"]))[kept]
-        numbers: dict[str, int] = {}
-        unique = (label if label not in ("", "nan") else f"\n{row}" for row, label in enumerate(labels))
-        columns["household"] = np.array([numbers.setdefault(label, len(numbers)) for label in unique], float)
-    if (units := len(numbers) if "household" in places else count) < _FEWEST_ROWS:
-        raise SpecError(
-            f"{path}: has {units} usable observations, but a bootstrap needs at least {_FEWEST_ROWS}. "
-            "Check the columns, or give the figures under [calibrate.targets]."
-        )
-    left_out = {"a blank": blank.sum(), "a weight of 0": (~blank & ~kept).sum()}
-    omitted = " and ".join(f"{rows:,} with {cause}" for cause, rows in left_out.items() if rows)
-    used = ", ".join(f"{key} from {table.label(place)}" for key, place in places.items())
-    note = f"{path.name}: {count:,} rows, with {used}{'' if 'weight' in places else ', unweighted'}."
-    return columns, [f"{note} Left out: {omitted}." if omitted else note]
+def _weigh(path: Path, rows: int, resamples: int, moments: int) -> bool:
+    """Refuse work that is hopeless, and announce work that is slow. Returns whether it is."""
+    seconds = rows * (_TO_READ + _TO_RESAMPLE * resamples * (1 + moments))
+    unit, size = ("hours", 3600) if seconds > 7200 else ("minutes", 60) if seconds > 120 else ("seconds", 1)
+    work = f"{path}: {resamples:,} resamples of {rows:,} rows, for {moments} moment{'s' * (moments > 1)}"
+    wait = f"take roughly {seconds / size:,.0f} {unit}"
+    if seconds > _HOPELESS:
+        raise SpecError(f"{work}, would {wait}. Lower calibrate.data.bootstrap, or use a sample of the rows.")
+    if seconds > _WORTH_SAYING:
+        note(f"{work}, will {wait}. A lower calibrate.data.bootstrap is quicker.")
+    return seconds > _WORTH_SAYING
 
 
 def _bound(statistic: _Statistic, columns: Mapping[str, Floats]) -> Callable[[Floats], float]:

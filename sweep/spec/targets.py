@@ -11,6 +11,7 @@ from solver.parameters import Parameter
 from sweep.errors import SpecError, suggestion
 from sweep.spec import survey
 from sweep.spec.keys import find_parameter, refuse_unknown
+from sweep.spec.points import check_single
 from sweep.spec.problem import Calibration
 from sweep.spec.published import PUBLISHED
 
@@ -84,6 +85,7 @@ def _free(table: Any, model: type[solver.Model], taken: Mapping[str, str]) -> di
     free = {}
     for key, given in table.items():
         parameter, place = find_parameter(model, key, "calibrate.free"), f"calibrate.free.{key}"
+        check_single(parameter)
         if parameter.table == "numerics" or not parameter.continuous:
             raise SpecError(f"{place} is not a continuous parameter of the economy. Fix it, or sweep it under [grid].")
         if parameter.name in taken:

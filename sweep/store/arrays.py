@@ -58,7 +58,7 @@ class Array:
 
     @property
     def separator(self) -> str:
-        return str(self.metadata["chunk_key_encoding"]["configuration"]["separator"])
+        return str(self.metadata.get("chunk_key_encoding", {}).get("configuration", {}).get("separator", "/"))
 
     @functools.cached_property
     def dtype(self) -> np.dtype[Any]:

@@ -115,6 +115,9 @@ def _sound_copy(path: Path) -> Frame:
     spare = parse_json(decompress(read_file(path / spare_of(ROOT))))
     root = parse_json(read_file(path / ROOT)) or {}
     if spare is None:
+        if root and not root.get("consolidated_metadata"):  # another program has saved it so
+            nodes = {file.parent.name: parse_json(read_file(file)) for file in sorted(path.glob(f"*/{ROOT}"))}
+            root["consolidated_metadata"] = {"kind": "inline", "must_understand": False, "metadata": nodes}
         return Frame(path, root)
     return Frame(path, root, True) if covers(root, spare) else Frame(path, spare, True, root_is_damaged=True)
 
@@ -126,7 +129,7 @@ def _check_usable(frame: Frame) -> None:
     try:
         for name in ("spec", "defaults", "versions", "fit"):
             json.loads(frame.attrs.get(name, "{}"))
-        if frame.root.get("consolidated_metadata") and frame.is_original:
+        if frame.is_original:
             GroupMetadata.from_dict(json.loads(json.dumps(frame.root)))
             _ = frame.attrs["model"], frame.attrs["defaults"], frame.attrs["versions"], frame.variables["reason"]
             for name, node in frame.metadata.items():

@@ -9,6 +9,7 @@ from typing import Any
 
 from sweep.errors import StoreError
 from sweep.spec import Spec
+from sweep.spec.tables import FILE_KEYS
 from sweep.store.reading import attributes
 from sweep.version import package_versions
 
@@ -71,8 +72,8 @@ def differences(old: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:
     old, new = copy.deepcopy((old, new))
     for spec in (old, new):  # the numbers in a file matter, and not its name or how it writes them
         for table in ((spec.get("calibrate") or {}).get("data", {}), spec.get("points", {})):
-            table.pop("file", None)
-            table.pop("decimal", None)
+            for key in (*FILE_KEYS, "missing", "totals"):
+                table.pop(key, None)
     return _differences(old, new, "")
 
 
@@ -83,6 +84,9 @@ def _differences(old: Any, new: Any, key: str) -> Iterator[str]:
             yield from _differences(old.get(name), new.get(name), f"{key}.{name}".lstrip("."))
         if key in ("grid", "sample.bounds", "calibrate.free", "calibrate.targets") and list(old) != list(new):
             yield f"its {key} is in the order {', '.join(old)}"
+    elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new) and shown(old).endswith("..."):
+        place = next((n for n in range(len(old)) if old[n] != new[n]), None)  # which the message might cut off
+        yield from () if place is None else _differences(old[place], new[place], f"{key}[{place}]")
     elif old != new:
         yield f"{key} is {shown(old)} there, but {shown(new)} here"
 

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sweep.errors import StoreError
+from sweep.files.text import user_path
 from sweep.statuses import Status
 from sweep.store.checked import CheckedStore
 from sweep.store.damage import QUICK_BYTES, Inspection
@@ -28,7 +29,7 @@ def open(store: str | os.PathLike[str]) -> "xarray.Dataset":
 
     If files are damaged or missing there is a warning, and the points that they held are pending and have no values.
     """
-    return dataset(Path(store).expanduser())
+    return dataset(user_path(store))
 
 
 def dataset(path: Path, *, whole: bool = False) -> "xarray.Dataset":

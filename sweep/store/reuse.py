@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from sweep.errors import StoreError
 from sweep.job import REUSED, Job, Results, Variable
 from sweep.spec import Spec
+from sweep.spec.entries import build, split
 from sweep.spec.points import POINT, label, rows
 from sweep.statuses import Status
 from sweep.store import reading
@@ -95,7 +96,11 @@ class Donor:
         yield from differences(*({"calibrate": spec.get("calibrate")} for spec in (self._old, new)))
         if self._attrs.get("data_digest") != attrs.get("data_digest"):
             yield "the data in calibrate.data.file have changed since"
-        yield from (f"it sweeps {name}, which this model lacks" for name in self._swept if name not in parameters)
+        for name in sorted({*self._swept} ^ {*self._grid.swept}):
+            if split(name)[1]:
+                yield f"only one of the two sweeps the entry {name}"
+            elif name not in parameters:
+                yield f"it sweeps {name}, which this model lacks"
         for name, parameter in parameters.items():
             if name not in (*self._swept, *self._grid.swept, *self._spec.free):
                 old, value = self._fixed_there(name), new.get(parameter.table, {}).get(parameter.key)
@@ -172,5 +177,5 @@ class Donor:
     def _outputs_at(self, number: _Numbers) -> set[str]:
         if self._spec.calibration:
             return {variable.name for variable in self._job.variables}
-        model = self._spec.model(**self._spec.fixed, **rows(self._grid.columns(number), 1)[0])
+        model = build(self._spec.model, {**self._spec.fixed, **rows(self._grid.columns(number), 1)[0]})
         return {output.name for output in model.reports()}

@@ -211,11 +211,12 @@ def test_what_users_do_to_a_store_with_xarray_is_no_damage(run, store, tmp_path)
     whole = run(store).load()
     with warnings.catch_warnings(action="ignore"):
         whole.to_zarr(tmp_path / "copy.zarr")
-        whole[["total"]].sel(x=[1, 2], y=10).to_zarr(tmp_path / "part.zarr")
+        whole[["total"]].sel(x=[1, 2], y=10).to_zarr(tmp_path / "part.zarr", consolidated=False)
         whole.assign(twice=2 * whole.total)[["twice"]].drop_vars(["x", "y"]).to_zarr(store, mode="a")
     with warnings.catch_warnings(action="error"):
         assert sweep.open(store).twice.equals(2 * whole.total)
         assert sweep.open(tmp_path / "copy.zarr").identical(whole)
+    with warnings.catch_warnings(action="ignore"):  # xarray's, of metadata that is not consolidated
         sweep.export(tmp_path / "part.zarr", tmp_path / "part.csv")
     assert pd.read_csv(tmp_path / "part.csv").total.tolist() == [11, 12]
     assert sweep.status(store)["state"] == sweep.status(tmp_path / "copy.zarr")["state"] == "finished"

@@ -1,6 +1,14 @@
 """Tables give the same numbers however they were saved, or say why they cannot."""
 
+import bz2
+import gzip
+import io
+import lzma
+import zipfile
+
 import numpy as np
+import openpyxl
+import pandas as pd
 import pytest
 
 import sweep
@@ -10,14 +18,42 @@ CLEAN = "town,wealth,weight\nZürich,1234567.5,2.25\nBern,-310,1\nChur,,4.5\nSio
 WEALTH, WEIGHT = [1234567.5, -310, np.nan, 0.125], [2.25, 1, 4.5, 1500]
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
 ROWS = CLEAN.partition("\n")[2]
+FRAME = pd.read_csv(io.StringIO(CLEAN))
+CELLS = [list(FRAME), *FRAME.astype(object).where(FRAME.notna(), None).values.tolist()]
+
+
+def zipped(files):
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in files.items():
+            archive.writestr(name, content)
+    return buffer.getvalue()
+
+
+def workbook(sheets):
+    book = openpyxl.Workbook()  # whose first sheet stays empty
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    book.save(buffer := io.BytesIO())
+    return buffer.getvalue()
+
+
+def parquet(frame):
+    return frame.to_parquet()
+
+
+def stata(frame, **options):
+    frame.to_stata(buffer := io.BytesIO(), write_index=False, **options)
+    return buffer.getvalue()
 
 
 @pytest.fixture
 def read(tmp_path):
-    def numbers(content, *columns, decimal=None, name="table.csv"):
+    def numbers(content, *columns, decimal=None, name="table.csv", **options):
         path = tmp_path / name
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        table = read_table(path, decimal)
+        table = read_table(path, decimal, **options)
         return [table.numbers(table.find(column)) for column in columns]
 
     return numbers
@@ -41,12 +77,31 @@ SAVED = {
     "commented header": f"# a comment\n# {CLEAN}",
     "stata's blank": CLEAN.replace(",,", ",.a,"),
     "r's row numbers": "wealth weight\n1 1234567.5 2.25\n2 -310 1\n3 NA 4.5\n4 0.125 1500\n",
+    "ids that begin with #": CLEAN.replace("\n", "\n#")[:-1],
+    "one id that begins with #": CLEAN.replace("Bern", "#Bern"),
+    "a row commented out": CLEAN.replace("Bern", "# Genf,5,5\n#checked by hand\nBern"),
+    **{module.__name__: module.compress(CLEAN.encode("utf-16")) for module in (gzip, bz2, lzma)},
+    "zip": zipped({"2022/SCF.CSV": CLEAN, "__MACOSX/2022/._SCF.CSV": "", "readme.txt": "", "codebook.pdf": ""}),
+    "zipped stata": zipped({"rscfp2022.dta": stata(FRAME, version=118)}),
+    "old stata": stata(FRAME),
+    "parquet": parquet(FRAME),
+    "parquet of text": parquet(FRAME.astype("string")),
+    "workbook": workbook({"Data": CELLS}),
+    "workbook with a title and a note": workbook(
+        {"Data": [[], ["Wealth survey"], [], *CELLS, [], ["Source: our own"]]}
+    ),
+    "workbook with margins": workbook({"Data": [[], *([None, *row] for row in CELLS)]}),
+    "zipped workbook": zipped({"survey.xlsx": workbook({"Data": CELLS})}),
 }
 
 
 @pytest.mark.parametrize("form", SAVED)
 def test_a_table_is_read_however_it_was_saved(read, form):
     np.testing.assert_equal(read(SAVED[form], "wealth", "weight"), [WEALTH, WEIGHT])
+
+
+def test_positions_in_a_sheet_count_from_its_column_a(read):
+    np.testing.assert_equal(read(SAVED["workbook with margins"], 3, 4), [WEALTH, WEIGHT])
 
 
 @pytest.mark.parametrize("text", [CLEAN, ROWS, f"A survey\n{ROWS}", EUROPEAN.partition("\n")[2]])
@@ -70,8 +125,18 @@ def test_columns_are_found_by_position_with_or_without_a_header(read, text):
         (ROWS, "wealth", "has no header"),
         ("wealth,weight\n", "wealth", "no rows"),
         ("", 1, "is empty"),
-        (b"PK\x03\x04\x14\x00\x00\x00" + bytes(range(200)), 1, "not a text file"),
+        (b"PK\x03\x04\x14\x00\x00\x00" + bytes(range(200)), 1, "cannot be unpacked"),
+        (gzip.compress(CLEAN.encode())[:-9], 1, "cannot be unpacked"),
+        (zipped({"a.csv": CLEAN, "b.csv": CLEAN}), 1, "must hold one table, but holds a.csv, b.csv"),
+        (zipped({"[Content_Types].xml": "a letter"}), 1, "not a readable workbook"),
+        (parquet(FRAME)[:-30], 1, "not a readable Parquet file"),
+        (parquet(FRAME.assign(wealth=np.inf)), "wealth", 'observation 1: wealth is "inf"'),
+        (workbook({"Data": [["w"], [1], ["about 3"], [2], [4]]}), "w", 'sheet Data, row 3: w is "about 3"'),
+        (workbook({"2019": CELLS, "2022": CELLS}), 1, 'has the sheets 2019, 2022.* sheet = "2019"'),
+        (b"$FL2@(#) IBM SPSS\0\0", 1, "a file of SPSS"),
+        (b"\x89PNG\0\0\0\1" + bytes(range(200)), 1, "not a text file"),
     ],
+    ids=lambda value: value[:24] if isinstance(value, str) else "",
 )
 def test_what_cannot_be_read_is_named(read, text, column, message):
     with pytest.raises(sweep.SpecError, match=message):
@@ -104,3 +169,39 @@ def test_a_file_past_the_limit_is_refused(tmp_path, name):
         file.truncate(MOST_BYTES + 1)
     with pytest.raises(sweep.SpecError, match="limit of 200 MB"):
         read_table(tmp_path / name)
+
+
+def test_a_packed_file_that_would_grow_past_the_limit_is_refused(read, monkeypatch):
+    monkeypatch.setattr("sweep.files.table.MOST_BYTES", 10_000)
+    for packed in (gzip.compress(b"1\n" * 6000), zipped({"a.csv": "1\n" * 6000})):
+        with pytest.raises(sweep.SpecError, match="once unpacked"):
+            read(packed, 1)
+
+
+@pytest.mark.parametrize("heading", ["", "wealth\n", "A survey\n\n"])
+@pytest.mark.parametrize(("decimal", "first"), [(".", 860_700), (",", 860.7)])
+def test_one_column_with_commas_is_never_taken_for_two(read, heading, decimal, first):
+    text = f"{heading}860,700\n12,050\n3,125\n"
+    with pytest.raises(sweep.SpecError, match=r'"860,700" can be read in two ways.*decimal = '):
+        read(text, 1)
+    assert read(text, 1, decimal=decimal)[0][0] == first
+
+
+def test_two_columns_of_whole_numbers_are_two_if_they_have_headings_or_both_are_wanted(read):
+    assert read("a,b\n860,700\n12,050\n", 1)[0][0] == read("860,700\n12,050\n", 1, least_width=2)[0][0] == 860
+
+
+@pytest.mark.parametrize("sheet", ["wave 2", 3])
+def test_a_sheet_is_chosen_by_name_or_position_and_its_numbers_need_no_decimal_mark(read, sheet):
+    book = workbook({"Wave 1": [["w"], [7]], "Wave 2": [["w"], [1.234], [20], ["3,5"]]})
+    assert read(book, "w", sheet=sheet)[0].tolist() == [1.234, 20, 3.5]
+
+
+def test_stata_shows_labels_in_place_of_their_codes(tmp_path):
+    frame = pd.DataFrame({"limit": [0, 2, 1], "encoded": [1, 2, 1], "wealth": [5, 99, 98]})
+    labels = {"limit": {0: "0", 1: "2", 2: "natural"}, "encoded": {1: "10.5", 2: "7"}, "wealth": {98: "NA", 99: "NA"}}
+    (tmp_path / "t.dta").write_bytes(stata(frame, value_labels=labels))
+    table = read_table(tmp_path / "t.dta")
+    assert table.values(0) == [0, "natural", 2]
+    assert table.numbers(1).tolist() == [10.5, 7, 10.5] and not table.codes(1)
+    assert table.codes(2) == {98: "NA", 99: "NA"}

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import struct
 import subprocess
 import sys
 from pathlib import Path
@@ -50,3 +51,25 @@ def test_each_cpu_has_its_own_folder(package):
 def test_kernels_run_when_the_usual_folders_cannot_be_written(package):
     blocked = str(package / "solver" / "inner.py" / "below a file")
     assert answer(start(package, NUMBA_CACHE_DIR=blocked, XDG_CACHE_HOME=blocked, TMPDIR=str(package))) == ["4.0", "0"]
+
+
+def test_altered_code_and_an_empty_index_are_compiled_again_and_mended(package):
+    assert answer(start(package)) == ["4.0", "0"]
+    (code,), (index,) = ((package / "cache").rglob(name) for name in ("outer*.nbc", "inner*.nbi"))
+    one, two = (struct.pack("d", value) for value in (1, 2))
+    assert one in code.read_bytes()
+    code.write_bytes(code.read_bytes().replace(one, two))
+    index.write_bytes(b"")
+    assert [answer(start(package)), answer(start(package))] == [["4.0", "0"], ["4.0", "1"]]
+
+
+def test_kernels_run_on_a_full_disk_without_locks(package):
+    (package / "solver" / "__init__.py").write_text(
+        "import errno, fcntl, resource, signal\n"
+        "signal.signal(signal.SIGXFSZ, signal.SIG_IGN)\n"
+        "resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))\n"
+        "def flock(*_): raise OSError(errno.ENOSYS, 'no locks')\n"
+        "fcntl.flock = flock\n"
+    )
+    assert answer(start(package)) == ["4.0", "0"]
+    assert not list((package / "cache").rglob("*.nbc"))

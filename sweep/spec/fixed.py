@@ -1,0 +1,54 @@
+"""The values that a spec holds fixed: typed, taken from a file, or set one entry at a time."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import solver
+from sweep.errors import SpecError, suggestion
+from sweep.spec.entries import list_type, split, with_entries
+from sweep.spec.keys import canonical, find_parameter
+from sweep.spec.lists import read_list
+
+NOT_FIXED = ("grid", "sample", "points", "output", "calibrate")
+
+
+def parse_fixed(data: Mapping[str, Any], model: type[solver.Model], folder: Path) -> tuple[dict[str, Any], list[str]]:
+    """The values by their full names, and a sentence on each that came from a file."""
+    fixed, notes = {}, []
+    for place in (place for place in data if place not in NOT_FIXED):
+        here = {canonical(p.key): p for p in model.parameters().values() if p.table == place}
+        for key, value in data[place].items():
+            if (base := split(key)[0]) not in here:
+                if place not in ("parameters", "numerics"):
+                    raise SpecError(f"{place}.{key} is not a key of [{place}]. {suggestion(key, here)}")
+                other = find_parameter(model, key, place)
+                raise SpecError(f"{place}.{key} belongs under [{other.table}], as {other.key}. Move it there.")
+            parameter = find_parameter(model, canonical(here[base].name) + key.removeprefix(base), place)
+            if parameter.scalar and isinstance(value, list | dict):
+                raise SpecError(
+                    f"{place}.{key} must be one value. To sweep it, give it under [grid], as {parameter.name}."
+                )
+            if list_type(parameter)[0] and (isinstance(value, dict) or _is_file_name(value)):
+                keys = value if isinstance(value, dict) else {"file": value}
+                value, found = read_list(parameter, keys, f"{place}.{key}", folder)
+                notes.append(found)
+            fixed[parameter.name] = parameter.clean(value)
+    return fixed, notes
+
+
+def with_fixed_entries(model: type[solver.Model], fixed: dict[str, Any], given: Mapping[str, str]) -> dict[str, Any]:
+    """With each fixed entry put into its list, which a store then knows by its values. `given` has names' tables."""
+    lists = {split(name)[0]: name for name in fixed if split(name)[1]}
+    for name, table in given.items():
+        if (base := split(name)[0]) in lists and name not in fixed:
+            raise SpecError(f"{table}.{name} varies {base}, in which {lists[base]} is set. Write that in the list.")
+        if split(name)[1] and base in given and base not in fixed:
+            raise SpecError(f"{table}.{name} is an entry of {base}, which is under [{given[base]}]. Remove one.")
+    return dict(with_entries(model, fixed))
+
+
+def _is_file_name(value: Any) -> bool:
+    """A word without an extension may be one of the parameter's choices."""
+    return isinstance(value, os.PathLike) or (isinstance(value, str) and Path(value).suffix[1:2].isalpha())

@@ -1,0 +1,65 @@
+"""Surveys that give each household several rows, one for each imputation.
+
+Drawn one by one, five such rows count as five households, and standard errors come out less than half their size.
+"""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep.files.columns import Table
+from sweep.spec.problem import Floats
+
+_ID = re.compile(r"(^|[^a-z])id|id($|[^a-z])|^yy1$|^sa0010$|hh|house|fam|serial|case", re.IGNORECASE)
+_MOST_ROWS = 25  # of one household
+_FEWEST_GROUPS = 10
+_ALIKE = 0.6  # the correlation of ranks between rows of one household, which is above 0.9 in real imputations
+_CHANCE = 4  # standard errors by which it must also be above zero
+
+
+def id_columns(table: Table, used: Iterable[int]) -> list[int]:
+    """Those that may name a household: the first few, and some whose names suggest it."""
+    named = [column for column, name in enumerate(table.names) if _ID.search(name)]
+    return [column for column in dict.fromkeys([*named[:4], *range(min(table.width, 3))]) if column not in set(used)]
+
+
+def numbered(labels: Iterable[str]) -> NDArray[np.int64]:
+    """The same number for the same label, in order of appearance. Each blank has its own."""
+    numbers: dict[str | int, int] = {}
+    unique = (label if label not in ("", "nan") else row for row, label in enumerate(labels))
+    return np.array([numbers.setdefault(label, len(numbers)) for label in unique], np.int64)
+
+
+def ranks_of(values: Floats) -> Floats:
+    """Equal values share a rank."""
+    _, place, counts = np.unique(values, return_inverse=True, return_counts=True)
+    return np.asarray((np.cumsum(counts) - counts / 2)[place])
+
+
+def are_households(groups: NDArray[np.int64], ranks: Floats) -> bool:
+    """Whether the groups are small, and the rows within each are alike."""
+    count = int(groups.max()) + 1
+    if count < _FEWEST_GROUPS or not 1.5 <= len(groups) / count <= _MOST_ROWS:
+        return False
+    order = np.argsort(groups, kind="stable")
+    same = np.diff(groups[order]) == 0
+    return _alike(ranks[order][:-1][same], ranks[order][1:][same])
+
+
+def repeats(ranks: Floats) -> int | None:
+    """With no column to go by: how many alike rows each household has, side by side or in stacked copies."""
+    for rows in range(min(_MOST_ROWS, len(ranks) // _FEWEST_GROUPS), 1, -1):
+        for table in (ranks.reshape(-1, rows), ranks.reshape(rows, -1).T) if len(ranks) % rows == 0 else ():
+            # In a file that is merely sorted, one household is like the next too.
+            if _alike(table[:, 0], table[:, -1]) and not _alike(table[:-1, -1], table[1:, 0]):
+                return rows
+    return None
+
+
+def _alike(first: Floats, second: Floats) -> bool:
+    if not np.ptp(first) or not np.ptp(second):
+        return False
+    both_ways = np.corrcoef(np.r_[first, second], np.r_[second, first])[0, 1]  # in a sorted file, first is the less
+    return bool(both_ways > min(max(_ALIKE, _CHANCE / np.sqrt(len(first))), 0.95))
