@@ -21,7 +21,8 @@ class Sheet(RowTable):
         super().__init__(path, decimal)
         try:
             chosen = _chosen(path, CalamineWorkbook.from_filelike(io.BytesIO(data)), sheet)
-            self._name, (self._top, self._left) = chosen.name, chosen.start or (0, 0)
+            corner: tuple[int, int] = chosen.start or (0, 0)
+            self._name, (self._top, self._left) = chosen.name, corner
             self._values = chosen.to_python()
         except SpecError:
             raise

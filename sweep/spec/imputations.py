@@ -53,13 +53,16 @@ def repeats(ranks: Floats) -> int | None:
     for rows in range(min(_MOST_ROWS, len(ranks) // _FEWEST_GROUPS), 1, -1):
         for table in (ranks.reshape(-1, rows), ranks.reshape(rows, -1).T) if len(ranks) % rows == 0 else ():
             # In a file that is merely sorted, one household is like the next too.
-            if _alike(table[:, 0], table[:, -1]) and not _alike(table[:-1, -1], table[1:, 0]):
+            if _alike(table[:, 0], table[:, -1]) and _correlation(table[:-1, -1], table[1:, 0]) < _ALIKE:
                 return rows
     return None
 
 
 def _alike(first: Floats, second: Floats) -> bool:
-    if not np.ptp(first) or not np.ptp(second):
-        return False
-    both_ways = np.corrcoef(np.r_[first, second], np.r_[second, first])[0, 1]  # in a sorted file, first is the less
-    return bool(both_ways > min(max(_ALIKE, _CHANCE / np.sqrt(len(first))), 0.95))
+    return bool(_correlation(first, second) > min(max(_ALIKE, _CHANCE / np.sqrt(len(first))), 0.95))
+
+
+def _correlation(first: Floats, second: Floats) -> float:
+    """Of pairs taken both ways round, since in a sorted file the first is always the less."""
+    both = np.r_[first, second]
+    return float(np.corrcoef(both, np.r_[second, first])[0, 1]) if np.ptp(both) else 0.0

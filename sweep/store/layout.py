@@ -23,6 +23,7 @@ from sweep.store.files import CHECKS, CONTROL, Write
 from sweep.store.frame import FORMAT_VERSION, ROOT, SEPARATOR, Frame, as_json, save_root, spare_of
 
 GROUP = as_json({"attributes": {}, "zarr_format": 3, "node_type": "group"})  # so that zarr knows our own folders
+_LABELS = 1_000_000  # in a chunk of a coordinate
 # A declared missing value makes xarray read text as objects. `Dataset.where` fails on numpy's strings.
 _MASKABLE = {"missing_value": "n/a"}
 
@@ -53,6 +54,18 @@ class Layout:
     def names(self) -> list[str]:
         """Of its arrays, and of the one that it may gain."""
         return [*self.coordinates, *(variable.name for variable in self.variables), "status", "reason", REUSED]
+
+    @property
+    def most_files(self) -> int:
+        """How many it will have, at most: a chunk that holds no value is not written."""
+        shapes = [chunk_shape(self.shape, math.prod(variable.shape)) for variable in self.variables]
+        shapes += [chunk_shape(self.shape)] * (2 + self.reusing)
+        chunks = {
+            shape: math.prod(math.ceil(n / size) for n, size in zip(self.shape, shape, strict=True)) for shape in shapes
+        }
+        labels = sum(math.ceil(len(coordinate.values) / _LABELS) for coordinate in self.coordinates.values())
+        metadata = len(shapes) + len(self.coordinates) + 5  # with the root's, its spare, our folders' and the lock
+        return sum(map(chunks.__getitem__, shapes)) + sum(chunks.values()) + 2 * labels + metadata
 
 
 def create(path: Path, layout: Layout, write: Write) -> None:
@@ -109,7 +122,7 @@ def _root(layout: Layout) -> dict[str, Any]:
     )
     for name, coordinate in layout.coordinates.items():
         values = coordinate.values
-        chunks: tuple[int, ...] = (min(len(values), 1_000_000),)
+        chunks: tuple[int, ...] = (min(len(values), _LABELS),)
         kind = values.dtype if values.dtype.kind in "fib" else "T"
         _array(group, name, coordinate.dims, values.shape, chunks, kind, {"long_name": coordinate.meaning})
     others = [name for name in layout.coordinates if name not in layout.dims]

@@ -53,7 +53,8 @@ def _reseal(store: CheckedStore, family: list[Array], block: Block, write: Write
     codes = store.at("status", np.arange(block.points.start, block.points.stop))
     if damaged or codes.any():
         update = Update(store.path, family, block)
-        update.status[:] = np.where(codes == Status.pending, codes, update.status) if store.frame.is_sealed else codes
+        rows = np.flatnonzero((codes == Status.pending) == store.frame.is_sealed)  # to drop, or to seal at first
+        update.vouch(rows, codes[rows])
         update.save(write)
 
 

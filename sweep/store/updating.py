@@ -28,18 +28,23 @@ class Update:
                 self._changed.add(array.name)
             self._columns[array.name] = rows
         seal = read_seal(path, family, block)
-        self.status = seal.status  # what the new seal will vouch for
+        self._status, self._hashes = seal.status, seal.hashes
         if any(fingerprint(data) != seal.files.get(name) for name, data in self._files.items()):
-            self.status[point_hashes(self._columns) != seal.hashes] = Status.pending
+            self._status[point_hashes(self._columns) != seal.hashes] = Status.pending
 
     def put(self, rows: NDArray[np.int64], values: Mapping[str, NDArray[Any]]) -> None:
         """A store keeps the variables that it was made with, whatever its model has gained or lost since."""
-        self.status[rows] = values["status"]
         for array in self._family:
             new, column = values.get(array.name, array.blank(len(rows))), self._columns[array.name]
             if not (array.is_blank(new).all() and array.is_blank(column[rows]).all()):
                 column[rows] = new
                 self._changed.add(array.name)
+        self.vouch(rows, values["status"])
+
+    def vouch(self, rows: NDArray[np.intp], codes: NDArray[np.int8]) -> None:
+        """Seal these points as they now are. One that is pending is no longer vouched for."""
+        self._status[rows] = codes
+        self._hashes[rows] = point_hashes({name: column[rows] for name, column in self._columns.items()})
 
     def save(self, write: Write) -> None:
         for array in self._family:
@@ -47,4 +52,4 @@ class Update:
                 self._files[array.name] = array.encode(self._columns[array.name], self._block)
                 write(array.key(self._block), self._files[array.name])
         files = {name: fingerprint(data) for name, data in self._files.items()}
-        write(seal_name(self._family, self._block), Seal(files, self.status, point_hashes(self._columns)).to_bytes())
+        write(seal_name(self._family, self._block), Seal(files, self._status, self._hashes).to_bytes())

@@ -10,6 +10,9 @@ from support.commands import snapshot, toy_spec
 from support.disks import full_after
 
 import sweep
+from sweep.job import Job
+from sweep.runner import layout_of
+from sweep.spec import load_spec
 from sweep.store.chunks import blocks, chunk_shape
 
 GRID = '[output]\narrays = ["multiples"]\n[grid]\nx = [1, 2, 3]\ny = [0, 10]\n'
@@ -121,3 +124,9 @@ def test_a_later_format_is_named(client, store, tmp_path):
     (store / "_check" / "zarr.json.spare").unlink()
     with pytest.raises(sweep.StoreError, match="has format 99"):
         sweep.open(store)
+
+
+def test_a_layout_knows_how_many_files_its_store_will_have(client, store, tmp_path):
+    spec = load_spec(toy_spec(tmp_path, GRID.replace("[1, 2, 3]", "[-1, 2, 3]")))
+    sweep.run(spec, store, client)
+    assert len(snapshot(store)) == layout_of(spec, Job.of(spec)).most_files
