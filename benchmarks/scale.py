@@ -17,7 +17,7 @@ from typing import NamedTuple
 from benchmarks.measure import benchmark_spec
 
 BATCHES = 2000
-LONGEST_BATCH = 10.0  # seconds, as dispatch sizes them for 500 workers or more
+LONGEST_BATCH = 10.0  # seconds, as dispatch sizes them for 200 workers or more
 
 
 class Run(NamedTuple):

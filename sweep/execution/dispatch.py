@@ -4,6 +4,7 @@ import asyncio
 import collections
 import concurrent.futures
 import contextlib
+import itertools
 import math
 import queue
 import time
@@ -23,9 +24,12 @@ from sweep.spec.points import Columns
 if TYPE_CHECKING:
     from distributed import Client, Future
 
-_BATCHES_A_SECOND = 50  # from all the workers together
+_BATCHES_A_SECOND = 20  # from all the workers together, which leaves the controller time to write
+_LAST_BATCHES_A_SECOND = 80  # as they shrink towards the end
+_SHORTEST_BATCH = 0.05  # seconds
 _BATCH_BYTES = 2_000_000
 _TICK = 0.25
+_IN_FLIGHT = 3  # batches for each worker: one being solved, one to follow, and one that waits at the scheduler
 _SUSPECT = 4  # lost workers, after which a tile is tried apart from other suspects, so as not to share their fate
 _HOPELESS = 7
 _MOST_ABANDONED = 100
@@ -51,19 +55,22 @@ def dispatch(
     packed, feed = pack(job), _Feed(job, columns, ranges, total)
     flying: dict[_Fetch, tuple[Future, _Task]] = {}
     landed: queue.SimpleQueue[_Fetch] = queue.SimpleQueue()
+    # Keys of one group. Dask holds such tasks until a worker has room, where others go in turn even to a lost worker.
+    keys = zip(itertools.repeat(f"solve_batch-{uuid.uuid4().hex}"), itertools.count())
     threads, counted, staffed = 0, -math.inf, time.monotonic()
     try:
         while True:
             if time.monotonic() - counted > (5.0 if feed.timed and threads else _TICK):
                 threads, counted = _threads(client), time.monotonic()
                 feed.seconds = _batch_seconds(threads)
+                feed.least_seconds = max(threads / _LAST_BATCHES_A_SECOND, _SHORTEST_BATCH)
                 if threads:
                     staffed = counted
                 elif counted - staffed > _PATIENCE:
                     note("The Dask cluster has no workers. Waiting for some.")
                     staffed = math.inf
-            while len(flying) < 2 * max(threads, 1) + 1 and (task := feed.take(max(threads, 1))) is not None:
-                future = _submit(client, packed, task, feed.seconds)
+            while len(flying) < (window := _IN_FLIGHT * max(threads, 1)) and (task := feed.take(window)) is not None:
+                future = _submit(client, next(keys), packed, task, feed.seconds)
                 # Fetched in the background: a result that dies with its worker may take hours to come again.
                 fetch = asyncio.run_coroutine_threadsafe(_result_of(future), cast(Any, client.loop).asyncio_loop)
                 fetch.add_done_callback(landed.put)
@@ -91,11 +98,10 @@ def _batch_seconds(threads: int) -> float:
     return min(max(threads / _BATCHES_A_SECOND, 1.0), 10.0)
 
 
-def _submit(client: "Client", packed: bytes, task: _Task, seconds: float) -> "Future":
+def _submit(client: "Client", key: tuple[str, int], packed: bytes, task: _Task, seconds: float) -> "Future":
     from distributed.client import ClosedClientError
 
     function = solve_batch_apart if task.deaths else solve_batch
-    key = f"{function.__name__}-{uuid.uuid4().hex}"
     try:
         return client.submit(function, packed, task.batch, 3 * seconds, key=key)
     except (ClosedClientError, OSError) as error:
@@ -141,10 +147,11 @@ class _Feed:
         self._on_trial: _Task | None = None
         self._abandoned: list[Batch] = []
         self._size = 1.0
-        self.seconds = 1.0
+        self.seconds, self.least_seconds = 1.0, _SHORTEST_BATCH
         self.timed = False
 
-    def take(self, threads: int) -> _Task | None:
+    def take(self, window: int) -> _Task | None:
+        """The next task, if there is one, of `window` that are in flight at once."""
         if self._suspects and self._on_trial is None:
             self._on_trial = self._suspects.popleft()
             return self._on_trial
@@ -155,7 +162,7 @@ class _Feed:
                 return None
             self._head = head
         # Batches shrink towards the end, so that workers finish together.
-        share = max(self._left / (2 * threads + 1), self._size / 20)
+        share = max(self._left / window, self._size * self.least_seconds / self.seconds)
         size = min(self._size, share, _BATCH_BYTES / self._job.bytes_per_point, 100_000)
         count = math.ceil(size / self._job.tile) * self._job.tile
         points, self._head = self._head[:count], self._head[count:]
