@@ -142,7 +142,9 @@ def _work(orders: BinaryIO, answers: BinaryIO) -> None:
     if order := orders.readline():
         threading.Thread(target=obey_parent, daemon=True).start()
         try:
-            asyncio.run(_serve(json.loads(order), answers, retiring))
+            # The kind of loop that Dask needs, which is not the default on Windows.
+            with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+                runner.run(_serve(json.loads(order), answers, retiring))
         except (OSError, RuntimeError) as error:
             print(f"A worker could not join its controller: {error.__cause__ or error}", file=sys.stderr)
     sys.stderr.flush()

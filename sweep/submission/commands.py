@@ -1,5 +1,6 @@
 """Running a batch system's commands, and telling a refusal from a bad minute."""
 
+import getpass
 import os
 import re
 import shutil
@@ -46,7 +47,7 @@ def call(
 ) -> str:
     """A command's output. Its failure is an error, unless its complaint matches the pattern `tolerated`."""
     if shutil.which(command[0]) is None:
-        raise Refusal(f"{command[0]} is not on this machine's PATH.")
+        raise Refusal(f"{command[0]} is not on this machine's PATH, as it is on a login node.")
     # A user's default filters would hide our jobs.
     environment = {name: value for name, value in os.environ.items() if not name.startswith(("SQUEUE_", "SCANCEL_"))}
     seconds = seconds or _LONGEST_WAIT
@@ -65,6 +66,13 @@ def call(
         if tolerated is None or not re.search(tolerated, complaint + answer):
             raise Refusal(message)
     return answer
+
+
+def user_name() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):
+        raise Refusal("This user has no name here, as in some containers, so the queue cannot be asked.") from None
 
 
 def attempts(seconds: float) -> Iterator[None]:

@@ -92,8 +92,9 @@ class _Shift:
         try:
             self._compete()
         except Exception as error:
-            # Whatever went wrong, it is not for this one to end a run that has ended, or that another has taken.
-            if is_gone(self._record.private) or (live_writer(self._record.store) and not self._record.is_writer()):
+            # Whatever went wrong, it is not for this one to end a run that another has taken, or has ended.
+            taken = live_writer(self._record.store) and not self._record.is_writer()
+            if taken or (self.succession is None and is_gone(self._record.private)):
                 note(str(error))
                 raise _Spare from None
             raise
@@ -126,7 +127,7 @@ class _Shift:
                 if is_gone(record.private / KNOCK):
                     record.keep(KNOCK, self.job)
             time.sleep(0.5)
-        if Record.of_job(record.store, record.token) is None or is_gone(record.private):
+        if not record.is_wanted() or is_gone(record.private):
             raise _Spare
 
     @contextlib.contextmanager

@@ -102,8 +102,8 @@ class Pool:
                 write_report(record, told := report)
             if self._closing.wait(PULSE_SECONDS):
                 return
-            if record.kept(CONTACT) != contact and record.is_writer():  # a rival for the store wrote its own
-                with contextlib.suppress(SweepError):
+            with contextlib.suppress(SweepError, OSError):
+                if record.kept(CONTACT) != contact and record.is_writer():  # a rival for the store wrote its own
                     record.keep(CONTACT, contact)
 
     def _keep_full(self, size: int, client: Client) -> None:

@@ -12,6 +12,7 @@ import re
 import secrets
 import shutil
 import socket
+import sys
 import threading
 import time
 from dataclasses import dataclass
@@ -53,7 +54,10 @@ class Record:
     def read(cls, store: Path) -> "Record | None":
         """The store's latest submission. A copy of a store has none: those jobs are the original's."""
         content = read_json(store / _RECORD)
-        if not content or not is_about(store, content) or content.get("system") not in SYSTEMS:
+        try:
+            if not content or not is_about(store, content) or content.get("system") not in SYSTEMS:
+                return None
+        except OSError:
             return None
         if not re.fullmatch("[0-9a-f]+", str(content.get("token"))):
             return None
@@ -63,7 +67,7 @@ class Record:
 
     @classmethod
     def of_job(cls, store: Path, token: str) -> "Record | None":
-        """The submission that a job belongs to, unless it is over."""
+        """The submission that a job belongs to, as it is now, unless it is finished, cancelled or replaced."""
         for pause in _pauses():
             time.sleep(pause)
             if (record := cls.read(store)) and record.token == token:
@@ -89,13 +93,11 @@ class Record:
         return (beat := last_heartbeat(self.store)) is not None and [beat["host"], beat["pid"]] == _this_process()
 
     def is_wanted(self) -> bool:
-        """Whether this is still the store's submission, and has not been cancelled."""
-        now = Record.read(self.store)
-        return now is not None and now.token == self.token and now.ending != "cancelled"
+        return Record.of_job(self.store, self.token) is not None
 
     def amend(self, **changes: Any) -> None:
         with _amending, contextlib.suppress(OSError):  # a full disk is reported by the writer itself
-            if (now := Record.read(self.store)) and now.token == self.token and now.ending != "cancelled":
+            if now := Record.of_job(self.store, self.token):
                 dataclasses.replace(now, **changes).save()
 
     def end(self, ending: Ending, message: str | None = None, for_good: bool = True) -> None:
@@ -168,7 +170,7 @@ class Record:
         """A JSON file from the private folder, which is trusted only if nobody else can have written it."""
         with contextlib.suppress(OSError):
             folder = self.private.lstat()
-            if folder.st_uid == os.getuid() and not folder.st_mode & 0o077:
+            if sys.platform != "win32" and folder.st_uid == os.getuid() and not folder.st_mode & 0o077:
                 return read_json(self.private / name)
         return None
 

@@ -39,7 +39,7 @@ def needs_reserve(record: Record, queue: Queue) -> bool:
             controllers = queue.jobs("controller")
         now, waited = Record.read(record.store) or record, time.monotonic() - began
         if now.can_submit is not None or now.ending is not None:
-            return now.can_submit is False
+            return not now.can_submit and now.acting_after is not None
         if controllers == [] and (listed or waited > _LISTED):
             return False
         for job in controllers or ():
@@ -65,12 +65,12 @@ def queue_reserve(record: Record, queue: Queue, plan: Plan, work: Work, controll
         if now.can_submit or (now.ending is not None and now.acting_after is None):
             return None  # the controller has begun, and cancels those that were queued
         # Not after a controller that has left: for that, PBS would refuse the job or hold it for ever.
-        before = jobs[-plan.jobs] if len(jobs) >= plan.jobs else controller if now.can_submit is None else None
+        before = jobs[-plan.jobs] if len(jobs) >= plan.jobs else controller if now.acting_after is None else None
         try:
             known = {job.number for job in jobs}
             jobs.append(queue.submit("reserve", known=known, after=before and before.id, patience=PATIENCE))
         except SweepError as error:
-            if now.can_submit is False and not jobs:
+            if now.acting_after is not None and not jobs:
                 raise
             trouble = error
     note(_cover(plan, len(jobs), needed, (Record.read(record.store) or record).can_submit is False, trouble))

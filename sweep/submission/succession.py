@@ -58,7 +58,7 @@ class Succession:
         counted = 0.0
         while (now := time.monotonic()) < self._deadline.leave:
             if self._pool.expects_successor:
-                if (self._record.private / KNOCK).exists():
+                if os.path.exists(self._record.private / KNOCK):
                     break
             elif self._acting:
                 self._begin_asking()
@@ -132,4 +132,8 @@ class Succession:
                 return
 
     def _counts(self) -> object:
-        return reading.count(reading.open_group(self._record.store))
+        """Something that changes when points are stored. A failed look gets the benefit of the doubt."""
+        try:
+            return reading.count(reading.open_group(self._record.store))
+        except (SweepError, OSError):
+            return object()

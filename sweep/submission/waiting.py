@@ -21,11 +21,6 @@ def waiting_for(
     workers = [job for job in jobs or () if job not in controllers and job.state != "ending"]
     if controllers and all(job.state == "suspended" for job in controllers):
         return f"Waiting for the controller, {_named(controllers[0])}, to be resumed.", True
-    if not writing:
-        if not (leaders := record.leaders([*controllers, *workers])):
-            return None, True
-        leader = min(leaders, key=lambda job: (job.state != "running", job.state != "queued"))
-        return f"Waiting for a controller to start in {_named(leader)}.", True
     silent = report.get("silent", ())
     stalled = [job for job in workers if job.state in _STALLED and (job.state != "running" or job.number in silent)]
     sentences = [
@@ -36,12 +31,19 @@ def waiting_for(
         sentences.append(f"So does that of {len(stalled) - _MOST_NAMED} more.")
     others = [job for job in workers if job not in stalled]
     halted = report.get("workers") == 0 or (bool(stalled) and not any(job.state == "running" for job in others))
-    if halted:
-        nearest = min(others, key=lambda job: (job.state != "running", job.state != "queued"), default=None)
-        sentences.append(f"Waiting for workers from {_named(nearest)}." if nearest else "Waiting for a worker job.")
+    if not writing:
+        halted = True
+        sentences.append(f"Waiting for a controller to start{_in_nearest(record.leaders([*controllers, *others]))}.")
+    elif halted:
+        sentences.append(f"Waiting for workers to start{_in_nearest(others)}.")
     if report.get("trouble"):
         sentences.append(f"The controller keeps trying the batch system: {report['trouble']}")
     return " ".join(sentences) or None, halted
+
+
+def _in_nearest(jobs: list[BatchJob]) -> str:
+    nearest = min(jobs, key=lambda job: (job.state != "running", job.state != "queued"), default=None)
+    return f" in {_named(nearest)}" if nearest else ""
 
 
 def _named(job: BatchJob) -> str:

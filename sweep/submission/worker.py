@@ -67,7 +67,7 @@ class _Deputy(contextlib.AbstractContextManager["_Deputy"]):
         if record is None or record.token != self._record.token or record.acting_after is None:
             self._vacant_since = None
             return False
-        if live_writer(record.store) or self._leave - now < _SHORTEST_ACT or self._failures >= _MOST_FAILURES:
+        if not _is_vacant(record) or self._leave - now < _SHORTEST_ACT or self._failures >= _MOST_FAILURES:
             self._vacant_since = None
             return True
         self._vacant_since = self._vacant_since or now
@@ -81,6 +81,14 @@ class _Deputy(contextlib.AbstractContextManager["_Deputy"]):
             if kind is not None:
                 self._process.terminate()
             self._process.wait()
+
+
+def _is_vacant(record: Record) -> bool:
+    """Whether the store surely has no controller."""
+    try:
+        return live_writer(record.store) is None
+    except OSError:
+        return False
 
 
 def _next_contact(
@@ -132,7 +140,7 @@ def _serve(
             if not may_be_replaced:
                 raise SweepError(f"{trouble} Set interface in the profile.")
             return print(trouble, flush=True)
-        absences = absences + 1 if is_gone(record.private / CONTACT) and not live_writer(record.store) else 0
+        absences = absences + 1 if is_gone(record.private / CONTACT) and _is_vacant(record) else 0
     return None
 
 

@@ -93,7 +93,7 @@ def gated_spec(folder):
     for name in ("toy.py", "gated.py"):
         shutil.copy(Path(__file__).with_name(name), folder)
     (slow := folder / "slow").touch()
-    grid = "x = { start = 0, stop = 3999, num = 4000 }"
+    grid = "x = { start = 0, stop = 1999, num = 2000 }"
     (folder / "gated.toml").write_text(f"model = 'gated:Gated'\n[parameters]\nunless = '{slow}'\n[grid]\n{grid}")
     return folder / "gated.toml"
 

@@ -1,11 +1,10 @@
 """PBS Professional, OpenPBS and Torque."""
 
-import getpass
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
-from sweep.submission.commands import call
+from sweep.submission.commands import call, user_name
 from sweep.submission.systems.base import BatchJob, BatchSystem, option, resources
 
 _ID = r"^(?P<id>\d+(?:\.[A-Za-z][\w.@-]*)?)\s*$"
@@ -33,7 +32,7 @@ class PBS(BatchSystem):
     memory_directive = (r"(?i)(?<![\w-])mem=(\d+)([kmgt]?)b?(?![\w.])", "mem={}mb")
 
     def jobs(self, names: Sequence[str], server: str = "") -> list[BatchJob]:
-        select = ["qselect", "-u", getpass.getuser(), *(["-q", f"@{server}"] if server else []), "-N"]
+        select = ["qselect", "-u", user_name(), *(["-q", f"@{server}"] if server else []), "-N"]
         ids = [job for name in names for job in re.findall(_ID, call([*select, name]), re.MULTILINE)]
         listing = call(["qstat", "-f", *ids], tolerated="Unknown Job|has finished") if ids else ""
         found = []

@@ -1,14 +1,13 @@
 """Grid Engine."""
 
 import contextlib
-import getpass
 import re
 from collections.abc import Sequence
 from typing import ClassVar
 from xml.etree import ElementTree
 
 from sweep.errors import SweepError
-from sweep.submission.commands import Outage, call
+from sweep.submission.commands import Outage, call, user_name
 from sweep.submission.systems.base import BatchJob, BatchSystem, option, resources
 
 # A state is several letters, such as Eqw or dr. The first of these that it has decides.
@@ -30,7 +29,7 @@ class SGE(BatchSystem):
     }
 
     def jobs(self, names: Sequence[str], server: str = "") -> list[BatchJob]:
-        answer = call(["qstat", "-u", getpass.getuser(), "-xml"])
+        answer = call(["qstat", "-u", user_name(), "-xml"])
         try:  # a site's wrapper may print around the list
             listing = ElementTree.fromstring(answer[answer.find("<job_info") : answer.rfind("</job_info>") + 11])
         except ElementTree.ParseError as error:

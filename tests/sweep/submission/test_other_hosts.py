@@ -21,7 +21,7 @@ def submitted(store, tmp_path, monkeypatch):
     script(tmp_path / "sbatch", "echo Submitted batch job 1")
     script(tmp_path / "squeue", "")
     monkeypatch.setenv("PATH", str(tmp_path))
-    (tmp_path / "slurm.yaml").write_text("jobqueue: {slurm: {cores: 1, memory: 1GB}}")
+    (tmp_path / "slurm.yaml").write_text("jobqueue: {slurm: {cores: 1, memory: 1GB, nodes-can-submit: true}}")
     arguments = toy_spec(tmp_path, GRID), store, tmp_path / "slurm.yaml"
     sweep.submit(*arguments)
     dataclasses.replace(Record.read(store), writer=["node17", 5]).save()
@@ -40,6 +40,35 @@ def test_the_queue_tells_of_a_death_before_the_heartbeat_does(submitted, store, 
     script(tmp_path / "squeue", "")
     assert sweep.status(store)["state"] == "dead"
     assert sweep.submit(*submitted) == "1"
+
+
+def test_a_submission_by_the_release_is_followed_and_resumed(submitted, store, tmp_path):
+    released = [
+        "system",
+        "logs",
+        "token",
+        "ending",
+        "message",
+        "controller",
+        "writer",
+        "idle",
+        "waited",
+        "folder",
+        "path",
+    ]
+    content = json.loads((file := store / "_run" / "submission.json").read_text())
+    file.write_text(json.dumps({key: content[key] for key in released}))
+    script(tmp_path / "squeue", f"echo '1|sweep-controller-{content['token']}|PENDING|Priority'")
+    assert sweep.status(store)["waiting"] == "Waiting for a controller to start in job 1 (queued: Priority)."
+    script(tmp_path / "squeue", "echo 1\\|sweep-controller-other\\|RUNNING\\|None")
+    assert sweep.submit(*submitted) == "1"
+
+
+def test_a_controller_that_cannot_start_is_not_waited_for(submitted, store, tmp_path):
+    name = Record.read(store).job_name("controller")
+    script(tmp_path / "squeue", f"echo '1|{name}|PENDING|launch failed requeued held'")
+    state = sweep.status(store)
+    assert (state["state"], "launch failed" in state["message"]) == ("dead", True)
 
 
 def test_without_the_queue_the_heartbeat_decides(submitted, store, tmp_path):

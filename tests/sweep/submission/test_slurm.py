@@ -181,7 +181,9 @@ def test_workers_of_another_version_stop_the_job_with_their_reason(slurm, store,
 
 def test_a_job_that_makes_no_progress_queues_no_successor(slurm, store, tmp_path):
     spec = toy_spec(tmp_path, "[numerics]\nseconds = 3600\n[grid]\nx = [1, 2]")
-    cluster = profile(tmp_path, controller={"walltime": 1, "job-extra-directives": ["--hold"]})
+    cluster = profile(
+        tmp_path, controller={"walltime": 1, "job-extra-directives": ["--hold"]}, **{"nodes-can-submit": True}
+    )
     job = sweep.submit(spec, store, cluster)
     assert sweep.status(store)["state"] == "queued"
     dataclasses.replace(Record.read(store), idle=2).save()  # rather than wait for two more walltimes

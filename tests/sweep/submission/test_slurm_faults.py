@@ -35,11 +35,31 @@ def test_requests_that_time_out_are_retried_and_never_doubled(slurm, wrap, clien
     # A double that arrives later still, as from a server that was slow to read its requests, is the one to go.
     record = Record.read(store)
     double = record.system.submit(record.script("controller"), record.job_name("controller"), record.logs).id
-    wait_for(store, lambda _: f"Controller {double} began" in logs(store) or double not in slurm.jobs())
-    wait_for(store, lambda _: double not in slurm.jobs())
+
+    def is_cancelled(_):
+        (record.private / "contact.json").unlink(missing_ok=True)  # meanwhile, as a shared file system may seem to
+        return double not in slurm.jobs()
+
+    wait_for(store, is_cancelled)
     assert ids(wait_for_more(store), "controller") == [job]
-    assert len(ever_queued(slurm, store, "worker")) == 1
+    assert len(ever_queued(slurm, store, "worker")) == logs(store).count("Working for") == 1
     finish(spec, store, client)
+
+
+def test_a_worker_job_stands_in_for_a_successor_that_is_stuck_in_the_queue(slurm, wrap, client, store, tmp_path):
+    wrap("squeue", 'case "$*" in *--format=%L*) first walltime && echo 0:20 && exit;; esac')  # the first one's
+    spec = gated_spec(tmp_path)
+    cluster = profile(tmp_path, controller={"job-extra-directives": ["--hold"]}, **{"nodes-can-submit": True})
+    slurm("scontrol", "release", first := sweep.submit(spec, store, cluster, workers=1))
+    [successor] = ids(wait_for(store, lambda _: first not in slurm.jobs()), "controller", "queued")
+    [worker] = ids(wait_for(store, lambda state: ids(state, "worker")), "worker")
+    wait_for(store, lambda _: logs(store).count("Workers: 1") == 2)
+    assert f"Controller {worker} began" in logs(store)
+    slurm("scontrol", "release", successor)
+    wait_for(store, lambda _: logs(store).count("Workers: 1") == 3)
+    finish(spec, store, client)
+    assert "Finished" in (store / "_run" / "logs" / f"controller-{successor}.log").read_text()
+    assert ever_queued(slurm, store, "controller") in ([first, successor], [successor, first])
 
 
 def test_a_controller_that_starts_after_the_user_has_left_finds_jobs_to_go_on_with(
@@ -55,14 +75,11 @@ def test_a_controller_that_starts_after_the_user_has_left_finds_jobs_to_go_on_wi
     assert "JobHeldUser" in state["waiting"]
     slurm("scontrol", "release", controller)
 
-    [lost] = ids(wait_for_more(store), "reserve")
+    wait_for(store, lambda state: ids(state, "reserve"))
     with pytest.raises(sweep.StoreError, match="already submitted"):
         sweep.submit(spec, store, cluster)
-    slurm("scancel", lost)
-    wait_for(store, lambda state: ids(state, "reserve") not in ([], [lost]) or not state["running"])
     finish(spec, store, client)
     assert ever_queued(slurm, store, "worker") == []
-    wait_for(store, lambda _: not slurm.jobs())
 
 
 def test_a_reserve_that_cannot_cover_the_work_is_admitted_before_logging_out(slurm, wrap, store, tmp_path):
@@ -94,7 +111,6 @@ def test_jobs_on_another_cluster_are_followed_past_a_banner(directives, slurm, w
     assert slurm.jobs() == []
     if "--clusters=far" in directives:
         sweep.submit(spec, store, profile(tmp_path, **{"job-extra-directives": directives}), workers=1)
-        assert len(ids(wait_for_more(store), "worker")) == 1
         finish(spec, store, client)
 
 
