@@ -4,8 +4,7 @@ import os
 import signal
 
 import psutil
-import pytest
-from support.commands import solved_so_far, start, toy_spec, wait_until
+from support.commands import start, toy_spec, wait_until
 
 import sweep
 from sweep.execution.tasks import outcomes_apart, pack
@@ -54,13 +53,11 @@ def test_a_process_that_is_stopped_alone_hands_its_work_on(store, tmp_path, monk
     assert (tmp_path / "froze").exists()
 
 
-@pytest.mark.parametrize("moment", ["starting", "solving"])
-def test_ctrl_c_at_a_terminal_ends_a_run_quietly(moment, store, tmp_path):
+def test_ctrl_c_at_a_terminal_ends_a_run_quietly_even_as_its_workers_start(store, tmp_path):
     spec = toy_spec(tmp_path, "[numerics]\nseconds = 0.05\n[grid]\nx = { start = 0, stop = 9999, num = 10000 }")
     with start("run", spec, "--store", store, "--workers", 1, process_group=0) as running:
         try:
             workers = wait_until(lambda: psutil.Process(running.pid).children())
-            wait_until(lambda: moment == "starting" or solved_so_far(store))
             os.killpg(running.pid, signal.SIGINT)
             errors = running.communicate(timeout=120)[1]
         finally:

@@ -179,7 +179,8 @@ def test_workers_of_another_version_stop_the_job_with_their_reason(slurm, store,
     assert "Install the same version everywhere" in state["message"]
 
 
-def test_a_job_that_makes_no_progress_queues_no_successor(slurm, store, tmp_path):
+def test_a_job_that_makes_no_progress_queues_no_successor(slurm, wrap, store, tmp_path):
+    wrap("squeue", 'case "$*" in *--format=%L*) first walltime && echo 0:30 && exit;; esac')  # the controller's
     spec = toy_spec(tmp_path, "[numerics]\nseconds = 3600\n[grid]\nx = [1, 2]")
     cluster = profile(
         tmp_path, controller={"walltime": 1, "job-extra-directives": ["--hold"]}, **{"nodes-can-submit": True}
