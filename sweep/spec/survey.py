@@ -25,8 +25,8 @@ _SETTINGS = {
 }
 KEYS = (*FILE_KEYS, "moments", *_COLUMNS, *_SETTINGS)
 
-# Seconds, on one core of a common server, for a row to be read, and for a row in one step of one resample.
-_TO_READ, _TO_RESAMPLE = 8e-6, 1.5e-8
+# Seconds, as measured on 11 million rows, for a row to be read, and for a row in one step of one resample.
+_TO_READ, _TO_RESAMPLE = 1.5e-5, 5e-8
 _WORTH_SAYING, _HOPELESS = 10.0, 4 * 3600.0
 _MOST_ROWS = 100_000_000
 

@@ -2,6 +2,9 @@ import itertools
 import json
 import math
 import time
+import tomllib
+import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -130,3 +133,11 @@ def test_a_layout_knows_how_many_files_its_store_will_have(client, store, tmp_pa
     spec = load_spec(toy_spec(tmp_path, GRID.replace("[1, 2, 3]", "[-1, 2, 3]")))
     sweep.run(spec, store, client)
     assert len(snapshot(store)) == layout_of(spec, Job.of(spec)).most_files
+
+
+def test_zarr_has_no_warning_for_a_store_in_any_version_that_we_declare(client, store, tmp_path):
+    declared = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]["dependencies"]
+    (lowest,) = (line.removeprefix("zarr>=") for line in declared if line.startswith("zarr"))
+    assert tuple(map(int, lowest.split("."))) >= (3, 1, 1)  # 3.1.0 warns of every variable of text
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        sweep.export(sweep.run(toy_spec(tmp_path, GRID), store, client), tmp_path / "out.csv")

@@ -117,7 +117,7 @@ def test_a_labelled_code_is_no_wealth(load):
 
 
 def test_a_long_bootstrap_is_announced_and_a_hopeless_one_refused(load, monkeypatch, capsys):
-    monkeypatch.setattr(survey, "_TO_RESAMPLE", 0.01)  # as if there were 40 million rows
+    monkeypatch.setattr(survey, "_TO_RESAMPLE", 0.01)  # as if there were 12 million rows
     load(FAMILIES)
     said = capsys.readouterr().err
     assert "will take roughly 4 minutes" in said and "200/200" in said
