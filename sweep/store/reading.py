@@ -40,6 +40,8 @@ def dataset(path: Path, *, whole: bool = False) -> "xarray.Dataset":
     if whole and store.damage.count > store.damage.unmarked:
         raise StoreError(f"{store.damage.in_words(path)} To go on without them, pass sweep.open(...) in Python.")
     opened = as_dataset(store)
+    if store.damage.lost:  # a calibration without its evaluations has not ended
+        opened.attrs.pop("fit", None)
     if store.damage.files:
         warnings.warn(store.damage.in_words(path), stacklevel=3)
     return opened
