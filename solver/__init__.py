@@ -13,6 +13,8 @@ from solver.analysis.panels import simulate
 from solver.contract import Array, Model, Moment, Solution
 from solver.equilibrium.economy import Budget, Economy
 from solver.errors import BewleyError, InvalidParameter, NoEquilibrium, NotConverged
+from solver.households.population import Population
+from solver.income import Chain
 from solver.models import MODELS
 from solver.models.aiyagari import Aiyagari
 from solver.models.entrepreneurs import Entrepreneurs
@@ -25,13 +27,17 @@ from solver.models.portfolio import Portfolio
 from solver.models.static_portfolio import StaticPortfolio
 from solver.own import solve
 from solver.parameters import parameter, setting
+from solver.part import Accounts, Aggregates, Part, Unknown
 
 __all__ = [
     "MODELS",
+    "Accounts",
+    "Aggregates",
     "Aiyagari",
     "Array",
     "BewleyError",
     "Budget",
+    "Chain",
     "Economy",
     "Entrepreneurs",
     "Household",
@@ -44,9 +50,12 @@ __all__ = [
     "Money",
     "NoEquilibrium",
     "NotConverged",
+    "Part",
+    "Population",
     "Portfolio",
     "Solution",
     "StaticPortfolio",
+    "Unknown",
     "asset_curves",
     "complete_markets",
     "equilibria",

@@ -67,8 +67,9 @@ class Model:
     outputs: ClassVar[tuple[Moment | Array, ...]] = ()
 
     def __post_init__(self) -> None:
+        values = vars(self)
         for name, declaration in self.parameters().items():
-            if (value := getattr(self, name)) is not declaration.default:
+            if (value := values[name] if name in values else getattr(self, name)) is not declaration.default:
                 object.__setattr__(self, name, declaration.clean(value))
         self.check()
 
@@ -149,5 +150,5 @@ class Solution:
                 data[output.name] = ((), self.moments[output.name], attrs)
             else:
                 (labels if output.label else data)[output.name] = (output.dims, self.arrays[output.name], attrs)
-        given = {name: value for name, value in dataclasses.asdict(self.model).items() if value is not None}
+        given = {name: value for name in self.model.parameters() if (value := getattr(self.model, name)) is not None}
         return xarray.Dataset(data, labels, {k: v if np.isscalar(v) else str(v) for k, v in given.items()})

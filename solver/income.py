@@ -5,7 +5,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
+from solver.caching import lazy
+from solver.distributions.statistics import atoms_gini
 from solver.kernels.jit import Matrix, Vector
 
 
@@ -16,16 +19,31 @@ class Chain:
     levels: Vector
     transition: Matrix
     shares: Vector
+    born: Vector | None = None  # the shares at birth, where they are not the long-run ones
 
-    @functools.cached_property
+    @property
+    def at_birth(self) -> Vector:
+        return self.shares if self.born is None else self.born
+
+    @lazy
     def mean(self) -> float:
         return float(self.shares @ self.levels)
 
-    @functools.cached_property
+    @lazy
     def lowest(self) -> float:
         return float(self.levels.min())
 
-    @functools.cached_property
+    @lazy
+    def gini(self) -> float:
+        return atoms_gini(self.levels, self.shares)
+
+    @lazy
+    def is_riskless(self) -> bool:
+        """Whether, in the long run, nobody's income ever changes."""
+        moves = (self.transition > 0) & (self.shares > 0)[:, None]
+        return bool(np.abs(self.levels - self.levels[:, None])[moves].max() <= 1e-12 * self.mean)
+
+    @lazy
     def persistence_of_lowest(self) -> float:
         """The chance, per period, that a long spell at the lowest income goes on."""
         lowest = self.levels == self.lowest
@@ -35,17 +53,23 @@ class Chain:
         """The product of two independent incomes. `other`'s state changes fastest."""
         size = self.levels.size * other.levels.size
         transition = (self.transition[:, None, :, None] * other.transition[None, :, None, :]).reshape(size, size)
-        return Chain(
-            np.outer(self.levels, other.levels).ravel(), transition, np.outer(self.shares, other.shares).ravel()
-        )
+        born = None if self.born is None and other.born is None else np.outer(self.at_birth, other.at_birth).ravel()
+        levels, shares = np.outer(self.levels, other.levels).ravel(), np.outer(self.shares, other.shares).ravel()
+        return Chain(levels, transition, shares, born)
 
 
 class ReducibleChain(ValueError):
-    """Some state can never be reached from some other."""
+    """Some groups of states are never left, so the long run depends on the start."""
 
 
-def chain(levels: Vector, transition: Matrix) -> Chain:
-    return Chain(levels, transition, stationary_shares(transition))
+def chain(levels: Vector, transition: Matrix, born: Vector | None = None) -> Chain:
+    return Chain(levels, transition, stationary_shares(transition, born), born)
+
+
+def ar1(rho: float, sd: float, n: int) -> Chain:
+    """An AR(1) in levels, with mean 0 and unconditional standard deviation `sd`, on Rouwenhorst's nodes."""
+    nodes, transition, shares = rouwenhorst(rho, n)
+    return Chain(sd * nodes, transition, shares)
 
 
 def employment(b: float, job_finding: float, job_separation: float) -> Chain:
@@ -96,18 +120,38 @@ def tauchen(rho: float, n: int) -> tuple[Vector, Matrix, Vector]:
     tail = np.vectorize(math.erfc)(np.abs(scores)) / 2
     straddles = (scores[:, :-1] < 0) & (scores[:, 1:] >= 0)
     transition = np.where(straddles, 1 - tail[:, :-1] - tail[:, 1:], np.abs(np.diff(tail, axis=1)))
+    if not reachable(transition).all():
+        raise ReducibleChain("its nodes are too far apart for a shock to bridge")
     return nodes, transition, stationary_shares(transition)
 
 
-def stationary_shares(transition: Matrix) -> Vector:
-    """The long-run distribution, by an elimination that never subtracts (Grassmann, Taksar and Heyman 1985)."""
-    n = len(transition)
-    reaches = (transition > 0) | np.eye(n, dtype=bool)
-    for _ in range(n.bit_length()):
+def reachable(transition: Matrix) -> NDArray[np.bool_]:
+    """Whether each state leads, in time, to each other."""
+    reaches = (transition > 0) | np.eye(len(transition), dtype=bool)
+    for _ in range(len(transition).bit_length()):
         reaches = reaches @ reaches
-    if not reaches.all():
-        source, target = np.argwhere(~reaches)[0] + 1
-        raise ReducibleChain(f"state {target} is never reached from state {source}")
+    return reaches
+
+
+def stationary_shares(transition: Matrix, start: Vector | None = None) -> Vector:
+    """The long-run distribution. It takes the shares at the `start` if there are several groups that nobody leaves."""
+    if (reaches := reachable(transition)).all():
+        return _irreducible_shares(transition)
+    passing = (reaches & ~reaches.T).any(axis=1)
+    groups = np.unique(reaches[~passing], axis=0)
+    if len(groups) > 1 and start is None:
+        raise ReducibleChain(f"state {groups[0].argmax() + 1} is never reached from state {groups[-1].argmax() + 1}")
+    start = np.full(passing.size, 1 / passing.size) if start is None else start
+    visits = np.linalg.solve(np.eye(passing.sum()) - transition[np.ix_(passing, passing)].T, start[passing])
+    entering, shares = start + visits @ transition[passing], np.zeros(passing.size)
+    for group in groups:
+        shares[group] = entering[group].sum() * _irreducible_shares(transition[np.ix_(group, group)])
+    return shares / float(shares.sum())
+
+
+def _irreducible_shares(transition: Matrix) -> Vector:
+    """By an elimination that never subtracts (Grassmann, Taksar and Heyman 1985)."""
+    n = len(transition)
     reduced = transition.astype(float)
     for k in range(n - 1, 0, -1):
         reduced[:k, k] /= reduced[k, :k].sum()

@@ -11,11 +11,13 @@ from typing import Any, Literal, Union, cast, get_args, get_origin
 import numpy as np
 
 from solver import contract
+from solver.bewley.changes import Changing
+from solver.bewley.overrides import left_out_of_paths
+from solver.bewley.stationary import Bewley, active_parts
+from solver.composition import taken_names
 from solver.contract import Array, LazyArrays, Model, Moment, Solution
 from solver.errors import BewleyError, InvalidParameter
-from solver.models.bewley import Bewley
-from solver.models.changes import Changes
-from solver.models.overrides import is_built_in, left_out_of_paths
+from solver.part import is_built_in
 
 DECORATOR = "@dataclass(frozen=True, kw_only=True)"
 
@@ -45,7 +47,10 @@ def check_class(model: Any) -> None:
             raise BewleyError(f"{own.__name__} declares fields, so it needs {DECORATOR}.")
         if "outputs" in fields:
             raise BewleyError(f"{own.__name__}.outputs is no parameter. Write outputs = (...), with no annotation.")
-        for name in (members.keys() & {field.name for field in dataclasses.fields(own)}) - annotated.keys():
+        for name in (members.keys() & {field.name for field in dataclasses.fields(own)}) - {
+            *annotated,
+            *taken_names(own),
+        }:
             raise BewleyError(
                 f"{own.__name__}.{name} has no annotation, so it would not replace the inherited parameter. "
                 f'Write {name}: float = solver.parameter("its meaning", default=...).'
@@ -70,13 +75,14 @@ def check_inherited(model: Model) -> None:
     kind: type = type(model)
     if isinstance(model, Bewley) and not is_built_in(kind):
         for name in ("stationary_economy", "equilibrium"):
-            if not getattr(kind, name).__module__.startswith("solver.") and not model.standard:
-                chosen = ("method", "distribution", "utility", "frisch", "lifespan")
+            if not getattr(kind, name).__module__.startswith("solver.") and (active_parts(model) or not model.standard):
+                chosen = [key for part in active_parts(model) for key in part.parameters()] + ["method", "distribution"]
+                declared = {key: p for key, p in model.parameters().items() if key in chosen and not p.required}
                 raise InvalidParameter(
-                    next(key for key in chosen if getattr(model, key) != model.parameters()[key].default),
+                    next((key for key, p in declared.items() if getattr(model, key) != p.default), "parts"),
                     f"is set, but {kind.__name__} replaces {name}(), which applies it. Override economy() instead.",
                 )
-    if isinstance(model, Changes) and model.changes and (changed := left_out_of_paths(kind)):
+    if isinstance(model, Changing) and model.changes and (changed := left_out_of_paths(kind)):
         name = f"reform_{next(iter(model.new_values))}" if model.new_values else "shock_variable"
         raise InvalidParameter(
             name,
@@ -90,7 +96,7 @@ def _check_fields(model: Any) -> None:
         parameters = model.parameters()
     except (NameError, TypeError) as error:
         raise BewleyError(f"{model.__name__} has a field that cannot be read: {error}.") from None
-    for field in dataclasses.fields(model):
+    for field in (field for field in dataclasses.fields(model) if field.name in parameters):
         # By type, since a class that was sent to a worker has its own copy of MISSING.
         plain = isinstance(field.default, int | float | str | tuple | type(dataclasses.MISSING) | None)
         if not plain or callable(field.default_factory) or not _can_be_given(parameters[field.name].annotation):
@@ -126,7 +132,9 @@ def _fault(model: Model, solution: Any) -> str | None:
     declared, sizes = {output.name for output in model.outputs}, model.sizes()
     extra = [name for name in (*solution.moments, *solution.arrays) if name not in declared]
     if any(is_built_in(base) for base in type(model).__mro__[:-2]):  # a parent also returns its own workings
-        extra = [name for name in extra if not name.startswith(("final_", "euler_")) and isinstance(model, Changes)]
+        parent = next(base for base in type(model).__mro__ if is_built_in(base))
+        extra = [name for name in extra if name not in {output.name for output in getattr(parent, "outputs", ())}]
+        extra = [name for name in extra if not name.startswith(("final_", "euler_")) and isinstance(model, Changing)]
     for output in model.reports():
         if isinstance(solution.moments.get(output.name), float) and isinstance(output, Moment):
             continue

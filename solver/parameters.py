@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import inspect
 import types
 import typing
 from collections.abc import Callable, Mapping
@@ -115,12 +116,25 @@ class Parameter:
 
 @functools.cache
 def declared(model: type) -> Mapping[str, Parameter]:
-    """The fields of a model class, by name."""
+    """The fields of a model or a part, by name."""
     hints = typing.get_type_hints(model)
     return {
-        field.name: Parameter(name=field.name, annotation=hints[field.name], default=field.default, **field.metadata)
-        for field in dataclasses.fields(model)
+        name: Parameter(name=name, annotation=hints[name], default=field.default, **field.metadata)
+        for name, field in fields_of(model).items()
     }
+
+
+def fields_of(kind: type) -> dict[str, dataclasses.Field[Any]]:
+    """Those of a dataclass; or of a plain class, each annotated name that is not a `ClassVar`."""
+    if "__dataclass_fields__" in vars(kind) or hasattr(kind, "__post_init__"):
+        return {field.name: field for field in dataclasses.fields(kind)}
+    found = {}
+    for base in reversed(kind.__mro__):
+        for name, annotation in inspect.get_annotations(base).items():
+            if "ClassVar" not in str(annotation):
+                given = vars(base).get("__dataclass_fields__", vars(base)).get(name, dataclasses.MISSING)
+                found[name] = given if isinstance(given, dataclasses.Field) else dataclasses.field(default=given)
+    return found
 
 
 def _adapter(annotation: Any) -> TypeAdapter[Any]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from solver.aggregate.stiff import stiff_consumption
 from solver.errors import NotConverged
-from solver.households.egm import WORK_ROWS, consume
+from solver.households.endogenous_grid import WORK_ROWS, consume
 from solver.kernels.anderson import accelerate, new_history
 from solver.kernels.jit import Matrix, Vector, kernel
 from solver.kernels.powers import SMALLEST, power

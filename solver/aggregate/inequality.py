@@ -3,10 +3,8 @@
 import numpy as np
 
 from solver.distributions.statistics import gini, lorenz, median_and_share_below, merge_rows, subdivide
+from solver.distributions.summaries import FRACTIONS, Inequality
 from solver.kernels.jit import Matrix, Vector
-
-_BOTTOMS, _TOPS = (20, 40, 60, 80), (10, 5, 1)
-_FRACTIONS = np.array([*_BOTTOMS, *(100 - top for top in _TOPS)]) / 100
 
 
 def wealth_gini(assets: Vector, marginal: Vector) -> float:
@@ -15,11 +13,9 @@ def wealth_gini(assets: Vector, marginal: Vector) -> float:
 
 def wealth_moments(assets: Vector, marginal: Vector) -> dict[str, float]:
     values, mass = _smoothed(assets, marginal)
-    curve = np.minimum(lorenz(values, mass, _FRACTIONS), _FRACTIONS).tolist()  # dips could carry it past equality
+    curve = np.minimum(lorenz(values, mass, FRACTIONS), FRACTIONS)  # dips could carry it past equality
     return {
-        "wealth_gini": wealth_gini(assets, marginal),
-        **{f"lorenz{bottom}": held for bottom, held in zip(_BOTTOMS, curve, strict=False)},
-        **{f"top{top}_share": 1 - below for top, below in zip(_TOPS, curve[len(_BOTTOMS) :], strict=True)},
+        **Inequality(wealth_gini(assets, marginal), curve, np.nan).shares(),
         "share_in_debt": median_and_share_below(values, mass, 0.0)[1],
     }
 

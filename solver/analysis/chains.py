@@ -19,19 +19,25 @@ def transition_matrix(solution: Solution) -> "sparse.csr_array":
     """The chances of moving between the states of `solution.arrays["distribution"].ravel()`; rows are today.
 
     A saving between two nodes goes to each with the chance that keeps its mean (Young 2010).
-    In a finite life, whoever dies is replaced by a newborn of the same patience.
+    Whoever dies is replaced by a newborn of the same patience type, so the distribution is stationary under it only
+    if the population does not grow.
     """
+    return _chain(States(solution), with_deaths=True)
+
+
+def _chain(states: States, with_deaths: bool) -> "sparse.csr_array":
+    """Without deaths, it is the chain of those who survive as long as anyone can."""
     from scipy import sparse  # slow to import
 
-    states = States(solution)
-    _, ages, incomes, n = states.shape
-    nodes, chain, moves = states.nodes, states.chain, []
+    (_, ages, incomes, n), nodes, people, moves = states.shape, states.nodes, states.people, []
+    surviving = people.surviving if with_deaths else np.ceil(people.surviving)
     for savings in states["savings"]:
-        steps = [_moves(nodes[(age + 1) % ages], savings[age], chain.transition) for age in range(ages)]
-        if ages > 1:
-            steps[-1] = _moves(nodes[0], np.zeros((incomes, n)), np.tile(chain.shares, (incomes, 1)))
-        one_age_on = np.roll(np.arange(ages * incomes * n), incomes * n)
-        moves.append(sparse.block_diag(steps, format="csr")[:, one_age_on])
+        blocks = [[sparse.csr_array((incomes * n,) * 2)] + [None] * (ages - 1) for _ in range(ages)]
+        for age, lasting in enumerate(surviving[..., None]):
+            following = (age + 1) % ages
+            blocks[age][following] = _moves(nodes[following], savings[age], lasting * people.chain.transition)
+            blocks[age][0] += _moves(nodes[0], savings[age] * people.has_heirs, (1 - lasting) * people.newborn)
+        moves.append(sparse.block_array(blocks))
     return sparse.csr_array(sparse.block_diag(moves))
 
 
@@ -57,7 +63,7 @@ def policy_transition_matrix(assets: ArrayLike, savings: ArrayLike, income_trans
 
 
 def expectation(solution: Solution, variable: str, horizon: int) -> "xarray.DataArray":
-    """What a household at each state expects of `variable`, from 0 to `horizon` periods ahead; NaN after its death."""
+    """What a household at each state expects of `variable` up to `horizon` periods ahead, if alive; else NaN."""
     import xarray  # slow to import
 
     states = States(solution)
@@ -66,7 +72,7 @@ def expectation(solution: Solution, variable: str, horizon: int) -> "xarray.Data
     if variable not in names:
         raise InvalidParameter("variable", f"is {variable!r}, but it must be one of {', '.join(names)}.")
     ahead = np.empty((whole_number("horizon", horizon, 0) + 1, *states.shape))
-    ahead[0], matrix, ages = states[variable], transition_matrix(solution), states.shape[1]
+    ahead[0], matrix, ages = states[variable], _chain(states, with_deaths=False), states.shape[1]
     for h in range(1, len(ahead)):
         ahead[h] = (matrix @ ahead[h - 1].ravel()).reshape(states.shape)
         if ages > 1:

@@ -1,13 +1,19 @@
 """The same economy with every risk insured."""
 
-import dataclasses
 from typing import Any
 
+from solver.bewley.stationary import Bewley, active_parts
+from solver.composition import changed, has_part, part_of
 from solver.contract import Model, solve
 from solver.errors import InvalidParameter
 from solver.households.utility import utility
-from solver.models.bracket import Bracket
-from solver.models.income_risk import IncomeRisk
+from solver.parts.ages import Ages
+from solver.parts.benefits import Benefits
+from solver.parts.hours import Hours
+from solver.parts.income import Income
+from solver.parts.jobs import Jobs
+from solver.parts.methods import Bracket
+from solver.parts.utility import Utility
 
 
 def complete_markets(model: Model) -> dict[str, float]:
@@ -16,21 +22,30 @@ def complete_markets(model: Model) -> dict[str, float]:
     Households share their risks equally. If they live for ever, beta (1 + r) = 1 and all consume
     the same. In a finite life, each has its age's mean income and can borrow against all of it.
     """
-    if not isinstance(model, Bracket):
+    if not isinstance(model, Bewley) or not has_part(model, Bracket):
         raise InvalidParameter("model", "must have a market: a Huggett or an Aiyagari.")
+    for part in active_parts(model):
+        known = isinstance(part, Ages | Utility) or (isinstance(part, Hours) and part.frisch and not model.lifespan)
+        if not known or (model.frisch and model.utility != "crra"):
+            given = (
+                name for name, p in part.parameters().items() if getattr(part, name) != p.default and not p.required
+            )
+            raise InvalidParameter(
+                next(given, "parts"), "is set, but complete markets are not solved with it. Remove it."
+            )
     if model.lifespan is not None:
         return _of_generations(model)
     if model.beta_spread:
         raise InvalidParameter(
             "beta_spread", "is set, but with complete markets the most patient end up with everything. Remove it."
         )
-    economy = dataclasses.replace(model, borrowing_limit=1.0).economy()
+    economy = changed(model, borrowing_limit=1.0).economy()
     budget, income, sigma = economy.budget(economy.patient_rate), economy.income, model.sigma
     consumption, extras, disutility = economy.unit(budget) + budget.r * budget.demand, {}, 0.0
     if (frisch := model.frisch) is not None:
         # Hours are effort c^(-sigma frisch), and capital and consumption are in proportion to labour.
         effort = (budget.wage * income.levels / model.labor_disutility) ** frisch
-        labor = float(income.shares @ (economy.relative_income * effort))
+        labor = float(income.shares @ (income.levels / income.mean * effort))
         insured = (consumption * labor) ** (1 / (1 + sigma * frisch))
         budget, consumption = budget._replace(demand=budget.demand * insured / consumption), insured
         hours, order = effort * consumption ** (-sigma * frisch), 1 + 1 / frisch
@@ -52,14 +67,18 @@ def complete_markets(model: Model) -> dict[str, float]:
     )
 
 
-def _of_generations(model: Bracket) -> dict[str, float]:
+def _of_generations(model: Bewley) -> dict[str, float]:
     declared = model.parameters()
-    changes: dict[str, Any] = {
-        name: declared[name].default for name in (*IncomeRisk.parameters(), "benefit") if name in declared
-    }
-    mean = IncomeRisk.income_chain(model).mean
+    risks = [name for part in (Income, Jobs, Benefits) for name in part.parameters() if name in declared]
+    changes: dict[str, Any] = {name: declared[name].default for name in risks}
+    mean = model.income_chain().mean / part_of(model, Ages).mean_income()
     changes |= {"income_levels": (mean,), "income_transition": ((1.0,),), "borrowing_limit": "natural"}
-    riskless = dataclasses.replace(model, **changes)
+    riskless = changed(model, **changes)
     solution = solve(riskless)
-    names = (*riskless.economy().prices(solution.state.steady.budget), "mean_assets", "mean_consumption", "welfare")
+    names = (
+        *riskless.economy().prices(solution.state.steady.terms.budget),
+        "mean_assets",
+        "mean_consumption",
+        "welfare",
+    )
     return {name: solution.moments[name] for name in names}

@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from solver.bewley.stationary import Bewley
+from solver.composition import changed, has_part
 from solver.contract import Model, Solution, solve
-from solver.equilibrium.market import rate_at
+from solver.equilibrium.rates import lowest_rate, rate_at
 from solver.errors import BewleyError, InvalidParameter, NoEquilibrium, NotConverged
-from solver.models.bewley import Bewley
-from solver.models.bracket import Bracket
+from solver.parts.methods import Bracket
 
 if TYPE_CHECKING:
     import xarray
@@ -48,7 +49,7 @@ def asset_curves(model: Model, r: ArrayLike | None = None) -> "xarray.Dataset":
     columns = dict(zip(_Point._fields, zip(*(_point(model, rate) for rate in rates), strict=True), strict=True))
     meanings = {
         "supply": "households' mean assets",
-        "demand": "the assets that the market demands" + ("" if isinstance(model, Bracket) else ": there is none"),
+        "demand": "the assets that the market demands" + ("" if has_part(model, Bracket) else ": there is none"),
         "supply_error": "an upper estimate of the numerical error in supply",
         "reason": "why supply is NaN",
     }
@@ -62,11 +63,11 @@ def equilibria(model: Model, r: ArrayLike | None = None) -> list[Solution]:
 
     Each solution's `model` has the `r_min` and `r_max` that pick it.
     """
-    if not isinstance(model, Bracket):
+    if not isinstance(model, Bewley) or not has_part(model, Bracket):
         raise InvalidParameter("model", "must have a market: a Huggett or an Aiyagari.")
-    model = exact = dataclasses.replace(model, r_min=None, r_max=None)
+    model = exact = changed(model, r_min=None, r_max=None)
     if model.distribution == "monte_carlo":
-        exact = dataclasses.replace(model, distribution="auto", seed=0, n_households=Bewley.n_households)
+        exact = changed(model, distribution="auto", seed=0, n_households=model.parameters()["n_households"].default)
     points = [_point(exact, rate) for rate in sorted(_rates(model, r, _SEARCHED))]
     solved = [point for point in points if not point.reason]
     if not solved:
@@ -81,7 +82,7 @@ def equilibria(model: Model, r: ArrayLike | None = None) -> list[Solution]:
     for low, high in itertools.pairwise(sure):
         if low.excess * high.excess < 0:
             try:
-                found.append(solve(dataclasses.replace(model, r_min=low.r, r_max=high.r)))
+                found.append(solve(changed(model, r_min=low.r, r_max=high.r)))
             except NoEquilibrium:  # excess supply jumps over zero
                 continue
     if r is None and sure and sure[-1].excess < 0 and model.lifespan is None:
@@ -109,23 +110,24 @@ def _point(model: Bewley, r: float) -> _Point:
     """Solved more finely where the sign of excess supply is in doubt."""
     point = _solved_point(model, r)
     if abs(point.excess) <= 3 * point.supply_error and not (model.n_assets or model.refinements):
-        finer = _solved_point(dataclasses.replace(model, tolerance=max(model.tolerance / 100, 1e-8)), r)
+        finer = _solved_point(changed(model, tolerance=max(model.tolerance / 100, 1e-8)), r)
         return point if finer.reason else finer
     return point
 
 
 def _solved_point(model: Bewley, r: float) -> _Point:
-    market = model.stationary_economy() if isinstance(model, Bracket) else None
+    market = model.stationary_economy() if has_part(model, Bracket) else None
     try:
         settings = dataclasses.replace(model.grid_settings(), only="mean_assets")
         solved = model.equilibrium(model.economy_at(r), settings)
     except BewleyError as error:
-        known = market is not None and model.frisch is None and market.lowest_rate < r
+        known = market is not None and not market.parts and lowest_rate(market) < r
         return _Point(r, demand=market.budget(r).demand if market and known else math.nan, reason=str(error))
-    demand = math.nan
-    if market is not None:
-        demand = market.with_demand(dataclasses.replace(solved.steady, budget=market.budget(r))).budget.demand
-    return _Point(r, solved.moments["mean_assets"], demand, solved.errors["mean_assets"])
+    steady, supply = solved.steady, solved.moments["mean_assets"]
+    demand = supply + (steady.demand - steady.supply) * steady.terms.unit * steady.terms.budget.face_value
+    if market is not None and not market.parts:
+        demand = market.budget(r).demand
+    return _Point(r, supply, demand, solved.errors["mean_assets"])
 
 
 def _closest_approach(model: Bewley, left: _Point, middle: _Point, right: _Point) -> _Point:

@@ -29,7 +29,7 @@ def simulate(
 ) -> "xarray.Dataset":
     """A panel, (household, time), of households drawn from the stationary distribution, or all with `initial_assets`.
 
-    In a finite life it follows one cohort from birth, so time is age. With a random walk in
+    Nobody in it dies early. In a finite life it follows one cohort from birth, so time is age. With a random walk in
     income, amounts are in levels, not ratios.
     """
     import xarray  # slow to import

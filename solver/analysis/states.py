@@ -4,12 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from solver.bewley.stationary import Bewley
 from solver.contract import Array, Solution
+from solver.equilibrium.arrays import Arrays
 from solver.equilibrium.refine import Equilibrium
 from solver.errors import InvalidParameter
+from solver.households.population import Population
 from solver.income import Chain
 from solver.kernels.jit import Matrix, Vector
-from solver.models.bewley import Bewley
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +29,11 @@ class States:
 
     @property
     def chain(self) -> Chain:
-        return self.solution.state.economy.income
+        return self.people.chain
+
+    @property
+    def people(self) -> Population:
+        return self.solution.state.economy.people
 
     @property
     def shape(self) -> tuple[int, int, int, int]:
@@ -44,13 +50,15 @@ class States:
         return self.solution.arrays["assets"].reshape(self.shape[1], -1)
 
     def __getitem__(self, name: str) -> Matrix:
-        """An array at every state. Here `income` is what is earned, where hours are chosen."""
+        """An array at every state. Here `income` is all that is received, where hours are chosen."""
         _, ages, states, _ = self.shape
         if name == "assets":
             return np.broadcast_to(self.nodes[:, None], self.shape)
+        if name == "income" and "hours" in self.declared:
+            section = Arrays(self.solution.state, self.shape[-1]).section
+            return section.income * section.terms.unit
         if name in ("income", "growth"):
-            values = np.broadcast_to(self.solution.arrays[name].reshape(ages, states, 1), self.shape)
-            return values * self["hours"] if "hours" in self.declared else values
+            return np.broadcast_to(self.solution.arrays[name].reshape(ages, states, 1), self.shape)
         return self.solution.arrays[name].reshape(self.shape)
 
 

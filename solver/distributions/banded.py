@@ -5,19 +5,35 @@ Where households move little in a period, iteration is slow, but the joint chain
 
 import numpy as np
 
-from solver.distributions.histogram import Lottery, forward_step, stationary_distribution
+from solver.distributions.histogram import Lottery, added_at_top, forward_step, lottery, stationary_distribution
 from solver.kernels.banded import MOST_ENTRIES, Band, band_of, factor, solve_forward
-from solver.kernels.jit import Matrix, Vector, inner_kernel, kernel
+from solver.kernels.jit import Matrix, Vector, kernel
 
 _SHIFT = 1e-14  # of the eigenvalue: it keeps every pivot off zero, and one inverse iteration is enough
 _TYPICAL_SWEEPS = 40
+_MOST_SOLVES = 6
 _MOST_SWEEPS = 4000
 _SWEEP_NANOSECONDS = 14  # for each state and node
 
 
 @kernel
+def distribution_of_savings(
+    mass: Matrix,
+    nodes: Vector,
+    saved: Matrix,
+    keep_wealth: bool,
+    transition: Matrix,
+    births: Matrix,
+    importance: Vector,
+    tolerance: float,
+) -> float:
+    """`fastest_distribution`, with the lottery made here: handing it to Python and back costs as much as making it."""
+    return fastest_distribution(mass, lottery(nodes, saved, keep_wealth), transition, births, importance, tolerance)
+
+
+@kernel
 def fastest_distribution(
-    mass: Matrix, draw: Lottery, transition: Matrix, importance: Vector, tolerance: float
+    mass: Matrix, draw: Lottery, transition: Matrix, births: Matrix, importance: Vector, tolerance: float
 ) -> float:
     """As `stationary_distribution`, but iterating only for as long as elimination would take.
 
@@ -27,41 +43,56 @@ def fastest_distribution(
     worth = min(int(band.nanoseconds / sweep), _MOST_SWEEPS)
     if band.entries <= MOST_ENTRIES:
         if worth > _TYPICAL_SWEEPS:
-            used = stationary_distribution(mass, draw, transition, importance, tolerance, worth)
+            used = stationary_distribution(mass, draw, transition, births, importance, tolerance, worth)
             if used > 0:
                 return used * sweep
             work += worth * sweep
         work += band.nanoseconds + sweep
-        if _eliminate(mass, band, draw, transition):
+        if _eliminate(mass, band, draw, transition, births, importance, tolerance):
             return work
-    used = stationary_distribution(mass, draw, transition, importance, tolerance, max(worth, _MOST_SWEEPS))
+    used = stationary_distribution(mass, draw, transition, births, importance, tolerance, max(worth, _MOST_SWEEPS))
     return work + used * sweep if used > 0 else -work - _MOST_SWEEPS * sweep
 
 
 @kernel
-def _eliminate(mass: Matrix, band: Band, draw: Lottery, transition: Matrix) -> bool:
-    """One inverse iteration. `mass` is replaced only if the result is seen to be stationary."""
+def _eliminate(
+    mass: Matrix, band: Band, draw: Lottery, transition: Matrix, births: Matrix, importance: Vector, tolerance: float
+) -> bool:
+    """Inverse iteration, which ends at once unless there is a tail. `mass` is replaced only by a stationary one.
+
+    Those taken from the first node for the ones added at the top lie outside the band, so they are a given inflow.
+    """
     states, n = mass.shape
-    solved, tomorrow = np.empty((states, n)), np.empty((states, n))
+    solved, tomorrow, shares, added = np.empty((states, n)), np.empty((states, n)), np.zeros(states), np.empty(states)
     for s in range(states):
         for i in range(n):
-            tomorrow[s, i] = 1.0
-    _scaled(mass, 1.0, solved)
-    solve_forward(band, factor(band, draw.below, draw.shares, transition, tomorrow, 1 + _SHIFT), solved)
-    forward_step(solved, draw, transition, tomorrow)
-    total = change = 0.0
-    for s in range(states):
-        for i in range(n):
-            total += solved[s, i]
-            change += abs(tomorrow[s, i] - solved[s, i])
-    if not change < 1e-12 * abs(total):
-        return False
-    _scaled(solved, 1 / total, mass)
-    return True
-
-
-@inner_kernel
-def _scaled(values: Matrix, multiple: float, out: Matrix) -> None:
-    for s in range(values.shape[0]):
-        for i in range(values.shape[1]):
-            out[s, i] = multiple * values[s, i]
+            solved[s, i], tomorrow[s, i] = mass[s, i], 1.0
+            shares[s] += mass[s, i]
+    lu = factor(band, draw.below, draw.shares, transition, tomorrow, 1 + _SHIFT)
+    for _ in range(_MOST_SOLVES):
+        for s in range(states):
+            added[s] = added_at_top(solved[s], draw.shares[s])
+        for s in range(states):
+            for i in range(n):
+                solved[s, i] = _SHIFT * solved[s, i] + (births[s, i] if births.size else 0.0)
+            for t in range(states):
+                solved[s, 0] -= added[t] * transition[t, s]
+        solve_forward(band, lu, solved)
+        for s in range(0 if births.size else states):  # row by row, since some may never lead to others
+            total = 0.0
+            for i in range(n):
+                total += solved[s, i]
+            for i in range(n):
+                solved[s, i] *= shares[s] / total if total != 0 else 0.0
+        forward_step(solved, draw, transition, tomorrow)
+        change = weighted = 0.0
+        for s in range(states):
+            for i in range(n):
+                miss = abs(tomorrow[s, i] + (births[s, i] if births.size else 0.0) - solved[s, i])
+                change, weighted = change + miss, weighted + miss * importance[i]
+        if change < max(1e-4 * tolerance, 1e-12) and weighted < max(tolerance, 1e-9):
+            for s in range(states):
+                for i in range(n):
+                    mass[s, i] = solved[s, i]
+            return True
+    return False

@@ -3,9 +3,12 @@
 Young's lottery over two nodes keeps the mean of savings but adds variance every period, which
 overstates inequality. Shares on four nodes keep the variance and the skewness too, and so reach a
 given accuracy on about a tenth of the nodes. Two of the four are negative, so a histogram can dip
-slightly below zero beside an atom; `without_dips` mends that where one is shown to users.
+slightly below zero beside an atom; `solver.distributions.dips` mends that where one is shown to users.
 
-Arrays are (income state, assets). A distribution is over the start of a period, once income is known.
+Where wealth has a power tail, no grid reaches its end. With `keep_wealth`, a household at m times the top becomes m
+households there, less m - 1 at the first node. Policies are linear that far out, so no people or wealth are lost.
+
+Arrays are (state, assets). A distribution is over the start of a period, once the state is known.
 """
 
 from typing import NamedTuple
@@ -17,6 +20,7 @@ from solver.kernels.interpolation import cubic_shares, first_of_four, locate, ne
 from solver.kernels.jit import ONE, Indices, Matrix, Vector, inner_kernel, kernel, record_maker, summing_kernel
 
 _MEMORY = 8
+_SURE_STAY = 1e-3  # a spell that never ends is followed as if it ended with this chance
 
 
 class Lottery(NamedTuple):
@@ -24,17 +28,17 @@ class Lottery(NamedTuple):
 
     below: Indices  # the node below it
     weight: Matrix  # how far it lies towards the next node, from 0 to 1
-    shares: Matrix  # (income state, assets, 4), on the nodes from `first_of_four(below, n)`
+    shares: Matrix  # (state, assets, 4), on the nodes from `first_of_four(below, n)`
 
 
 @record_maker
-def lottery(grid: Vector, savings: Matrix) -> Lottery:
-    """Savings must rise along each row. Beyond the grid they count as its end."""
-    return Lottery(*_lottery(grid, savings))
+def lottery(grid: Vector, savings: Matrix, keep_wealth: bool = False) -> Lottery:
+    """Savings must rise along each row. Beyond the grid they count as its end, unless to `keep_wealth`."""
+    return Lottery(*_lottery(grid, savings, keep_wealth))
 
 
 @kernel
-def _lottery(grid: Vector, savings: Matrix) -> tuple[Indices, Matrix, Matrix]:
+def _lottery(grid: Vector, savings: Matrix, keep_wealth: bool) -> tuple[Indices, Matrix, Matrix]:
     states, n = savings.shape
     below, weight, shares = np.empty((states, n), np.uint32), np.empty((states, n)), np.empty((states, n, 4))
     for s in range(states):
@@ -42,12 +46,15 @@ def _lottery(grid: Vector, savings: Matrix) -> tuple[Indices, Matrix, Matrix]:
         for i in range(n):
             weight[s, i] = min(max(weight[s, i], 0.0), 1.0)
         cubic_shares(grid, below[s], weight[s], shares[s])
+        for i in range(n if keep_wealth else 0):
+            if savings[s, i] > grid[-1]:
+                shares[s, i, 3] = savings[s, i] / grid[-1]
     return below, weight, shares
 
 
 @kernel
 def forward_step(mass: Matrix, draw: Lottery, transition: Matrix, out: Matrix) -> None:
-    """Tomorrow's distribution: households save, then draw their income."""
+    """Tomorrow's distribution: households save, then draw their state."""
     saved = np.empty(mass.shape)
     for s in range(mass.shape[0]):
         save(mass[s], draw.below[s], draw.shares[s], saved[s])
@@ -57,22 +64,33 @@ def forward_step(mass: Matrix, draw: Lottery, transition: Matrix, out: Matrix) -
 
 @inner_kernel
 def save(mass: Vector, below: Indices, shares: Matrix, out: Vector) -> None:
-    """One income state's distribution over its savings."""
+    """One state's distribution over its savings."""
     for k in range(out.size):
         out[k] = 0.0
     for i in range(mass.size):
         first = first_of_four(below[i], out.size)
         for m in range(4):
             out[first + np.uint64(m)] += shares[i, m] * mass[i]
+    out[0] -= added_at_top(mass, shares)
+
+
+@inner_kernel
+def added_at_top(mass: Vector, shares: Matrix) -> float:
+    """The households that `keep_wealth` adds at the top."""
+    added, i = 0.0, mass.size - 1
+    while i >= 0 and shares[i, 3] > 1:
+        added += (shares[i, 3] - 1) * mass[i]
+        i -= 1
+    return added
 
 
 @kernel
 def stationary_distribution(
-    mass: Matrix, draw: Lottery, transition: Matrix, importance: Vector, tolerance: float, sweeps: int
+    mass: Matrix, draw: Lottery, transition: Matrix, births: Matrix, importance: Vector, tolerance: float, sweeps: int
 ) -> int:
-    """Iterate `mass` in place to the fixed point of `forward_step`; return the sweeps used, or -1.
+    """Iterate `mass` in place to the fixed point of `forward_step` plus `births`; return the sweeps used, or -1.
 
-    The rows of `mass` must start with the stationary shares of the income states. A sweep takes
+    `births` may be empty. The rows of `mass` must start with the stationary shares of the states. A sweep takes
     one state at a time, and follows the error of its plain step through a whole spell in that
     state, so persistent income costs no more sweeps than fleeting income. Anderson acceleration
     mixes the sweeps. The change is summed over nodes, weighted by `importance`.
@@ -85,8 +103,7 @@ def stationary_distribution(
         save(mass[s], draw.below[s], draw.shares[s], saved[s])
         for i in range(n):
             norm[s, i] = importance[i]
-        for t in range(states):
-            leave[s] += transition[s, t] if t != s else 0.0
+        leave[s] = 1 - transition[s, s] if transition[s, s] < 1 - 1e-12 else _SURE_STAY
     saved_flat, image_flat, norm_flat = saved.reshape(size), image.reshape(size), norm.reshape(size)
     history = new_history(size, _MEMORY)
     for sweep in range(sweeps):
@@ -94,6 +111,8 @@ def stationary_distribution(
             image_flat[i] = saved_flat[i] if abs(saved_flat[i]) > 1e-100 else 0.0
         for s in range(states):
             _arrivals(transition, s, image, present)
+            for i in range(n if births.size else 0):
+                present[i] += births[s, i]
             save(present, draw.below[s], draw.shares[s], error)
             for i in range(n):
                 error[i] -= image[s, i]
@@ -105,6 +124,8 @@ def stationary_distribution(
         if change < tolerance:
             for s in range(states):
                 _arrivals(transition, s, saved, mass[s])
+                for i in range(n if births.size else 0):
+                    mass[s, i] += births[s, i]
             return sweep + 1
         if not change < 1e100:
             break

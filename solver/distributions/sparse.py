@@ -12,13 +12,26 @@ from solver.kernels.jit import Matrix, Vector
 _SMALL = 2000  # states; below this, factoring is cheap however the chain moves
 
 
-def joint_transition(draw: Lottery, transition: Matrix) -> sparse.csr_array:
-    """`forward_step` as a matrix over (income state, assets), flattened in that order; rows are today."""
+def saving_matrix(draw: Lottery) -> sparse.csr_array:
+    """`save` for every state, as a matrix over (state, assets), flattened in that order; rows are today."""
     states, n = draw.below.shape
-    first = np.clip(draw.below.astype(np.int64) - 1, 0, n - 4) + n * np.arange(states)[:, None]
-    columns = (first[..., None] + np.arange(4)).ravel()
-    saving = sparse.csr_array((draw.shares.ravel(), columns, 4 * np.arange(states * n + 1)), shape=(states * n,) * 2)
-    return sparse.csr_array(saving @ sparse.kron(transition, sparse.eye_array(n)))
+    starts = n * np.arange(states)[:, None, None]
+    four = np.clip(draw.below.astype(np.int64) - 1, 0, n - 4)[..., None] + np.arange(4)
+    columns = starts + np.concatenate([np.zeros((states, n, 1), np.int64), four], axis=-1)
+    shares = np.concatenate([np.minimum(1 - draw.shares[..., 3:], 0.0), draw.shares], axis=-1)
+    matrix = sparse.csr_array((shares.ravel(), columns.ravel(), 5 * np.arange(states * n + 1)), shape=(states * n,) * 2)
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def joint_transition(draw: Lottery, transition: Matrix) -> sparse.csr_array:
+    """`forward_step` as such a matrix."""
+    return sparse.csr_array(saving_matrix(draw) @ sparse.kron(transition, sparse.eye_array(draw.below.shape[1])))
+
+
+def accumulated(joint: sparse.csr_array, births: Vector) -> Vector:
+    """The mass that `births` in every period build up, if it moves by a chain that loses some."""
+    return splu(sparse.csc_array(sparse.eye_array(births.size) - joint.T)).solve(births)
 
 
 def stationary_vector(joint: sparse.csr_array) -> Matrix:

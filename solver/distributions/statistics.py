@@ -18,6 +18,12 @@ def gini(values: Vector, weights: Vector) -> float:
     return spread / (total * mean) if mean > 0 else np.nan
 
 
+def atoms_gini(values: Vector, weights: Vector) -> float:
+    """As `gini`, for values in any order."""
+    order = values.argsort()
+    return gini(values[order], weights[order])
+
+
 @kernel
 def lorenz(values: Vector, weights: Vector, fractions: Vector) -> Vector:
     """The share of the total that the poorest `fractions` hold. `values` and `fractions` rise."""
@@ -53,7 +59,7 @@ def subdivide(values: Matrix, mass: Matrix) -> tuple[Matrix, Matrix]:
             low, high = values[s, i], values[s, i + 1]
             # The grid is symmetric about its first node; the last cell is left linear.
             outer = values[s, abs(i - 1)] + values[s, i + 2] if i < n - 2 else low + high
-            fine_values[s, 2 * i + 1] = min(max((9 * (low + high) - outer) / 16, low), high)
+            fine_values[s, 2 * i + 1] = min(max((9 * (low + high) - outer) / 16, min(low, high)), max(low, high))
         for i in (0, 1, n - 2, n - 1):
             fine_mass[s, 2 * i] = mass[s, i]
         for i in range(2, n - 2):

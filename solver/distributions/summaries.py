@@ -1,78 +1,120 @@
-"""Statistics of histograms on an asset grid. Arrays are (patience type, income state, assets).
-
-Each type's mass sums to 1, and types are equally many.
-"""
+"""Statistics of histograms on an asset grid, one histogram a row."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from solver.distributions.statistics import gini, lorenz, median_and_share_below, merge_rows, subdivide
+from solver.distributions.statistics import atoms_gini, gini, lorenz, median_and_share_below, merge_rows, subdivide
 from solver.kernels.jit import Matrix, Vector, kernel, summing_kernel
 
-
-@kernel
-def pooled(mass: Matrix) -> tuple[Matrix, Vector]:
-    """The whole population's distribution: over (income state, assets), and over assets alone."""
-    types, states, n = mass.shape
-    by_state, marginal = np.zeros((states, n)), np.zeros(n)
-    for k in range(types):
-        for s in range(states):
-            for i in range(n):
-                by_state[s, i] += mass[k, s, i] * (1 / types)
-                marginal[i] += mass[k, s, i] * (1 / types)
-    return by_state, marginal
+_BOTTOMS, _TOPS = (20, 40, 60, 80), {"10": 0.1, "5": 0.05, "1": 0.01, "01": 0.001}
+FRACTIONS = np.array([*(bottom / 100 for bottom in _BOTTOMS), *(1 - top for top in _TOPS.values())])
+_LORENZ, _TOP_SHARES = [f"lorenz{bottom}" for bottom in _BOTTOMS], [f"top{top}_share" for top in _TOPS]
+WEALTH_SHARES = ("wealth_gini", *_LORENZ, *_TOP_SHARES)
 
 
-@kernel
+class Inequality(NamedTuple):
+    gini: float
+    curve: Vector  # Lorenz's, at `FRACTIONS`
+    median: float
+
+    def shares(self) -> dict[str, float]:
+        """By the names in `WEALTH_SHARES`."""
+        held = self.curve.tolist()
+        values = [self.gini, *held[: len(_LORENZ)], *(1 - below for below in held[len(_LORENZ) :])]
+        return dict(zip(WEALTH_SHARES, values, strict=True))
+
+
 def histogram_gini(values: Matrix, mass: Matrix) -> float:
-    """The Gini of `values` that rise along each row."""
+    """The Gini of `values` that are smooth along each row."""
+    if not math.isnan(found := _rising_gini(values, mass)):
+        return found
+    fine_values, fine_mass = subdivide(values, mass)
+    return atoms_gini(fine_values.ravel(), fine_mass.ravel())
+
+
+@kernel
+def _rising_gini(values: Matrix, mass: Matrix) -> float:
+    """NaN unless every row rises."""
+    for s in range(values.shape[0]):
+        for i in range(values.shape[1] - 1):
+            if values[s, i + 1] < values[s, i]:
+                return math.nan
     fine_values, fine_mass = subdivide(values, mass)
     ordered, weights = merge_rows(fine_values, fine_mass)
     return gini(ordered, weights)
 
 
 @kernel
-def wealth_statistics(assets: Vector, marginal: Vector, fractions: Vector) -> tuple[float, Vector, float, float]:
-    """The Gini, the Lorenz curve at `fractions`, the median, and the share in debt."""
-    values, mass = assets.reshape(1, -1), marginal.reshape(1, -1)
+def wealth_statistics(assets: Matrix, mass: Matrix, fractions: Vector) -> tuple[float, Vector, float, float]:
+    """The Gini, the Lorenz curve at `fractions`, the median, and the share in debt. All rows' mass sums to 1."""
     for _ in range(3):
-        values, mass = subdivide(values, mass)
-    median, in_debt = median_and_share_below(values[0], mass[0], 0.0)
-    return gini(values[0], mass[0]), lorenz(values[0], mass[0], fractions), median, in_debt
+        assets, mass = subdivide(assets, mass)
+    in_debt = 0.0
+    for row in range(assets.shape[0]):
+        in_debt += median_and_share_below(assets[row], mass[row], 0.0)[1]
+    ordered, weights = merge_rows(assets, mass)
+    return (
+        gini(ordered, weights),
+        lorenz(ordered, weights, fractions),
+        median_and_share_below(ordered, weights, 0.0)[0],
+        in_debt,
+    )
+
+
+@kernel
+def group_means(mass: Matrix, values: Matrix) -> tuple[Vector, Vector]:
+    """Each row's mass, and its mean value."""
+    totals, means = np.zeros(len(mass)), np.zeros(len(mass))
+    for row in range(len(mass)):
+        for i in range(mass.shape[1]):
+            totals[row] += mass[row, i]
+            means[row] += mass[row, i] * values[row, i]
+        means[row] /= totals[row]
+    return totals, means
 
 
 @summing_kernel
-def correlation(income: Vector, assets: Vector, by_state: Matrix) -> float:
-    """Between income and assets, both measured from their means; NaN if everyone holds the same."""
-    covariance = income_variance = asset_variance = 0.0
-    for s in range(income.size):
-        for i in range(assets.size):
-            covariance += by_state[s, i] * income[s] * assets[i]
-            income_variance += by_state[s, i] * income[s] * income[s]
-            asset_variance += by_state[s, i] * assets[i] * assets[i]
-    return covariance / math.sqrt(income_variance * asset_variance) if asset_variance > 1e-18 else math.nan
+def correlation(income: Matrix, assets: Matrix, mass: Matrix) -> float:
+    """NaN if everyone has the same of either. Rows run through the rows of `assets`, each for equally many.
+
+    `income` may have a single column.
+    """
+    rows, n = mass.shape
+    mean_income = mean_assets = covariance = income_variance = asset_variance = 0.0
+    each, varies = rows // assets.shape[0], int(income.shape[1] > 1)
+    for s in range(rows):
+        for i in range(n):
+            mean_income += mass[s, i] * income[s, i * varies]
+            mean_assets += mass[s, i] * assets[s // each, i]
+    for s in range(rows):
+        for i in range(n):
+            y, a = income[s, i * varies] - mean_income, assets[s // each, i] - mean_assets
+            covariance += mass[s, i] * y * a
+            income_variance += mass[s, i] * y * y
+            asset_variance += mass[s, i] * a * a
+    return (
+        covariance / math.sqrt(income_variance * asset_variance)
+        if min(income_variance, asset_variance) > 1e-18
+        else math.nan
+    )
 
 
 @summing_kernel
 def roughness(mass: Matrix) -> float:
-    """The total of absolute second differences above the first node: near 0 for a density, 4 for atoms."""
-    types, states, n = mass.shape
+    """The total of absolute second differences above the first node: near 0 for a density of mass 1, 4 for atoms."""
     total = 0.0
-    for k in range(types):
-        for s in range(states):
-            for i in range(n - 3):
-                total += abs(mass[k, s, i + 1] - 2 * mass[k, s, i + 2] + mass[k, s, i + 3])
-    return total / types
+    for s in range(mass.shape[0]):
+        for i in range(mass.shape[1] - 3):
+            total += abs(mass[s, i + 1] - 2 * mass[s, i + 2] + mass[s, i + 3])
+    return total
 
 
 @summing_kernel
-def saved_above(top: float, cash: Matrix, consumption: Matrix, mass: Matrix) -> float:
+def saved_above(top: float, saved: Vector, mass: Vector) -> float:
     """The mean excess of savings over `top`. Dips count as mass, so that they cannot hide it."""
-    types, states, n = mass.shape
     total = 0.0
-    for k in range(types):
-        for s in range(states):
-            for i in range(n):
-                total += abs(mass[k, s, i]) * max(cash[s, i] - consumption[k, s, i] - top, 0.0)
-    return total / types
+    for i in range(mass.size):
+        total += abs(mass[i]) * max(saved[i] - top, 0.0)
+    return total

@@ -6,7 +6,7 @@ change k periods ahead. Time shifts leave the problem as it is, so a Jacobian su
 
 import numpy as np
 
-from solver.households.egm import expect
+from solver.households.endogenous_grid import expect
 from solver.kernels.interpolation import cubic_shares, first_of_four, locate
 from solver.kernels.jit import ONE, Matrix, Vector, kernel
 

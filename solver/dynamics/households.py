@@ -11,9 +11,10 @@ import numpy as np
 from solver.distributions.histogram import forward_step, lottery
 from solver.dynamics.blocks import Block, Paths, Values, check_horizon, listed, steady_paths, with_impulse
 from solver.dynamics.earnings import Earnings
+from solver.dynamics.ends import Rest
 from solver.dynamics.fake_news import expectations, sum_diagonals
 from solver.dynamics.steps import Conditions, backward_path, forward_path
-from solver.equilibrium.economy import Economy, Steady
+from solver.equilibrium.economy import Economy
 from solver.errors import InvalidParameter, NoEquilibrium
 from solver.kernels.jit import Matrix, Vector
 
@@ -39,7 +40,7 @@ class HouseholdBlock(Block):
     """
 
     economy: Economy
-    rest: Steady
+    rest: Rest
     earnings: Earnings
     rate_agreed_ahead: bool  # r in period t is paid in t + 1, as on a bond
     entering: Matrix  # the distribution in period 0
@@ -47,7 +48,7 @@ class HouseholdBlock(Block):
 
     @classmethod
     def of(
-        cls, economy: Economy, rest: Steady, earnings: Earnings, tax_rate: float, rate_agreed_ahead: bool
+        cls, economy: Economy, rest: Rest, earnings: Earnings, tax_rate: float, rate_agreed_ahead: bool
     ) -> "HouseholdBlock":
         budget, unit, betas = rest.budget, economy.unit(rest.budget), economy.betas
         inputs = {"r": budget.r, "w": budget.wage, "transfer": 0.0, "limit": budget.limit}
@@ -178,7 +179,7 @@ class HouseholdBlock(Block):
         # Column j is for the choice in period j, T - 1 - j periods before the impulse.
         news = {(out, name): np.zeros((horizon, horizon + 1)) for out in outputs for name in inputs}
         for c, mass, calm in zip(self.rest.consumption, self.rest.mass, self.plans(resting, base), strict=True):
-            savings = self.economy.cash(self.rest.budget, nodes) - c
+            savings = self.rest.cash - c
             ahead = {
                 out: expectations(savings if out == "assets" else c, savings, mass, transition, nodes, horizon - 1)
                 for out in outputs

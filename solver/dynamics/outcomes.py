@@ -40,7 +40,7 @@ def outcomes(households: HouseholdBlock, paths: Paths, periods: int, values_afte
         by_state = mass[:, t].sum(axis=0)
         cash = np.add.outer(conditions.spare[t] - limit[t + 1], conditions.gross_return[t] * nodes)
         ginis[t] = (
-            wealth_statistics(nodes - limit[t], by_state.sum(axis=0) / types, np.empty(0))[0],
+            wealth_statistics(nodes[None] - limit[t], by_state.sum(axis=0)[None] / types, np.empty(0))[0],
             histogram_gini(cash, by_state),
             histogram_gini(consumption[:, t].reshape(-1, nodes.size), mass[:, t].reshape(-1, nodes.size)),
             gini(income[t, rank[t]], by_state.sum(axis=1)[rank[t]]),
@@ -52,12 +52,12 @@ def outcomes(households: HouseholdBlock, paths: Paths, periods: int, values_afte
 def steady_values(households: HouseholdBlock) -> Matrix:
     """Lifetime utility at rest, (patience type, income state, assets), as consumption in the model's units."""
     economy, rest = households.economy, households.rest
-    problem = economy.cash(rest.budget, rest.grid.nodes), economy.income.transition, rest.grid.nodes
+    problem = rest.cash, economy.income.transition, rest.grid.nodes
     by_type = zip(rest.consumption, economy.betas, strict=True)
     return np.array([steady_value(c, *problem, beta, economy.sigma) for c, beta in by_type]) * households.unit
 
 
 def left_with_nothing(before: HouseholdBlock, after: HouseholdBlock, paths: Paths) -> NDArray[np.bool_]:
     """The income states in which those at the limit had something to consume, and in period 0 have nothing."""
-    had = before.economy.cash(before.rest.budget, np.zeros(1))[:, 0] >= _NOTHING
+    had = before.rest.cash[:, 0] >= _NOTHING
     return had & (after.conditions(paths).spare[0] < _NOTHING)

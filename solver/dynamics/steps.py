@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.distributions.histogram import forward_step, lottery
-from solver.households.egm import backward_step
+from solver.households.egm import Tables, backward_step
 from solver.kernels.jit import Matrix, Vector, inner_kernel, kernel, summing_kernel
 
 
@@ -24,11 +24,14 @@ class Conditions(NamedTuple):
 def backward_path(c_after: Matrix, conditions: Conditions, beta_R: Vector, grid: Vector, sigma: float) -> Matrix:
     """Consumption, (period, income state, assets), given the policy `c_after` in the period after the last."""
     states, n = c_after.shape
-    c, cash = np.empty((beta_R.size, states, n)), np.empty((states, n))
+    c, cash, discount = np.empty((beta_R.size, states, n)), np.empty((1, states, n)), np.empty((1, states))
+    ones, none, no_kink = np.ones((1, states, n)), np.empty((0, 0, 0)), np.zeros(1, np.int64)
     for t in range(beta_R.size - 1, -1, -1):
-        fill_cash(conditions, t, grid, cash)
-        c_next = c[t + 1] if t + 1 < beta_R.size else c_after
-        backward_step(c_next, transition_at(conditions, t), grid, cash, beta_R[t], sigma, c[t])
+        fill_cash(conditions, t, grid, cash[0])
+        discount[:] = beta_R[t]
+        c_next, transition = c[t + 1] if t + 1 < beta_R.size else c_after, transition_at(conditions, t)
+        tables = Tables(grid.reshape(1, n), cash, ones, discount, transition, none, no_kink, discount, grid, sigma, 0.0)
+        backward_step(c_next.reshape(1, states, n), tables, None, tables, None, c[t : t + 1])
     return c
 
 

@@ -8,11 +8,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from solver.dynamics.blocks import Series, steady_paths
-from solver.dynamics.ends import both_at_rest, common_grid
+from solver.dynamics.ends import Rest, both_at_rest, common_grid
 from solver.dynamics.graph import Graph
 from solver.dynamics.households import HouseholdBlock
 from solver.dynamics.outcomes import Outcomes, left_with_nothing, outcomes, steady_values
-from solver.equilibrium.economy import Steady
 from solver.equilibrium.refine import Equilibrium
 from solver.errors import NoEquilibrium, NotConverged
 from solver.kernels.jit import Matrix, Vector
@@ -32,7 +31,7 @@ class Experiment:
 
     initial: Equilibrium
     final: Equilibrium
-    graphs: Callable[[Steady, Steady], tuple[Graph, Graph]]
+    graphs: Callable[[Rest, Rest], tuple[Graph, Graph]]
     exogenous: Callable[[int], dict[str, Vector]]  # the paths that differ from the final steady state
     method: Literal["linear", "nonlinear", "shooting"]
     horizon: int  # the periods to report

@@ -10,7 +10,7 @@ import numpy as np
 
 from solver.dynamics.steps import Conditions, fill_cash, transition_at
 from solver.errors import NotConverged
-from solver.households.egm import expect
+from solver.households.endogenous_grid import expect
 from solver.households.utility import utility
 from solver.kernels.anderson import accelerate, new_history
 from solver.kernels.interpolation import interpolate_rows

@@ -6,12 +6,12 @@ import numpy as np
 
 from solver.aggregate.cycles import cycle_moments
 from solver.aggregate.laws import den_haan_errors, r_squared
+from solver.distributions.dips import without_dips
 from solver.entrepreneurs.cycle import Cycle
 from solver.entrepreneurs.moments import Period, accounts
 from solver.entrepreneurs.population import NEXT_CAPITAL, TOTALS, advance
 from solver.entrepreneurs.shocks import ENTREPRENEUR, capital_draws
 from solver.entrepreneurs.stationary import Economy, Steady, equilibrium, grid_of
-from solver.equilibrium.arrays import without_dips
 from solver.errors import NotConverged
 from solver.kernels.jit import Matrix, Vector
 from solver.portfolio.refinement import grid_errors

@@ -3,22 +3,23 @@
 import math
 from collections.abc import Mapping, Sequence
 
-from solver.distributions.summaries import roughness
-from solver.equilibrium.economy import Steady
+from solver.distributions.summaries import WEALTH_SHARES, roughness
+from solver.equilibrium.steady import SteadyState
 
-_WEALTH = ("wealth_gini", "top1_share", "top5_share", "top10_share", "lorenz20", "lorenz40", "lorenz60", "lorenz80")
+_WEALTH = WEALTH_SHARES
 _GINIS = ("cash_gini", "consumption_gini")
 _AGGREGATES = {"capital", "mean_assets", "capital_output", "saving_rate", "output", "w", "mean_consumption"}
 
 # The error allowed, in multiples of the tolerance.
 _ALLOWED = {"r": 1.0, "q": 1.0} | dict.fromkeys((*_WEALTH, *_GINIS, "capital", "mean_assets"), 100.0)
+_ALLOWED |= {"pareto_exponent": 100.0}
 # These jump when an atom of households crosses a threshold, or hang on the very poorest.
 _SLOW = dict.fromkeys(("share_constrained", "share_in_debt", "mean_mpc", "incomplete_markets_cost"), 1000.0)
 _UNRELIABLE = 0.03
 
 
 def estimate_errors(
-    levels: Sequence[Mapping[str, float]], finest: Steady, rate_bias: float, precision: float
+    levels: Sequence[Mapping[str, float]], finest: SteadyState, rate_bias: float, precision: float
 ) -> dict[str, float]:
     """Upper estimates for the last of three grids, each twice as fine as the one before.
 
@@ -28,15 +29,20 @@ def estimate_errors(
     `rate_bias` is the error in r that the Euler errors would cause if they all had one sign.
     """
     coarse, middle, fine = levels
-    part = min(max(1.5 * roughness(finest.mass), 0.1), 1.0)
-    errors = {}
+    part = min(max(1.5 * roughness(finest.mass.reshape(-1, finest.grid.size)) / len(finest.mass), 0.1), 1.0)
+    errors, weight = {}, 1.3 + 4 * part
     for name, value in fine.items():
-        error = max((1.3 + 4 * part) * abs(value - middle[name]), part * abs(middle[name] - coarse[name]))
-        errors[name] = math.inf if math.isnan(error + coarse[name]) and not math.isnan(value) else error
+        between = middle[name]
+        last, earlier = weight * abs(value - between), part * abs(between - coarse[name])
+        known = last + earlier == last + earlier or value != value  # a value that a coarser grid lacks is unsure
+        errors[name] = (earlier if earlier > last else last) if known else math.inf
     if rate_bias:
         errors["r"] = max(errors["r"], (1 + fine["r"]) * max(2 * rate_bias, precision * min(max(2 * part, 0.25), 0.9)))
     for name in _AGGREGATES & errors.keys():  # iteration leaves an error that every grid may share
         errors[name] = max(errors[name], 5 * precision * abs(fine[name]))
+    for name in ("labor", "mean_hours", "pareto_exponent", *vars(finest.aggregates)) if finest.terms.parts else ():
+        if name in errors and name != "r":  # and with unknowns, one in each of them
+            errors[name] = max(errors[name], 5 * precision * max(abs(fine[name]), 0.2) * _leverage(name, fine))
     if "q" in errors:
         errors["q"] = max(errors["q"], errors["r"] * fine["q"] ** 2)
     for family in (_WEALTH, _GINIS):  # chance agreement does not strike a whole family at once
@@ -64,10 +70,17 @@ def blank_unreliable(moments: Mapping[str, float], errors: Mapping[str, float]) 
     return {**moments, **dict.fromkeys(blank, math.nan)}
 
 
+def _leverage(name: str, moments: Mapping[str, float]) -> float:
+    """A thin tail's exponent is the inverse of a small rate of growth, and so moves with its square."""
+    return 5 * moments[name] if name == "pareto_exponent" else 1.0
+
+
 def _scale(name: str, moments: Mapping[str, float]) -> float:
     """What an error is relative to."""
     if name in ("capital", "mean_assets"):
         return max(abs(moments[name]), 0.01 * moments["mean_consumption"])
+    if name == "pareto_exponent":
+        return moments[name] * _leverage(name, moments)
     if name == "incomplete_markets_cost":
         return max(1 - moments[name], 1e-300)
     if name in _WEALTH:  # as mean wealth nears zero, the Gini grows without bound, and its error with its square

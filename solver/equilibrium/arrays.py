@@ -3,19 +3,18 @@
 import dataclasses
 import functools
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from solver.equilibrium.economy import Steady, settle
+from solver.distributions.dips import without_dips
+from solver.equilibrium.cross_section import CrossSection
 from solver.equilibrium.grid import Grid
 from solver.equilibrium.level import needed_top
-from solver.equilibrium.market import Root, find_root
 from solver.equilibrium.refine import Equilibrium
+from solver.equilibrium.search import Root, find_root
+from solver.equilibrium.steady import Iterate, SteadyState, impatience, settle
+from solver.equilibrium.terms import Terms
 from solver.kernels.jit import Matrix, Vector
-
-if TYPE_CHECKING:
-    from solver.equilibrium.population import Population
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -26,120 +25,124 @@ class Arrays:
     size: int
 
     def assets(self) -> Matrix:
-        return self._without_one_age(self._people.assets[:, 0] * self._worth, 0)
+        return self._without_one_age(self.section.assets * self._worth, 0)
 
     def income(self) -> Matrix:
-        people = self._people
-        income = people.economy.relative_income[None] if people.problem.ages == 1 else people.problem.income
-        return self._without_one_age(income * people.unit, 0)
+        terms = self.equilibrium.steady.terms
+        if self._finest.chooses_hours:
+            return self._by_state(terms.extra(np.zeros((1, 1, 1)), 1.0) - terms.extra(np.zeros((1, 1, 1)), 0.0))
+        return self._by_state(self._finest.income * terms.unit)
 
     def growth(self) -> Matrix:
-        return self._without_one_age(self._people.problem.growth, 0)
+        return self._by_state(self._finest.people.growth[..., None])
 
     def betas(self) -> Vector:
         return np.array(self.equilibrium.economy.betas)
 
+    def factor(self, name: str) -> Vector:
+        """The value of a part's factor in each state."""
+        return self._finest.people.state[name].ravel()
+
     def consumption(self) -> Matrix:
-        return self._without_one_age(self._people.consumption * self._people.unit)
+        return self._without_one_age(self.section.consumption * self._unit)
 
     def savings(self) -> Matrix:
-        return self._without_one_age(self._people.savings * self._worth)
+        return self._without_one_age(self.section.steady.savings * self._worth)
 
     def hours(self) -> Matrix:
-        return self._without_one_age(self._people.hours)
+        return self._without_one_age(np.asarray(self.section.hours))
 
     def mpc(self) -> Matrix:
-        return self._without_one_age(self._people.mpc)
+        return self._without_one_age(self.section.mpc)
 
     def value(self) -> Matrix:
-        return self._without_one_age(self._people.value())
+        return self._without_one_age(self.section.value())
 
     def distribution(self) -> Matrix:
-        mass, nodes = self._people.mass, self._people.problem.nodes
-        rows = [without_dips(row, nodes) for row in mass.reshape(-1, self.size)]
-        return self._without_one_age(np.reshape(rows, mass.shape) / math.prod(mass.shape[:2]))
+        mass, nodes = self.section.heads, self.section.steady.layout.nodes
+        rows = [without_dips(mass[k, age, s], nodes[age]) for k, age, s in np.ndindex(mass.shape[:3])]
+        return self._without_one_age(np.reshape(rows, mass.shape) / len(mass))
 
     def assets_by_age(self) -> Vector:
-        return self._finest.by_age(self._finest.assets) * self._worth
+        return self._by_age(self._held) * self._worth
 
     def consumption_by_age(self) -> Vector:
-        return self._finest.by_age(self._finest.consumption) * self._finest.unit
+        return self._by_age(self._finest.consumption) * self._unit
 
     def income_by_age(self) -> Vector:
-        return self._finest.by_age(self._finest.earnings) * self._finest.unit
+        return self._by_age(self._finest.income) * self._unit
 
     def assets_sd_by_age(self) -> Vector:
-        return self._sd_by_age(self._finest.assets) * self._worth
+        return self._sd_by_age(self._held) * self._worth
 
     def consumption_sd_by_age(self) -> Vector:
-        return self._sd_by_age(self._finest.consumption) * self._finest.unit
+        return self._sd_by_age(self._finest.consumption) * self._unit
 
     def share_constrained_by_age(self) -> Vector:
-        at_limit = self._finest.mass[:, 1:, :, 0].sum(axis=2).mean(axis=0)
-        return np.clip(np.append(at_limit, 1.0), 0.0, 1.0)
+        heads = self._finest.heads.sum(axis=(0, 2))
+        last = self._by_age((self._finest.steady.saved <= 1e-9).astype(float), self._finest.heads)[-1]
+        return np.clip(np.append(heads[1:, 0] / heads[1:].sum(axis=1), last), 0.0, 1.0)
+
+    @functools.cached_property
+    def section(self) -> CrossSection:
+        """The households on the grid that is reported."""
+        return CrossSection(self._steady())
+
+    @functools.cached_property
+    def _finest(self) -> CrossSection:
+        return CrossSection(self.equilibrium.steady)
+
+    @property
+    def _held(self) -> Matrix:
+        return self._finest.assets[:, None] / self._finest.people.arriving[..., None]
+
+    @property
+    def _unit(self) -> float:
+        return self.equilibrium.steady.terms.unit
+
+    @property
+    def _worth(self) -> float:
+        return self._unit * self.equilibrium.steady.terms.budget.face_value
+
+    def _by_age(self, values: Matrix, mass: Matrix | None = None) -> Vector:
+        mass = self._finest.steady.mass if mass is None else mass
+        return (mass * values).sum(axis=(0, 2, 3)) / self._finest.heads.sum(axis=(0, 2, 3))
 
     def _sd_by_age(self, values: Matrix) -> Vector:
-        deviations = values - self._finest.by_age(values)[:, None, None]
-        return np.sqrt(np.maximum(self._finest.by_age(deviations**2), 0.0))
+        mean = self._by_age(values)
+        if self._finest.people.in_levels:
+            return np.sqrt(np.maximum(self._by_age(values**2, self._finest.weighted(2)) - mean**2, 0.0))
+        return np.sqrt(np.maximum(self._by_age((values - mean[:, None, None]) ** 2), 0.0))
+
+    def _by_state(self, values: Matrix) -> Matrix:
+        return self._without_one_age(self._finest.people.table(values), 0)
 
     def _without_one_age(self, values: Matrix, axis: int = 1) -> Matrix:
         return values.squeeze(axis) if values.shape[axis] == 1 else values
 
-    @property
-    def _worth(self) -> float:
-        budget = self.equilibrium.steady.budget
-        return self.equilibrium.economy.unit(budget) * budget.face_value
-
-    @functools.cached_property
-    def _finest(self) -> "Population":
-        from solver.equilibrium.population import Population  # a sweep of moments never needs it
-
-        return Population(self.equilibrium.economy, self.equilibrium.steady)
-
-    @functools.cached_property
-    def _people(self) -> "Population":
-        return dataclasses.replace(self._finest, steady=self._steady())
-
-    def _steady(self) -> Steady:
+    def _steady(self) -> SteadyState:
         """The steady state at the reported prices that also clears the market on this grid.
 
         A grid of another size would clear at a slightly different rate, and budgets would then not
         add up at the reported one. So the difference, of the size of `r_error`, is put into the
         Euler equation instead, by scaling every beta.
         """
-        economy, solved = self.equilibrium.economy, self.equilibrium.steady
-        settings = self.equilibrium.settings
-        top = solved.grid.top if settings.max_assets is None else needed_top(economy, settings, solved)
-        grid = Grid.ending_at(top, solved.grid.scale, self.size)
+        solved, settings = self.equilibrium.steady, self.equilibrium.settings
+        economy = solved.economy
+        top = solved.grid.top if settings.max_assets is None else needed_top(settings, solved)
+        grid, terms = Grid.ending_at(top, solved.grid.scale, self.size), solved.terms
+        start = solved.state.on(grid)
         if self.equilibrium.simulated:
-            start = solved.on(grid)
-            return dataclasses.replace(settle(economy, solved.budget, grid, start, 1e-7), mass=start.mass)
+            return SteadyState(terms, dataclasses.replace(settle(terms, grid, start, 1e-7).state, mass=start.mass))
         if economy.fixed_rate is not None:
-            return settle(economy, solved.budget, grid, solved.on(grid), 1e-9)
-        beta_R = economy.betas[-1] * (1 + solved.budget.r) if economy.rate_ceiling is None else 0.98
+            return settle(terms, grid, start, 1e-9)
+        room = -math.log1p(-impatience(terms, economy.betas[-1])) / (4 if terms.parts else 1)
 
-        def solve_at(t: float, guess: Steady | None, precision: float) -> Steady:
-            factor = beta_R ** math.expm1(t)
+        def solve_at(t: float, guess: Iterate | None, precision: float) -> SteadyState:
+            factor = math.exp(-room * math.expm1(t))
             scaled = dataclasses.replace(economy, betas=tuple(factor * beta for beta in economy.betas))
-            return settle(scaled, solved.budget, grid, guess, precision)
+            return settle(Terms(scaled, terms.budget.r, terms.unknowns, terms.budget), grid, guess, precision)
 
-        steady = find_root(economy, solve_at, Root(0.0, solved.on(grid), slope=-1.0), 1e-7, 0.0).steady
-        assert steady is not None
-        return steady
-
-
-def without_dips(mass: Vector, nodes: Vector) -> Vector:
-    """A non-negative histogram with the same total and mean, by making the cumulative distribution rise."""
-    from scipy.optimize import isotonic_regression  # slow to import
-
-    widths, total = np.diff(nodes), mass.sum()
-    below = isotonic_regression(mass.cumsum()[:-1], weights=widths).x
-    below = _from_zero(below, widths)
-    below = total - _from_zero(total - below[::-1], widths[::-1])[::-1]
-    return np.maximum(np.diff(below, prepend=0.0, append=total), 0.0)
-
-
-def _from_zero(rising: Vector, widths: Vector) -> Vector:
-    """A rising step function without its negative start, whose area is taken from what follows."""
-    area = (rising * widths).cumsum()
-    return np.where(area > 0, np.minimum(rising, area / widths), 0.0)
+        root = find_root(economy, solve_at, Root(0.0, start, slope=-1.0), 1e-7, 0.0)
+        assert root.state is not None
+        return SteadyState(terms, root.state)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from solver.caching import lazy
 from solver.kernels.interpolation import interpolate_rows
 from solver.kernels.jit import Matrix, Vector, kernel
 
@@ -30,7 +31,7 @@ class Grid:
     def ending_at(cls, top: float, scale: float, size: int) -> "Grid":
         return cls(scale, math.acosh(1 + top / scale) / (size - 1), size)
 
-    @functools.cached_property
+    @lazy
     def nodes(self) -> Vector:
         return self.scale * _unit_nodes(self.step, self.size)
 
@@ -50,7 +51,9 @@ class Grid:
 
     def mass_on(self, other: "Grid", mass: Matrix) -> Matrix:
         """Histograms, in the last axis, on another grid of about the same scale. Each keeps its total."""
-        moved = _rebin(_edges(self.step, self.size), mass.reshape(-1, self.size), _edges(other.step, other.size))
+        edges, new_edges = _edges(self.step, self.size), _edges(other.step, other.size)
+        new_edges = np.minimum(new_edges, edges[-1]) if new_edges[-2] > edges[-1] else new_edges
+        moved = _rebin(edges, mass.reshape(-1, self.size), new_edges)
         return moved.reshape(*mass.shape[:-1], other.size)
 
 

@@ -3,16 +3,18 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-
-from solver.distributions.summaries import saved_above
-from solver.equilibrium.economy import Economy, Steady
+from solver.equilibrium.diagnostics import NEAR_TOP, check_meaning, error_of_top, overflow
+from solver.equilibrium.economy import Economy
 from solver.equilibrium.grid import Grid
-from solver.equilibrium.market import Root, SupplyFallsShort, clear_market
+from solver.equilibrium.market import clear_market
 from solver.equilibrium.moments import moments
+from solver.equilibrium.search import NoRate, Root, SupplyFallsShort
+from solver.equilibrium.steady import Iterate, SteadyState
 from solver.errors import InvalidParameter, NotConverged
 
+MOST_REFINEMENTS = 11
 _HIGHEST_TOP = 1e12
+_TAIL_RISE = 1e3  # the most by which the top is raised at once, where wealth may have a power tail
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,8 +35,9 @@ class GridSettings:
 
 class Level(NamedTuple):
     root: Root
-    steady: Steady
+    steady: SteadyState
     moments: dict[str, float]
+    start: Root | None = None  # the grid before's solution, moved to this one
 
 
 class TopBinds(NotConverged):
@@ -42,18 +45,39 @@ class TopBinds(NotConverged):
 
 
 def solve_level(
-    economy: Economy, settings: GridSettings, grid: Grid, start: Root, precision: float, distance: float
+    economy: Economy,
+    settings: GridSettings,
+    grid: Grid,
+    start: Root,
+    precision: float,
+    distance: float,
+    like: Level | None = None,
 ) -> Level:
-    """Clear the market on `grid` from `start`, on any grid, whose excess supply is about `distance`."""
-    shortfalls = 0
+    """Clear the market on `grid` from `start`, on any grid, whose excess supply is about `distance`.
+
+    `like` is a nearby economy's solution on a grid of the same spacing.
+    """
+    shortfalls, exponent = 0, 0.0
+    moved = start.on(grid)
+    start = moved if like is None else _corrected(moved, like)
     while True:
+        rise = 4.0
         try:
-            start = clear_market(economy, grid, start.on(grid), precision, distance)
-            assert start.steady is not None
-            if _overflow(economy, start.steady) < settings.precision:
-                return Level(start, start.steady, moments(economy, start.steady))
-        except SupplyFallsShort:
+            start, steady = clear_market(economy, grid, start.on(grid), precision, distance)
+            if (excess := overflow(steady) / settings.precision) < 1:
+                check_meaning(steady, precision)
+                return Level(start, steady, moments(steady), moved)
+            if economy.may_have_tail and (exponent := steady.terms.rich(economy.betas[-1]).exponent()) > 0:
+                rise = min(max(2 * excess ** (1 / exponent), rise), _TAIL_RISE)  # the error falls as top^-exponent
+        except SupplyFallsShort as error:
             shortfalls += 1
+            rise = _TAIL_RISE if economy.may_have_tail else rise
+            if shortfalls > 2 and economy.may_have_tail and economy.bracket is None and economy.people.factors:
+                raise NoRate(
+                    f"{error} From there on the rich grow richer so fast that mean wealth is infinite, and just below "
+                    "it a vanishing few would have to hold the rest. Lower the differences in returns or patience, or "
+                    "raise death_rate."
+                ) from None
             if shortfalls > 2:
                 raise
         if settings.max_assets is not None:
@@ -62,8 +86,9 @@ def solve_level(
                 "Raise it, or leave it out for the solver to choose."
             )
         if grid.top > _HIGHEST_TOP:
-            raise NotConverged(f"Households still want to save beyond {grid.top:.0e} times mean income.")
-        top, distance = 4 * grid.top, 0.05
+            tail = f" Wealth has a Pareto exponent of about {exponent:.5g}, and at 1 no mean." * (exponent > 0)
+            raise NotConverged(f"Households still want to save beyond {grid.top:.0e} times mean income.{tail}")
+        top, distance = rise * grid.top, 0.05
         grid = (
             Grid.ending_at(top, grid.scale, grid.size)
             if settings.n_assets
@@ -71,28 +96,41 @@ def solve_level(
         )
 
 
-def needed_top(economy: Economy, settings: GridSettings, steady: Steady) -> float:
+def _corrected(start: Root, like: Level) -> Root:
+    """`start`, moved as far as the nearby economy's solution lay from its own start. Its nodes are much the same."""
+    state, solved, before = start.state, like.root.state, like.start
+    if state is None or solved is None or before is None or before.state is None:
+        return start
+    if solved.grid != before.state.grid or solved.grid.step != state.grid.step:
+        return start
+    n, spending, mass = min(state.grid.size, solved.grid.size) - 1, state.spending.copy(), state.mass.copy()
+    spending[..., :n] += (solved.spending - before.state.spending)[..., :n]
+    moved = (solved.mass - before.state.mass)[..., :n]
+    mass[..., :n] += moved
+    mass[..., 0] -= moved.sum(axis=-1)  # each state keeps its share
+    unknowns = state.unknowns + solved.unknowns - before.state.unknowns
+    state = Iterate(state.grid, spending, mass, unknowns, state.hours, state.jacobian)
+    return Root(
+        start.t + like.root.t - before.t,
+        state,
+        start.tangent,
+        start.span,
+        start.slope,
+        start.slope_error,
+        start.stride,
+        start.outermost,
+    )
+
+
+def needed_top(settings: GridSettings, steady: SteadyState) -> float:
     """The user's top, or the node above which `steady` has no wealth to speak of."""
     if settings.max_assets is not None:
-        top = (settings.max_assets / steady.budget.face_value + steady.budget.limit) / economy.unit(steady.budget)
+        terms = steady.terms
+        top = settings.max_assets / terms.budget.face_value / terms.unit + float(steady.layout.limits.max())
         if top <= 0:
             raise InvalidParameter("max_assets", f"is {settings.max_assets:g}, which is not above the borrowing limit.")
         return top
     nodes = steady.grid.nodes
-    beyond = (np.abs(steady.marginal) * nodes)[::-1].cumsum()
-    empty = int(beyond.searchsorted(settings.precision / 10 * steady.mean, side="right"))
-    return max(float(nodes[min(nodes.size - empty + 1, nodes.size - 1)]), 4 * steady.grid.scale)
-
-
-def _overflow(economy: Economy, steady: Steady) -> float:
-    """Roughly the share of wealth that the top cuts off: the flow lost there, times how long it would last."""
-    nodes, budget = steady.grid.nodes, steady.budget
-    if economy.variant is None:
-        lost = saved_above(steady.grid.top, economy.cash(budget, nodes), steady.consumption, steady.mass)
-        impatience = 1 - economy.betas[-1] * (1 + budget.r)
-    else:
-        cash = economy.variant.problem(economy, budget, nodes).cash()
-        beyond = np.maximum(cash - steady.consumption.reshape(-1, *cash.shape) - steady.grid.top, 0.0)
-        lost = float(np.vdot(np.abs(steady.mass), beyond)) / len(steady.mass)
-        impatience = economy.variant.impatience(economy, economy.betas[-1], budget.r)
-    return lost / (min(impatience / economy.sigma, 0.05) * max(steady.mean, 1e-12))
+    empty = int(error_of_top(steady)[::-1].searchsorted(settings.precision / 10, side="right"))
+    top = float(nodes[min(nodes.size - empty + 1, nodes.size - 1)])
+    return max(min(top * (NEAR_TOP if steady.economy.may_have_tail else 1.0), steady.grid.top), 4 * steady.grid.scale)

@@ -1,140 +1,146 @@
-"""The moments of a steady state, and the diagnostics of its accuracy."""
+"""The moments of a steady state."""
 
 import math
 
 import numpy as np
 
-from solver.distributions.summaries import correlation, histogram_gini, pooled, wealth_statistics
-from solver.equilibrium.economy import Economy, Steady
-from solver.households.euler import euler_errors, marginal_propensity
-from solver.households.utility import sure_consumption, utility
-from solver.kernels.jit import Vector
+from solver.contract import Moment
+from solver.distributions.statistics import atoms_gini
+from solver.distributions.summaries import (
+    FRACTIONS,
+    WEALTH_SHARES,
+    Inequality,
+    correlation,
+    histogram_gini,
+    wealth_statistics,
+)
+from solver.equilibrium.cross_section import NOTHING, CrossSection
+from solver.equilibrium.steady import SteadyState
+from solver.equilibrium.welfare import welfare
+from solver.kernels.jit import Matrix, Vector
 
-FRACTIONS = np.array([0.2, 0.4, 0.6, 0.8, 0.9, 0.95, 0.99])
+_GINIS = ("cash_gini", "income_gini", "consumption_gini")
+_VARIANCE_CUT_OFF = 2e-3  # the share of wealth's variance that may lie beyond the grid, for a correlation to be given
 
 
-def moments(economy: Economy, steady: Steady) -> dict[str, float]:
-    if economy.variant is not None and not economy.variant.numerical:
-        from solver.equilibrium.population import Population
-        from solver.equilibrium.variant_moments import variant_moments
-
-        return variant_moments(Population(economy, steady))
-    budget, nodes, n = steady.budget, steady.grid.nodes, steady.grid.size
-    unit, types = economy.unit(budget), len(economy.betas)
-    limit, worth = budget.limit / unit, unit * budget.face_value
-    by_state, marginal = pooled(steady.mass)
-    mass, consumption = steady.mass.reshape(-1, n), steady.consumption.reshape(-1, n)
-    cash = economy.cash(budget, nodes)
-    # The market's own figure, where there is one, keeps zero net supply exactly zero.
-    mean = steady.mean - limit if math.isnan(budget.demand) else budget.demand / unit
-    wealth_gini, curve, median, in_debt = wealth_statistics(nodes - limit, marginal, FRACTIONS)
+def moments(steady: SteadyState) -> dict[str, float]:
+    section, terms, people = CrossSection(steady), steady.terms, steady.people
+    budget, worth, types = terms.budget, terms.unit * terms.budget.face_value, len(steady.mass)
+    limit, mean = max(steady.layout.limits.tolist()), mean_assets(steady)
+    if terms.parts:
+        budget = terms.employing(steady.labor)._replace(limit=limit * terms.unit)
+    wealth, others = (_in_levels if people.in_levels else _in_histogram)(section, mean)
     return {
-        **economy.prices(budget),
-        **wealth_shares(wealth_gini, curve, mean),
-        "effective_borrowing_limit": budget.limit * budget.face_value,
+        "output": budget.wage * steady.labor,
+        "pareto_exponent": section.pareto_exponent,
+        **(wealth.shares() if mean > 1e-9 else dict.fromkeys(WEALTH_SHARES, math.nan)),
+        **others,
+        "effective_borrowing_limit": limit * worth if terms.parts else budget.limit * budget.face_value,
         "mean_assets": mean * worth,
-        "median_wealth": median * worth,
-        "mean_consumption": float(np.vdot(mass, consumption)) * unit / types,
-        "cash_gini": histogram_gini(cash - limit, by_state),
-        "income_gini": economy.income_gini,
-        "consumption_gini": histogram_gini(consumption, mass),
-        "share_constrained": _share_constrained(economy, steady),
-        "share_in_debt": in_debt,
-        "mean_mpc": float(np.vdot(mass, marginal_propensity(consumption, cash))) / types,
-        "wealth_income_correlation": correlation(economy.relative_income - 1, nodes - steady.mean, by_state),
-        **_welfare(economy, steady),
+        "median_wealth": wealth.median * worth,
+        "mean_consumption": float(np.vdot(steady.mass, section.consumption)) * terms.unit / types,
+        "share_constrained": _share_constrained(section),
+        "mean_mpc": float(np.vdot(section.heads, section.mpc)) / types,
+        **welfare(section),
+        **({"mean_hours": steady.mean(section.hours, section.heads)} if section.chooses_hours else {}),
+        **steady.economy.prices(budget),
+        **(_of_parts(steady) if terms.parts else {}),
     }
 
 
-def wealth_shares(wealth_gini: float, curve: Vector, mean: float) -> dict[str, float]:
-    """By name, from the Lorenz curve at `FRACTIONS`."""
-    bottom20, bottom40, bottom60, bottom80, bottom90, bottom95, bottom99 = curve.tolist()
-    shares = {
-        "wealth_gini": wealth_gini,
-        "top1_share": 1 - bottom99,
-        "top5_share": 1 - bottom95,
-        "top10_share": 1 - bottom90,
-        "lorenz20": bottom20,
-        "lorenz40": bottom40,
-        "lorenz60": bottom60,
-        "lorenz80": bottom80,
-    }
-    return shares if mean > 1e-9 else dict.fromkeys(shares, math.nan)
+def mean_assets(steady: SteadyState) -> float:
+    """Those of the living. The market's own figure, where they hold it all, keeps zero net supply exactly zero."""
+    terms, people = steady.terms, steady.people
+    if steady.economy.fixed_rate is not None or (people.estates == "shared" and people.has_births):
+        assets = steady.layout.assets[:, None]
+        return steady.mean(assets / people.growth[..., None] if people.in_levels else assets)
+    if not terms.parts:
+        return terms.budget.demand / terms.unit
+    v = terms.aggregates(steady.labor)
+    return (terms.employing(steady.labor).demand + sum(part.bonds(v) for part in terms.parts)) / terms.unit
 
 
-def diagnostics(economy: Economy, steady: Steady) -> dict[str, float]:
-    budget, nodes = steady.budget, steady.grid.nodes
-    if economy.variant is None:
-        mean, largest, of_savers = _euler_errors(economy, steady)
-        saved = float(np.vdot(steady.mass, economy.cash(budget, nodes) - steady.consumption)) / len(economy.betas)
-    else:
-        from solver.equilibrium.population import Population
-        from solver.equilibrium.variant_moments import variant_euler_errors
-
-        people = Population(economy, steady)
-        (mean, largest, of_savers), saved = variant_euler_errors(people), people.mean(people.saved)
-    demand = steady.mean if math.isnan(budget.demand) else economy.demand(budget)
-    return {
-        "euler_error_mean": mean,
-        "euler_error_max": largest,
-        "euler_error_of_savers": of_savers,
-        "market_residual": (saved - demand) / max(demand, 1.0),
-        "top_mass": abs(sum(steady.marginal[nodes.searchsorted(0.9 * steady.grid.top) :].tolist())),
-        "grid_points": steady.grid.size,
-    }
-
-
-def starves_for_ever(economy: Economy, r: float) -> bool:
-    """Whether mean utility is minus infinity, where the lowest income leaves nothing to consume.
-
-    In a spell at that income, consumption falls by (beta R stay)^(1/sigma) each period.
-    If disutility then grows faster than such spells grow rare, its mean is infinite.
-    """
-    stay, beta_R = economy.income.persistence_of_lowest, economy.betas[0] * (1 + r)
-    return bool(stay > 0 and stay * (beta_R * stay) ** (1 / economy.sigma - 1) >= 1)
-
-
-def _euler_errors(economy: Economy, steady: Steady) -> tuple[float, float, float]:
-    budget, nodes, transition = steady.budget, steady.grid.nodes, economy.income.transition
-    between, types = economy.cash(budget, (nodes[1:] + nodes[:-1]) / 2), len(economy.betas)
-    by_type = [
-        euler_errors(
-            steady.consumption[k], steady.mass[k], transition, nodes, between, beta * (1 + budget.r), economy.sigma
-        )
-        for k, beta in enumerate(economy.betas)
+def _of_parts(steady: SteadyState) -> dict[str, float]:
+    known, declared = vars(steady.aggregates), steady.economy.reported
+    names = [
+        out.name for part in steady.terms.parts for out in part.reports() if isinstance(out, Moment) and out in declared
     ]
-    means, largest, of_savers = zip(*by_type, strict=True)
-    return sum(means) / types, max(largest), sum(of_savers) / types
+    return {name: float(known[name]) for name in names if name in known}
 
 
-def _share_constrained(economy: Economy, steady: Steady) -> float:
-    """Those at the limit. Nobody chooses it who might then have nothing to consume."""
-    income = economy.income
-    if _can_starve(economy, steady) and income.transition[:, income.levels == income.lowest].any(axis=1).all():
+def _in_histogram(section: CrossSection, mean: float) -> tuple[Inequality, dict[str, float]]:
+    steady, n = section.steady, section.steady.grid.size
+    mass = steady.mass[0] if len(steady.mass) == 1 else steady.mass.sum(axis=0) / len(steady.mass)
+    assets, by_age = section.assets, steady.marginal[None]
+    if len(assets) > 1:
+        assets, by_age = (assets[:1], by_age) if (assets == assets[0]).all() else (assets, mass.sum(axis=1))
+    wealth_gini, curve, median, in_debt = wealth_statistics(assets, by_age, FRACTIONS)
+    if steady.layout.has_kink:
+        in_debt = _in_debt(section, mass.sum(axis=1))
+    income, everyone = section.income, steady.mass.reshape(-1, n)
+    if section.chooses_hours:
+        rows, ages = everyone / len(steady.mass), np.tile(section.assets, (len(steady.mass), 1))
+        income_gini = histogram_gini(income.reshape(-1, n), rows)
+    else:
+        rows, ages = mass.reshape(-1, n), section.assets
+        income_gini = (
+            atoms_gini(income.ravel(), steady.people.shares.ravel())
+            if steady.terms.parts
+            else steady.economy.income.gini
+        )
+    has_variance = _variance_cut_off(section) < _VARIANCE_CUT_OFF
+    return Inequality(wealth_gini, curve, median), {
+        "cash_gini": histogram_gini(section.cash_on_hand.reshape(-1, n), rows),
+        "income_gini": income_gini,
+        "consumption_gini": histogram_gini(section.consumption.reshape(-1, n), everyone),
+        "share_in_debt": in_debt,
+        "wealth_income_correlation": correlation(income.reshape(len(rows), -1), ages, rows)
+        if has_variance
+        else math.nan,
+    }
+
+
+def _variance_cut_off(section: CrossSection) -> float:
+    """The share of wealth's variance beyond the grid, from that in its top two thirds and the tail's slope."""
+    if not (exponent := section.pareto_exponent) > 2:
+        return math.inf if exponent <= 2 else 0.0
+    nodes = section.steady.grid.nodes
+    squares = np.abs(section.steady.marginal) * nodes**2
+    return float(squares[nodes > nodes[-1] / 3].sum() / squares.sum()) / (3 ** (exponent - 2) - 1)
+
+
+def _in_debt(section: CrossSection, by_age: Matrix) -> float:
+    """Where a node holds all who have exactly nothing, its debtors are about half as many as the node below has."""
+    share = 0.0
+    for k, assets, mass in zip(section.steady.layout.kink.tolist(), section.assets, by_age, strict=True):
+        if k:
+            share += mass[:k].sum() + min(mass[k], mass[k - 1] if k > 1 else 0.0) / 2
+        else:
+            share += wealth_statistics(assets[None], mass[None], FRACTIONS)[3]
+    return min(max(float(share), 0.0), 1.0)
+
+
+def _in_levels(section: CrossSection, mean: float) -> tuple[Inequality, dict[str, float]]:
+    from solver.distributions.levels import inequality_in_levels  # scipy is slow to import
+
+    steady, people = section.steady, section.people
+    held = section.assets[:, None] / people.growth[..., None]
+    tables = np.array(np.broadcast_arrays(held, section.cash_on_hand, section.income, section.consumption))
+    means: Vector = np.array([steady.mean(table) for table in tables])
+    positive: Vector = np.array([steady.mean(table > 1e-12, section.heads) for table in tables])
+    shock = np.unique(people.state["permanent_shock"].ravel(), return_inverse=True)[1]
+    types = [steady.moves(k) for k in range(len(steady.mass))]
+    wealth, *others = inequality_in_levels(types, shock, tables, means, positive, 1 / steady.grid.step)
+    ginis = {name: found.gini for name, found in zip(_GINIS, others, strict=True)}
+    return wealth, ginis | {"share_in_debt": 0.0, "wealth_income_correlation": math.nan}
+
+
+def _share_constrained(section: CrossSection) -> float:
+    """Those at the limit, but for the newborn, who have not chosen. Nobody chooses it who might then have nothing."""
+    steady, people = section.steady, section.people
+    if people.has_births:
+        at_limit = (section.heads[..., 0].sum() - section.newborn[..., 0].sum()) / len(steady.mass)
+        return min(max(float(at_limit) / (1 - people.births), 0.0), 1.0)
+    if section.can_starve and people.chain.transition[:, section.consumption[0, 0, :, 0] <= NOTHING].any(axis=1).all():
         return 0.0
     return min(max(float(steady.marginal[0]), 0.0), 1.0)
-
-
-def _can_starve(economy: Economy, steady: Steady) -> bool:
-    budget = steady.budget
-    return budget.wage * economy.income.lowest - budget.r * budget.limit <= 1e-12 * economy.unit(budget)
-
-
-def _welfare(economy: Economy, steady: Steady) -> dict[str, float]:
-    """In a stationary population, mean lifetime utility is mean period utility over 1 - beta."""
-    sigma, unit = economy.sigma, economy.unit(steady.budget)
-    consumption = steady.consumption
-    if _can_starve(economy, steady):
-        if starves_for_ever(economy, steady.budget.r):
-            return {"welfare": math.nan, "incomplete_markets_cost": math.nan}
-        # Nobody consumes nothing: the first node stands for those between it and the second.
-        consumption = consumption.copy()
-        consumption[..., 0] = np.maximum(consumption[..., 0], consumption[..., 1] / 2)
-    lives = [1 / (1 - beta) for beta in economy.betas]
-    weights = np.array([life / sum(lives) for life in lives])
-    means = np.array([np.vdot(steady.mass[k], steady.consumption[k]) for k in range(len(lives))])
-    risky = sure_consumption(consumption.ravel(), (steady.mass * weights[:, None, None]).ravel(), sigma)
-    return {
-        "welfare": utility(risky * unit, sigma) * sum(lives) / len(lives),
-        "incomplete_markets_cost": 1 - risky / sure_consumption(means, weights, sigma),
-    }

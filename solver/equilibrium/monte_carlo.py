@@ -12,14 +12,18 @@ import numpy as np
 from solver.distributions.histogram import forward_step, lottery
 from solver.distributions.simulation import visits
 from solver.equilibrium.accuracy import blank_unreliable
-from solver.equilibrium.economy import Economy, Steady, settle
+from solver.equilibrium.diagnostics import diagnostics
 from solver.equilibrium.grid import Grid
 from solver.equilibrium.level import Level
-from solver.equilibrium.market import Root
-from solver.equilibrium.moments import diagnostics, moments
-from solver.equilibrium.population import Population
+from solver.equilibrium.market import at_rate
+from solver.equilibrium.moments import moments
+from solver.equilibrium.rates import highest_rate, lowest_rate
 from solver.equilibrium.refine import WITH_ERRORS, Equilibrium
+from solver.equilibrium.search import Root
+from solver.equilibrium.steady import SteadyState
+from solver.equilibrium.terms import Terms
 from solver.errors import NotConverged
+from solver.kernels.interpolation import interpolate_rows
 from solver.kernels.jit import Matrix
 
 _GROUPS = 32  # of households, whose differences give the standard errors
@@ -28,33 +32,39 @@ _FINER = 8  # than the policy's grid, so that the simulation can interpolate lin
 _SHORTEST, _LONGEST = 200, 50_000  # periods
 _NEAR = 0.03  # of the distance to an end of the range of r: a step this short is taken along the tangent
 _PRECISION = 1e-6
+_THICKEST_TAIL = 2.0  # at this exponent wealth has no variance, and a sample's mean no standard error
 
 
 def simulated_equilibrium(solved: Equilibrium, households: int, seed: int) -> Equilibrium:
     """`solved` again, with `households` of each type followed through time in place of the histogram."""
-    economy, steady = solved.economy, solved.steady
+    economy, steady = solved.steady.economy, solved.steady
+    if (exponent := solved.moments["pareto_exponent"]) <= _THICKEST_TAIL:
+        raise NotConverged(
+            f"Wealth has a Pareto exponent of {exponent:.3g}, so a sample would miss the few who hold most of it. "
+            'Use distribution = "eigenvector".'
+        )
     keys = np.random.SeedSequence(seed).generate_state(_GROUPS * len(economy.betas), np.uint64).reshape(_GROUPS, -1)
-    market = _Market(economy, steady)
-    periods = _periods_to_forget(Population(economy, steady), 0.1 / math.sqrt(households))
+    market = _Market(steady)
+    periods = _periods_to_forget(steady, 0.1 / math.sqrt(households))
     for _ in range(20):
-        groups = _simulate(Population(economy, steady), households, periods, keys)
+        groups = _simulate(steady, households, periods, keys)
         mass = groups.mean(axis=0)
         if abs(step := market.step(steady, mass)) <= _NEAR * market.room:
             break
-        steady = market.at(steady.budget.r + min(max(step, -market.room / 2), market.room / 2))
-        market = _Market(economy, steady)
+        steady = market.at(steady.r + min(max(step, -market.room / 2), market.room / 2))
+        market = _Market(steady)
     else:
         raise NotConverged("No rate was found at which the simulated households clear the market. Raise n_households.")
     # Each group's departure from the whole, shrunk to the size of the whole's own error.
-    others = [moments(economy, market.cleared(steady, mass + (group - mass) / math.sqrt(_GROUPS))) for group in groups]
+    others = [moments(market.cleared(steady, mass + (group - mass) / math.sqrt(_GROUPS))) for group in groups]
     final = market.cleared(steady, mass)
-    values = moments(economy, final)
+    values = moments(final)
     spread = {name: float(np.std([other[name] - value for other in others], ddof=1)) for name, value in values.items()}
     errors = {name: solved.errors[name] + _STANDARD_ERRORS * spread[name] for name in values}
-    reported = values | diagnostics(economy, final)
+    reported = values | diagnostics(final)
     for name in WITH_ERRORS:
         reported |= {f"{name}_error": errors[name], f"{name}_sampling_error": spread[name]}
-    levels = [*solved.levels, Level(Root(solved.levels[-1].root.t, final), final, values)]
+    levels = [*solved.levels, Level(Root(solved.levels[-1].root.t, final.state), final, values)]
     return dataclasses.replace(
         solved, levels=levels, moments=blank_unreliable(reported, errors), errors=errors, simulated=True
     )
@@ -63,50 +73,47 @@ def simulated_equilibrium(solved: Equilibrium, households: int, seed: int) -> Eq
 class _Market:
     """How a steady state and its excess supply move with r."""
 
-    def __init__(self, economy: Economy, steady: Steady) -> None:
-        self.economy, self.near, r = economy, steady, steady.budget.r
-        self.room = min(economy.highest_rate - r, r - economy.lowest_rate)
-        if economy.fixed_rate is None:
+    def __init__(self, steady: SteadyState) -> None:
+        self.economy, self.near, r = steady.economy, steady, steady.r
+        self.room = 1.0
+        if self.economy.fixed_rate is None:
+            self.room = min(highest_rate(self.economy, steady.state.unknowns) - r, r - lowest_rate(self.economy))
             self.width = 0.02 * self.room
-            self.low, self.high = self.at(r - self.width / 2), self.at(r + self.width / 2)
-            self.slope = (self._excess(self.high) - self._excess(self.low)) / self.width
+            low, high = self.at(r - self.width / 2), self.at(r + self.width / 2)
+            self.change = high.state.plus(-1.0, low.state)
+            self.slope = (high.supply - high.demand - low.supply + low.demand) / self.width
 
-    def at(self, r: float) -> Steady:
-        return settle(self.economy, self.economy.budget(r), self.near.grid, self.near, _PRECISION)
+    def at(self, r: float) -> SteadyState:
+        return at_rate(self.economy, r, self.near.grid, self.near.state, _PRECISION)
 
-    def step(self, steady: Steady, mass: Matrix) -> float:
+    def step(self, steady: SteadyState, mass: Matrix) -> float:
         """The change in r that would clear the market if `mass` were the distribution."""
         if self.economy.fixed_rate is not None:
             return 0.0
-        return -self._excess(dataclasses.replace(steady, mass=mass)) / self.slope
+        sample = SteadyState(steady.terms, dataclasses.replace(steady.state, mass=mass), steady.layout, steady.problems)
+        return (sample.demand - sample.supply) / self.slope
 
-    def cleared(self, steady: Steady, mass: Matrix) -> Steady:
-        consumption, budget = steady.consumption, steady.budget
+    def cleared(self, steady: SteadyState, mass: Matrix) -> SteadyState:
+        state = dataclasses.replace(steady.state, mass=mass)
         if step := self.step(steady, mass):
-            consumption = consumption + step / self.width * (self.high.consumption - self.low.consumption)
-            mass, budget = (
-                mass + step / self.width * (self.high.mass - self.low.mass),
-                self.economy.budget(budget.r + step),
-            )
-        return self.economy.with_demand(Steady(budget, steady.grid, consumption, mass))
-
-    def _excess(self, steady: Steady) -> float:
-        return steady.mean - self.economy.demand(self.economy.with_demand(steady).budget)
+            state = state.plus(step / self.width, self.change)
+        return SteadyState(Terms(self.economy, steady.r + step, state.unknowns), state)
 
 
-def _simulate(people: Population, households: int, periods: int, keys: np.ndarray) -> Matrix:
-    """A histogram for each group. Everyone starts with mean assets; each income state gets its known share."""
-    grid, income = people.steady.grid, people.economy.income
+def _simulate(steady: SteadyState, households: int, periods: int, keys: np.ndarray) -> Matrix:
+    """A histogram for each group. Everyone starts with mean assets; each state gets its known share."""
+    grid, income = steady.grid, steady.people.chain
+    nodes = steady.layout.nodes[0]
     fine = Grid(grid.scale, grid.step / _FINER, (grid.size - 1) * _FINER + 1)
     chances = np.vstack([income.transition, income.shares]).cumsum(axis=1)
     counts = np.empty((*keys.shape, income.shares.size, fine.size))
     sizes = [len(group) for group in np.array_split(range(households), _GROUPS)]
-    for k, saved in enumerate(people.saved[:, 0]):
-        savings = np.maximum.accumulate(grid.policy_on(fine, saved), axis=1)
-        below, start = lottery(fine.nodes, savings).below, float((people.mass[k, 0] @ grid.nodes).sum())
+    for k, saved in enumerate(steady.saved[:, 0]):
+        savings = np.maximum.accumulate(interpolate_rows(nodes, saved, fine.nodes), axis=1)
+        below, start = lottery(fine.nodes, savings).below, float((steady.mass[k, 0] @ nodes).sum())
         for group, size in enumerate(sizes):
             counts[group, k] = visits(fine.nodes, savings, below, chances, start, size, periods, keys[group, k])
-    groups, draw = np.zeros((*counts.shape[:-1], grid.size)), lottery(grid.nodes, fine.nodes[None])
+    groups, draw = np.zeros((*counts.shape[:-1], grid.size)), lottery(nodes, fine.nodes[None])
     first = np.clip(draw.below[0].astype(np.int64) - 1, 0, grid.size - 4)
     for node in range(4):
         np.add.at(groups.T, first + node, (counts * draw.shares[0, :, node]).T)
@@ -116,13 +123,13 @@ def _simulate(people: Population, households: int, periods: int, keys: np.ndarra
     # To first order, so that a group may miss a rare state and the groups still average to the whole.
     groups = typical + (groups - typical * groups.sum(axis=-1, keepdims=True)) / np.maximum(seen, 1e-300)
     shares = income.shares[:, None] * (seen > 0)
-    return groups * shares / shares.sum(axis=1, keepdims=True)
+    return (groups * shares / shares.sum(axis=1, keepdims=True))[:, :, None]
 
 
-def _periods_to_forget(people: Population, tolerance: float) -> int:
+def _periods_to_forget(steady: SteadyState, tolerance: float) -> int:
     """Until a histogram that starts at mean assets is within `tolerance` of them, on average, of the stationary one."""
-    nodes, income, longest = people.problem.nodes, people.economy.income, _SHORTEST
-    for saved, target in zip(people.saved[:, 0], people.mass[:, 0], strict=True):
+    nodes, income, longest = steady.layout.nodes[0], steady.people.chain, _SHORTEST
+    for saved, target in zip(steady.saved[:, 0], steady.mass[:, 0], strict=True):
         mean, draw = float((target @ nodes).sum()), lottery(nodes, saved)
         mass, other, periods = np.zeros_like(target), np.empty_like(target), 0
         mass[:, min(int(nodes.searchsorted(mean)), nodes.size - 1)] = income.shares

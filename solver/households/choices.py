@@ -1,25 +1,13 @@
-"""Three ways from the Euler equation to today's spending, for any preferences.
+"""Two other ways from the Euler equation to today's spending, for any preferences.
 
 Each starts from the expectation, taken once at every node: whoever saves nodes[j] without being
-constrained spends chosen[s, j]. Each returns spending at `cash`. Arrays are (income state, assets).
+constrained spends chosen[s, j]. Each returns spending at `cash`. Arrays are (state, assets).
 """
 
 import numpy as np
 
-from solver.households.egm import WORK_ROWS, consume
 from solver.households.spline import cell, evaluate, spline
 from solver.kernels.jit import Matrix, Vector, kernel
-
-
-@kernel
-def endogenous_grid(chosen: Matrix, nodes: Vector, cash: Matrix) -> Matrix:
-    """The cash at which each node is chosen is known, so interpolate (Carroll 2006)."""
-    states, n = cash.shape
-    out, work = np.empty((states, n)), np.empty((WORK_ROWS, nodes.size))
-    index, weight = np.empty(n, np.uint32), np.empty(n)
-    for s in range(states):
-        consume(chosen[s], nodes, cash[s], work, index, weight, out[s])
-    return out
 
 
 @kernel

@@ -1,145 +1,243 @@
-"""The endogenous grid method (Carroll 2006) for CRRA utility.
+"""The household's backward step, and its fixed point, for any budget that is given as tables.
 
-Every household here solves  c + x' = R x + z(s),  x' >= 0,  where x is assets above the borrowing
-limit and z is income net of the interest on that limit. Arrays are (income state, assets).
+Every household solves  spending + x' = cash(state, x),  x' >= 0,  where x is assets above the borrowing limit.
+Prices, taxes, death and kinks are all in the tables. With `tastes` None, the marginal utility of spending is
+spending^-sigma; otherwise see `solver.households.hours`. Arrays with no age are (state, assets).
 """
 
-import numpy as np
+import math
+from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
+from solver.households.endogenous_grid import MPC, WORK_ROWS, consume, expect, iron
+from solver.households.hours import TASTE_ROWS, Tastes, to_index, to_spending
 from solver.kernels.anderson import accelerate, new_history
-from solver.kernels.interpolation import locate, next_basin
+from solver.kernels.interpolation import next_basin
 from solver.kernels.jit import ONE, Indices, Matrix, Vector, inner_kernel, kernel
 from solver.kernels.powers import SMALLEST, power
 
-WORK_ROWS = 5
-_MPC = 1  # the row of `consume`'s work array that holds each cell's MPC
 _MEMORY = 6
+# The rows of the scratch array. The first are for `to_spending`.
+_EXPECTED, _INDEX, _CHOSEN, _RESPONSE, _BORROWING, _BORROWING_WEIGHT, _ROWS = range(TASTE_ROWS, TASTE_ROWS + 7)
 
 
-@inner_kernel
-def expect(transition: Matrix, s: int, values: Matrix, scale: float, out: Vector) -> None:
-    """out = scale E[values(s') | s]."""
-    for i in range(out.size):
-        out[i] = 0.0
-    for t in range(values.shape[0]):
-        chance = scale * transition[s, t]
-        if chance != 0.0:
-            for i in range(out.size):
-                out[i] += chance * values[t, i]
+class Tables(NamedTuple):
+    """The Euler equation is  marginal utility = discount E[payoff' marginal utility'] + bequest.
 
-
-@inner_kernel
-def consume(
-    c_chosen: Vector, grid: Vector, cash: Vector, work: Matrix, index: Indices, weight: Vector, out: Vector
-) -> None:
-    """Consumption at rising `cash`, given that whoever saves grid[j] consumes c_chosen[j].
-
-    With less cash than it takes to choose grid[0] = 0 freely, the limit binds and all is consumed.
-    Between nodes the policy is cubic, flattened where need be to keep the MPC within [0, 1].
-    `work` is (WORK_ROWS, grid.size). `index` and `weight` get the cell of each saving (see `locate`).
+    An endless life has one age, which follows itself.
     """
-    n = grid.size
-    cash_chosen, mpc, bend, left, right = work[0], work[_MPC], work[2], work[3], work[4]
-    for j in range(n):
-        cash_chosen[j] = c_chosen[j] + grid[j]
-    for j in range(n - 1):
-        mpc[j] = (c_chosen[j + 1] - c_chosen[j]) / (cash_chosen[j + 1] - cash_chosen[j])
-    for j in range(n - 2):  # minus the second divided difference at node j + 1
-        bend[j] = (mpc[j] - mpc[j + 1]) / (cash_chosen[j + 2] - cash_chosen[j])
-    for j in range(n - 3):
-        third = (bend[j + 1] - bend[j]) / (cash_chosen[j + 3] - cash_chosen[j])
-        left[j + 1] = bend[j] + third * (cash_chosen[j + 1] - cash_chosen[j])
-        right[j + 1] = bend[j] + third * (cash_chosen[j + 2] - cash_chosen[j])
-    left[0] = right[0] = bend[0]
-    left[n - 2] = right[n - 2] = bend[n - 3]
-    for j in range(n - 1):
-        width = cash_chosen[j + 1] - cash_chosen[j]
-        room = max(min(mpc[j], 1 - mpc[j]), 0.0)
-        left[j] = width * min(max(left[j] * width, -room), room)
-        right[j] = width * min(max(right[j] * width, -room), room)
-    locate(cash_chosen, cash, index, weight)
-    for i in range(cash.size):
-        k, w = np.uint64(index[i]), weight[i]
-        curve = max(1 - w, 0.0) * (left[k] + w * (right[k] - left[k]))
-        out[i] = c_chosen[k] + w * (c_chosen[k + ONE] - c_chosen[k] + curve) if w > 0 else cash[i]
+
+    nodes: Matrix  # (age, assets): x on entering each age
+    cash: Matrix  # (age, state, assets)
+    payoff: Matrix  # (age, state, assets): what one more unit of x is worth there
+    discount: Matrix  # (age, state)
+    transition: Matrix
+    bequest: Matrix  # (age, state, saving), or empty
+    kink: NDArray[np.int64]  # (age): the node at which the payoff jumps, or 0
+    below_kink: Matrix  # (age, state): the payoff just below that node
+    least: Vector  # (state): no policy of an endless life spends less
+    sigma: float
+    tilt: float  # see `iron`; 0 where the budget is concave
 
 
 @kernel
 def backward_step(
-    c_next: Matrix, transition: Matrix, grid: Vector, cash: Matrix, beta_R: float, sigma: float, out: Matrix
+    spending_next: Matrix, later: Tables, later_tastes: Tastes | None, now: Tables, tastes: Tastes | None, out: Matrix
 ) -> None:
-    """Today's consumption at `cash` from tomorrow's on `grid`: c = (beta R E[c'^-sigma])^(-1/sigma)."""
-    states, n = c_next.shape
-    marginal = np.empty((states, n))
-    expected, c_chosen, work = np.empty(n), np.empty(n), np.empty((WORK_ROWS, n))
-    index, weight = np.empty(cash.shape[1], np.uint32), np.empty(cash.shape[1])
-    power(c_next.reshape(states * n), -sigma, marginal.reshape(states * n))
-    for s in range(states):
-        expect(transition, s, marginal, beta_R, expected)
-        power(expected, -1 / sigma, c_chosen)
-        consume(c_chosen, grid, cash[s], work, index, weight, out[s])
+    """Spending at each age today, (age, state, assets), given tomorrow's policy and tables.
+
+    In a finite life, `out` may be `spending_next` itself: ages are solved from the last, so one step is a life.
+    """
+    ages, states, n = spending_next.shape
+    marginal, index, response = np.empty((states, n)), np.zeros((states, n)), np.empty((states, n))
+    scratch, work = np.empty((_ROWS, n)), np.empty((WORK_ROWS, n))
+    cells, weight = np.empty((2, n), np.uint32), np.empty(n)
+    for age in range(ages - 1, -1, -1):
+        following = (age + 1) % ages
+        for s in range(states):
+            if ages > 1 and following == 0:
+                marginal[s, :] = 0.0
+            else:
+                spending = spending_next[following, s]
+                _marginal(later, later_tastes, following, s, spending, index[s], response[s], scratch, marginal[s])
+        for s in range(states):
+            _choose(now, tastes, age, later, following, s, marginal, scratch, work, cells, weight, out[age, s])
 
 
 @kernel
-def stationary_policy(
-    c: Matrix,
-    transition: Matrix,
-    grid: Vector,
-    cash: Matrix,
-    beta_R: float,
-    sigma: float,
-    tolerance: float,
-    sweeps: int,
-) -> int:
-    """Iterate `c` in place to the fixed point of `backward_step`; return the sweeps used, or -1.
+def euler_equation(spending_next: Matrix, tables: Tables, tastes: Tastes | None, age: int) -> Matrix:
+    """For other methods: five arrays about one age, from the next age's policy.
 
-    A sweep updates one income state at a time from the newest values of the others, and takes a
-    Newton step in the state's effect on itself, so persistent income costs no more sweeps than
-    fleeting income. Anderson acceleration mixes the sweeps. Wherever either would give
-    something that no policy can be, the plain step is taken instead.
+    They are the spending of whoever saves each node freely, its response to the log of the index, and their marginal
+    utility; then tomorrow's marginal value of assets, and the response of tomorrow's spending.
     """
-    states, n = c.shape
+    states, n = spending_next.shape
+    out, scratch, index = np.empty((5, states, n)), np.empty((_ROWS, n)), np.zeros(n)
+    following = (age + 1) % tables.cash.shape[0]
+    for s in range(states):
+        _marginal(tables, tastes, following, s, spending_next[s], index, out[4, s], scratch, out[3, s])
+    for s in range(states):
+        jump = _expect(tables, age, tables, following, s, out[3], out[2, s])
+        out[2, s, tables.kink[following]] *= math.sqrt(jump)
+        _chosen(tables, tastes, age, s, out[2, s], scratch, out[0, s], out[1, s])
+    return out
+
+
+@kernel
+def stationary_policy(z: Matrix, tables: Tables, tastes: Tastes | None, tolerance: float, sweeps: int) -> int:
+    """Iterate spending `z` in place to the fixed point of `backward_step`; return the sweeps used, or -1.
+
+    A sweep updates one state at a time from the newest values of the others, and takes a Newton step in the state's
+    effect on itself, so persistent income costs no more sweeps than fleeting income. Anderson acceleration mixes the
+    sweeps. Wherever either would give something that no policy can be, the plain step is taken instead.
+    """
+    states, n = z.shape
     size = states * n
     image, marginal, relative = np.empty((states, n)), np.empty((states, n)), np.empty(size)
-    expected, c_chosen, work = np.empty(n), np.empty(n), np.empty((WORK_ROWS, n))
-    index, weight, plain, gain = np.empty(n, np.uint32), np.empty(n), np.empty(n), np.empty(n)
-    c_flat, image_flat, marginal_flat = c.reshape(size), image.reshape(size), marginal.reshape(size)
-    for i in range(size):
-        relative[i] = 1 / (abs(c_flat[i]) + 1e-6)
-    least = cash[0, 0]
-    for s in range(states):
-        least = min(least, cash[s, 0])
+    index, response = np.zeros((states, n)), np.empty((states, n))
+    scratch, work, cells = np.empty((_ROWS, n)), np.empty((WORK_ROWS, n)), np.empty((2, n), np.uint32)
+    weight, plain, gain = np.empty(n), np.empty(n), np.empty(n)
+    z_flat, image_flat, response_flat = z.reshape(size), image.reshape(size), response.reshape(size)
+    expected, chosen_response = scratch[_EXPECTED], scratch[_RESPONSE]
     history, step = new_history(size, _MEMORY), 0
     for sweep in range(1, sweeps + 1):
-        power(c_flat, -sigma, marginal_flat)
         for s in range(states):
-            old, new = c[s], image[s]
-            expect(transition, s, marginal, beta_R, expected)
-            power(expected, -1 / sigma, c_chosen)
-            consume(c_chosen, grid, cash[s], work, index, weight, plain)
-            stay = beta_R * transition[s, s]
-            for j in range(n):  # d c_chosen / d c(s), at the same node
-                gain[j] = stay * marginal[s, j] * c_chosen[j] / (expected[j] * max(old[j], SMALLEST))
-            _newton_step(old, plain, gain, work[_MPC], index, weight, new)
-            if not _is_policy(new, least):
+            _marginal(tables, tastes, 0, s, z[s], index[s], response[s], scratch, marginal[s])
+        for i in range(size if sweep == 1 else 0):
+            relative[i] = 1 / (abs(response_flat[i]) + 1e-6)
+        for s in range(states):
+            old, new = z[s], image[s]
+            _choose(tables, tastes, 0, tables, 0, s, marginal, scratch, work, cells, weight, plain)
+            stay = tables.discount[0, s] * tables.transition[s, s]
+            for j in range(n):  # d chosen / d z(s), at the same node
+                gain[j] = stay * marginal[s, j] * chosen_response[j] / (expected[j] * max(response[s, j], SMALLEST))
+            _newton_step(old, plain, gain, work[MPC], cells[0], weight, new)
+            if not _is_policy(new, tables, s):
                 for i in range(n):
                     new[i] = plain[i]
             if s < states - 1:
-                power(new, -sigma, marginal[s])
+                _marginal(tables, tastes, 0, s, new, index[s], response[s], scratch, marginal[s])
         unsettled = 0
         for i in range(size):
-            unsettled += not abs(image_flat[i] - c_flat[i]) * relative[i] < tolerance
-        accelerate(history, step, c_flat, image_flat, relative)
+            unsettled += not abs(image_flat[i] - z_flat[i]) * relative[i] < tolerance
+        accelerate(history, step, z_flat, image_flat, relative)
         step += 1
         for s in range(states):
-            if not _is_policy(c[s], least):
+            if not _is_policy(z[s], tables, s):
                 step = 0
         if step == 0:
             for i in range(size):
-                c_flat[i] = image_flat[i]
+                z_flat[i] = image_flat[i]
         if unsettled == 0:
             return sweep
     return -1
+
+
+@inner_kernel
+def _marginal(
+    tables: Tables,
+    tastes: Tastes | None,
+    age: int,
+    s: int,
+    spending: Vector,
+    index: Vector,
+    response: Vector,
+    scratch: Matrix,
+    out: Vector,
+) -> None:
+    """The marginal value of assets in one state, and the `response` of spending to the log of the index."""
+    if tastes is None:
+        power(spending, -tables.sigma, out)
+        for i in range(out.size):
+            response[i] = spending[i]
+    else:
+        to_index(tastes, tastes.price[age, s], tastes.wage[age, s], spending, index, response, scratch)
+        power(index, -tables.sigma, out)
+    payoff = tables.payoff[age, s]
+    for i in range(out.size):
+        out[i] *= payoff[i]
+
+
+@inner_kernel
+def _expect(now: Tables, age: int, later: Tables, following: int, s: int, marginal: Matrix, out: Vector) -> float:
+    """The right side of the Euler equation at each saving. Returns its value just below the kink over that at it."""
+    expect(now.transition, s, marginal, now.discount[age, s], out)
+    for j in range(out.size if now.bequest.size else 0):
+        out[j] += now.bequest[age, s, j]
+    k, more = later.kink[following], 0.0
+    for t in range(marginal.shape[0] if k > 0 else 0):
+        more += (
+            now.transition[s, t] * marginal[t, k] * (later.below_kink[following, t] / later.payoff[following, t, k] - 1)
+        )
+    return 1 + now.discount[age, s] * more / out[k] if more != 0 else 1.0
+
+
+@inner_kernel
+def _chosen(
+    tables: Tables,
+    tastes: Tastes | None,
+    age: int,
+    s: int,
+    expected: Vector,
+    scratch: Matrix,
+    out: Vector,
+    response: Vector,
+) -> None:
+    """The spending at which marginal utility is `expected`."""
+    if tastes is None:
+        power(expected, -1 / tables.sigma, out)
+        for j in range(out.size):
+            response[j] = out[j]
+    else:
+        power(expected, -1 / tables.sigma, scratch[_INDEX])
+        to_spending(tastes, tastes.price[age, s], tastes.saver_wage[age, s], scratch[_INDEX], out, response, scratch)
+
+
+@inner_kernel
+def _choose(
+    now: Tables,
+    tastes: Tastes | None,
+    age: int,
+    later: Tables,
+    following: int,
+    s: int,
+    marginal: Matrix,
+    scratch: Matrix,
+    work: Matrix,
+    cells: Indices,
+    weight: Vector,
+    out: Vector,
+) -> None:
+    """Spending in one state. `cells[0]` and `weight` get the place of each saving, as from `consume`.
+
+    Where debt is dearer than saving pays, borrowers and savers each get a smooth problem of their own, in which the
+    other side's payoff has no jump. Whoever would save in the first and borrow in the second stays at the kink.
+    """
+    expected, chosen, cash, nodes = scratch[_EXPECTED], scratch[_CHOSEN], now.cash[age, s], later.nodes[following]
+    jump, k = _expect(now, age, later, following, s, marginal, expected), later.kink[following]
+    if expected[0] == 0:  # the last age, with nobody to leave anything to
+        for i in range(out.size):
+            out[i] = cash[i]
+        return
+    if jump < 1:
+        expected[k] *= math.sqrt(jump)
+    for j in range(k, out.size if jump > 1 else k):
+        expected[j] *= jump
+    for side in range(2 if jump > 1 else 1):
+        for i in range(out.size if side == 1 else 0):
+            scratch[_BORROWING, i], scratch[_BORROWING_WEIGHT, i], cells[1, i] = out[i], weight[i], cells[0, i]
+            expected[i] /= jump
+        _chosen(now, tastes, age, s, expected, scratch, chosen, scratch[_RESPONSE])
+        if now.tilt > 0:
+            iron(nodes, chosen, now.tilt, work)
+        consume(chosen, nodes, cash, work, cells[0], weight, out)
+    for i in range(out.size if jump > 1 else 0):
+        if cash[i] - scratch[_BORROWING, i] < nodes[k]:
+            out[i], weight[i], cells[0, i] = scratch[_BORROWING, i], scratch[_BORROWING_WEIGHT, i], cells[1, i]
+        elif cash[i] - out[i] <= nodes[k]:
+            out[i], weight[i], cells[0, i] = cash[i] - nodes[k], 0.0, k
 
 
 @inner_kernel
@@ -183,9 +281,13 @@ def _derivative(i: int, gain: Vector, mpc: Vector, index: Indices, weight: Vecto
 
 
 @inner_kernel
-def _is_policy(c: Vector, least: float) -> bool:
-    """Consumption rises from at least the lowest income. That rules out c = 0, which solves the Euler equation too."""
-    faults = 0
-    for i in range(c.size - 1):
-        faults += not c[i] < c[i + 1]
-    return faults == 0 and c[0] > least * (1 - 1e-9) - 1e-100
+def _is_policy(z: Vector, tables: Tables, s: int) -> bool:
+    """Spending rises, if the budget is concave, from its least. That rules out 0, which solves Euler's equation."""
+    least, faults = tables.least[s] - 1e-9 * abs(tables.least[s]) - 1e-100, 0
+    if tables.tilt > 0:
+        for i in range(z.size):
+            faults += not z[i] > least
+    else:
+        for i in range(z.size - 1):
+            faults += not z[i] < z[i + 1]
+    return faults == 0 and z[0] > least

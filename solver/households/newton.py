@@ -1,58 +1,55 @@
 """The stationary policy by Newton's method, for households so patient that sweeps stall.
 
-Each step solves for consumption in all future periods at once, so the number of steps does not
-grow as the period shortens. Arrays are (income state, assets).
+Each step solves for spending in all future periods at once, so the number of steps does not
+grow as the period shortens. Arrays are (state, assets).
 """
 
 import numpy as np
 
-from solver.households.egm import backward_step
+from solver.households.egm import Tables, backward_step, euler_equation
+from solver.households.hours import Tastes
 from solver.kernels.banded import MOST_ENTRIES, band_of, factor, solve_backward
 from solver.kernels.interpolation import cubic_shares, locate
-from solver.kernels.jit import Indices, Matrix, Vector
-from solver.kernels.powers import SMALLEST, power
+from solver.kernels.jit import Indices, Matrix
+from solver.kernels.powers import SMALLEST
 
 _STEPS = 60
 
 
-def newton_policy(
-    c: Matrix, transition: Matrix, grid: Vector, cash: Matrix, beta_R: float, sigma: float, tolerance: float
-) -> bool:
-    """Iterate `c` in place to the fixed point of `backward_step`; return whether it got there."""
-    stepped, least = np.empty_like(c), cash[:, 0].min()
+def newton_policy(z: Matrix, tables: Tables, tastes: Tastes | None, tolerance: float) -> bool:
+    """Iterate spending `z` in place to the fixed point of `backward_step`; return whether it got there."""
+    stepped = np.empty_like(z)
     for _ in range(_STEPS):
-        backward_step(c.copy(), transition, grid, cash, beta_R, sigma, c)  # this mends the last step's kinks
-        backward_step(c, transition, grid, cash, beta_R, sigma, stepped)
-        change = (stepped - c) / np.maximum(c, SMALLEST)
-        if (np.abs(stepped - c) < tolerance * (c + 1e-6)).all():
+        backward_step(z[None], tables, tastes, tables, tastes, z[None])  # this mends the last step's kinks
+        backward_step(z[None], tables, tastes, tables, tastes, stepped[None])
+        below, shares, marginal, response = _derivative(z, tables, tastes)
+        if (np.abs(stepped - z) < tolerance * (response + 1e-6)).all():
             return True
-        below, shares, marginal = _derivative(c, transition, grid, cash, beta_R, sigma)
         if (band := band_of(below)).entries > MOST_ENTRIES:
             return False
-        solve_backward(band, factor(band, below, shares, transition, marginal, 1.0), change)
+        change = (stepped - z) / response
+        solve_backward(band, factor(band, below, shares, tables.transition, marginal, 1.0), change)
         if not np.isfinite(change).all():
             return False
-        trial = np.clip(c * (1 + np.clip(change, -0.75, 3.0)), least, cash)
-        c[:] = np.maximum.accumulate(trial, axis=1)
+        trial = np.clip(z + response * np.clip(change, -0.75, 3.0), tables.least[:, None], tables.cash[0])
+        z[:] = trial if tables.tilt else np.maximum.accumulate(trial, axis=1)
     return False
 
 
-def _derivative(
-    c: Matrix, transition: Matrix, grid: Vector, cash: Matrix, beta_R: float, sigma: float
-) -> tuple[Indices, Matrix, Matrix]:
-    """d log c(s, i) / d log c'(t, k), as the factors that `solver.kernels.banded` takes."""
-    states, n = c.shape
-    marginal, c_chosen = np.empty((states, n)), np.empty((states, n))
-    power(c.ravel(), -sigma, marginal.ravel())
-    expected = transition @ marginal
-    power(beta_R * expected.ravel(), -1 / sigma, c_chosen.ravel())
+def _derivative(z: Matrix, tables: Tables, tastes: Tastes | None) -> tuple[Indices, Matrix, Matrix, Matrix]:
+    """d log index(s, i) / d log index'(t, k), as the factors of `solver.kernels.banded`; and dz / d log index."""
+    (states, n), grid = z.shape, tables.nodes[0]
+    chosen, chosen_response, expected, marginal, response = euler_equation(z, tables, tastes, 0)
+    response = np.maximum(response, SMALLEST)
     below, shares, weight = np.empty((states, n), np.uint32), np.empty((states, n, 4)), np.empty(n)
     for s in range(states):
-        cash_chosen = c_chosen[s] + grid
-        locate(cash_chosen, cash[s], below[s], weight)
+        cash_chosen = chosen[s] + grid
+        if tables.tilt:
+            cash_chosen = np.maximum.accumulate(cash_chosen - tables.tilt * grid) + tables.tilt * grid
+        locate(cash_chosen, tables.cash[0, s], below[s], weight)
         cubic_shares(cash_chosen, below[s], weight, shares[s])
         saved = np.where(weight > 0, (np.diff(grid) / np.diff(cash_chosen))[below[s]], 0.0)  # 1 - mpc
         nodes = np.clip(below[s].astype(np.int64) - 1, 0, n - 4)[:, None] + np.arange(4)
-        shares[s] *= (saved / np.maximum(c[s], SMALLEST))[:, None] * c_chosen[s, nodes]
+        shares[s] *= (tables.discount[0, s] * saved / response[s])[:, None] * chosen_response[s, nodes]
         shares[s] /= expected[s, nodes]
-    return below, shares, marginal
+    return below, shares, marginal, response

@@ -1,171 +1,116 @@
-"""Preferences, as the Euler equation sees them. Arrays are (income state, assets), in mean incomes.
-
-A household divides its cash between saving and spending. Spending is consumption, less earnings
-where hours are chosen. A new kind of household says how the two relate, and inverts its Euler equation.
-"""
+"""Period utility: its forms, and what the kernels and the measures of welfare need of each."""
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
+from solver.households import hours
 from solver.households.utility import sure_consumption
-from solver.kernels.jit import Matrix, Vector, kernel
-from solver.kernels.powers import power
+from solver.kernels.jit import Matrix, Vector
+
+_LEAST_GAP = 0.01  # to the bliss point, as a share of it
 
 
-class Loss(NamedTuple):
-    """A part of period utility, `weight` times a `flow` that is never negative."""
+class Felicity(NamedTuple):
+    """One additive part of period utility: `weight` u(flow), where u is CRRA at `sigma`, or the flow itself at 0."""
 
     weight: float
-    flow: Matrix
-
-
-@dataclass(frozen=True, eq=False)
-class Preferences:
-    """CRRA utility of consumption."""
-
+    flow: Matrix  # in units of `scale`
     sigma: float
-
-    def euler(self, c_next: Matrix, weights: Matrix) -> Matrix:
-        """The c at which u'(c) = weights @ u'(c_next). `weights` are chances times beta R."""
-        return _crra_euler(c_next, weights, self.sigma)
-
-    def consumption(self, spending: Matrix) -> Matrix:
-        return spending
-
-    def spending(self, c: Matrix) -> Matrix:
-        return c
-
-    def passed_on(self, c: Matrix) -> Matrix | float:
-        """d consumption / d spending."""
-        return 1.0
-
-    def least_spending(self) -> Vector | float:
-        return 0.0
-
-    def sure(self, c: Vector, chances: Vector) -> float:
-        """The certain consumption that is as good."""
-        return sure_consumption(c, chances, self.sigma)
-
-    def loss(self, c: Matrix, unit: float) -> Loss | None:
-        """The part of utility that is not CRRA, in the model's units."""
-        return None
+    scale: float = 1.0
 
 
-@dataclass(frozen=True, eq=False)
-class Quadratic(Preferences):
-    """u(c) = -(bliss - c)^2 / 2, where relative risk aversion is sigma at mean income.
+@dataclass(frozen=True, kw_only=True)
+class Preferences:
+    """Utility of consumption c, and of hours n if they are chosen. Consumption is in mean incomes, `unit`.
 
-    Households who live for ever would stay beyond the bliss point once there, so the distribution
-    would depend on its start. Marginal utility is therefore held at `least_gap` or more. No
-    solution is accepted in which that matters to anyone.
+    With `labor` "frisch", hours cost weight n^(1 + curvature)/(1 + curvature). With "separable", leisure adds weight
+    u(time - n) at that curvature. With "cobb_douglas", utility is of c^(1 - weight) (time - n)^weight.
     """
 
-    least_gap: float
+    sigma: float
+    quadratic: bool = False  # u(c) = -(bliss - c)^2 / 2, where relative risk aversion is sigma at mean income
+    labor: Literal["frisch", "separable", "cobb_douglas"] | None = None
+    weight: float = 1.0
+    curvature: float = 1.0
+    time: float = math.inf
+    earnings_power: float = 1.0  # net earnings are in proportion to hours to this power, or nearly so
+
+    @property
+    def plain(self) -> bool:
+        """Whether spending is just consumption, with CRRA utility."""
+        return self.labor is None and not self.quadratic
 
     @property
     def bliss(self) -> float:
         return 1 + 1 / self.sigma
 
-    def euler(self, c_next: Matrix, weights: Matrix) -> Matrix:
-        return _quadratic_euler(c_next, weights, self.bliss, self.least_gap)
+    @property
+    def least_gap(self) -> float:
+        """Nearer than this to bliss, utility is not quadratic. No solution is accepted in which anyone is."""
+        return _LEAST_GAP * self.bliss
+
+    @property
+    def aversion(self) -> float:
+        """Marginal utility is an index to minus this power. For the rich, the index is consumption."""
+        if self.quadratic:
+            return 1.0
+        return 1 - (1 - self.weight) * (1 - self.sigma) if self.labor == "cobb_douglas" else self.sigma
+
+    def worth(self, price: Matrix) -> Matrix:
+        """The marginal utility of an asset where consumption costs `price`, over the kernels' index^-aversion."""
+        return price ** (self.sigma - 1) if self.plain else 1 / price
+
+    def marginal_utility(self, c: Matrix) -> Matrix:
+        """Of a bequest, in the kernels' terms."""
+        if not self.quadratic:
+            return np.maximum(c, 1e-150 ** (1 / max(self.aversion, 1.0))) ** -self.aversion
+        gap, least = self.bliss - c, self.least_gap
+        return np.where(gap > least, gap, least**2 / np.maximum(2 * least - gap, least))
+
+    def tastes(self, unit: float, price: Matrix, wage: Matrix, saver_wage: Matrix) -> hours.Tastes:
+        kind = hours.FIXED if self.labor is None else hours.FRISCH if self.labor == "frisch" else hours.LEISURE
+        weight, curvature, aversion, complement = self._hours_weight(unit), self.curvature, self.aversion, 0.0
+        if self.labor == "cobb_douglas":
+            curvature, aversion = self.sigma / self.aversion, 1.0
+            complement = 1 - curvature
+            weight = self.weight / (1 - self.weight) * self.time**-complement
+        numbers = (self.earnings_power, weight, curvature, aversion, self.time, complement, self.quadratic * self.bliss)
+        return hours.Tastes(kind, price, wage, saver_wage, *map(float, numbers), self.least_gap)  # type: ignore[call-arg]
+
+    def typical_hours(self, unit: float) -> float:
+        """Roughly those of a household that lives on the mean wage."""
+        if self.labor == "frisch":
+            return float(self._hours_weight(unit) ** (-1 / (self.curvature + self.aversion)))
+        if self.labor == "separable":
+            return self.time / (1 + float(self._hours_weight(unit) ** (1 / (self.curvature + self.aversion))))
+        return 1.0 if self.labor is None else self.time * (1 - self.weight)
+
+    def of_consumption(self, c: Matrix, n: Matrix | float, unit: float) -> Felicity:
+        """The part of utility that consumption enters, as does a bequest, with no hours."""
+        if self.quadratic:
+            return Felicity(-0.5, (self.bliss - c) ** 2, 0.0, unit**2)
+        if self.labor == "cobb_douglas":
+            share = 1 - self.weight
+            return Felicity(1.0, c**share * np.maximum(self.time - n, 0.0) ** self.weight, self.sigma, unit**share)
+        return Felicity(1.0, c, self.sigma, unit)
+
+    def of_hours(self, n: Matrix) -> Felicity | None:
+        """The part of utility that is of hours alone."""
+        if self.labor == "frisch":
+            return Felicity(-self.weight / (1 + self.curvature), n ** (1 + self.curvature), 0.0)
+        return (
+            Felicity(self.weight, np.maximum(self.time - n, 0.0), self.curvature) if self.labor == "separable" else None
+        )
 
     def sure(self, c: Vector, chances: Vector) -> float:
-        return self.bliss - math.sqrt(max(float(chances @ (self.bliss - c) ** 2), 0.0))
+        """The certain consumption that is as good."""
+        if self.quadratic:
+            return self.bliss - math.sqrt(max(float((chances @ (self.bliss - c) ** 2) / chances.sum()), 0.0))
+        return sure_consumption(c, chances, self.aversion)
 
-    def loss(self, c: Matrix, unit: float) -> Loss:
-        return Loss(-(unit**2) / 2, (self.bliss - c) ** 2)
-
-
-@dataclass(frozen=True, eq=False)
-class Labor(Preferences):
-    """CRRA utility less disutility n^(1 + 1/frisch) / (1 + 1/frisch) of hours n.
-
-    The first-order condition for hours is  disutility n^(1/frisch) = wage u'(c).
-    """
-
-    frisch: float
-    wage: Vector  # of an hour, in each state
-    disutility: float  # when consumption is measured in mean incomes
-
-    def hours(self, c: Matrix) -> Matrix:
-        return (self.wage[:, None] / self.disutility) ** self.frisch * _powers(c, -self.sigma * self.frisch)
-
-    def consumption(self, spending: Matrix) -> Matrix:
-        earnings = self.wage * (self.wage / self.disutility) ** self.frisch
-        return _add_earnings(spending, earnings, self.sigma * self.frisch)
-
-    def spending(self, c: Matrix) -> Matrix:
-        return c - self.wage[:, None] * self.hours(c)
-
-    def passed_on(self, c: Matrix) -> Matrix:
-        return 1 / (1 + self.sigma * self.frisch * self.wage[:, None] * self.hours(c) / np.maximum(c, 1e-100))
-
-    def least_spending(self) -> Vector:
-        return np.where(self.wage > 0, -np.inf, 0.0)
-
-    def loss(self, c: Matrix, unit: float) -> Loss:
-        order = 1 + 1 / self.frisch
-        return Loss(-self.disutility * unit ** (1 - self.sigma) / order, self.hours(c) ** order)
-
-
-@kernel
-def _expectation(values: Matrix, weights: Matrix) -> Matrix:
-    out = np.zeros((weights.shape[0], values.shape[1]))
-    for s in range(weights.shape[0]):
-        for t in range(weights.shape[1]):
-            for i in range(values.shape[1]):
-                out[s, i] += weights[s, t] * values[t, i]
-    return out
-
-
-@kernel
-def _powers(x: Matrix, p: float) -> Matrix:
-    out = np.empty(x.shape)
-    power(x.reshape(x.size), p, out.reshape(x.size))
-    return out
-
-
-@kernel
-def _crra_euler(c_next: Matrix, weights: Matrix, sigma: float) -> Matrix:
-    return _powers(_expectation(_powers(c_next, -sigma), weights), -1 / sigma)
-
-
-@kernel
-def _quadratic_euler(c_next: Matrix, weights: Matrix, bliss: float, least_gap: float) -> Matrix:
-    """bliss - c = beta R (bliss - E c'), and c >= 0."""
-    c = _expectation(c_next, weights)
-    for s in range(c.shape[0]):
-        beta_R = 0.0
-        for t in range(weights.shape[1]):
-            beta_R += weights[s, t]
-        for i in range(c.shape[1]):
-            expected = c[s, i] / beta_R
-            c[s, i] = max(expected + (1 - beta_R) * max(bliss - expected, least_gap), 0.0)
-    return c
-
-
-@kernel
-def _add_earnings(spending: Matrix, earnings: Vector, p: float) -> Matrix:
-    """Solve c - earnings c^-p = spending. The left side is concave, so Newton's steps rise to it from below."""
-    states, n = spending.shape
-    c, effort = np.empty((states, n)), np.empty(n)
-    for s in range(states):
-        even = earnings[s] ** (1 / (1 + p))  # the answer where spending is 0
-        for i in range(n):
-            c[s, i] = max(spending[s, i], even)
-            if spending[s, i] < 0 < even:
-                c[s, i] = max((earnings[s] / (even - spending[s, i])) ** (1 / p), 1e-100)
-        for _ in range(200 if even > 0 else 0):
-            power(c[s], -p, effort)
-            unsettled = 0
-            for i in range(n):
-                earned = earnings[s] * effort[i]
-                change = (spending[s, i] + earned - c[s, i]) / (c[s, i] + p * earned)
-                c[s, i] *= 1 + change
-                unsettled += change > 1e-8
-            if unsettled == 0:
-                break
-    return c
+    def _hours_weight(self, unit: float) -> float:
+        """`weight`, when consumption is measured in mean incomes."""
+        return float(self.weight * unit ** (-2 if self.quadratic else self.sigma - 1))

@@ -15,15 +15,16 @@ def utility(c: float, sigma: float) -> float:
 
 @kernel
 def sure_consumption(c: Vector, chances: Vector, sigma: float) -> float:
-    """The certain consumption whose utility is E u(c). `chances` sum to 1."""
-    mean = 0.0
+    """The certain consumption whose utility is E u(c), with `chances` in any unit."""
+    mean = total = 0.0
+    for i in range(c.size):
+        total += chances[i]
     if abs(1 - sigma) < 1e-4:
         for i in range(c.size):
-            mean += chances[i] * utility(c[i], sigma)
+            mean += chances[i] / total * utility(c[i], sigma)
         return math.exp(mean if sigma == 1 else math.log1p((1 - sigma) * mean) / (1 - sigma))
-    powers, total = np.empty(c.size), 0.0
+    powers = np.empty(c.size)
     power(c, 1 - sigma, powers)
     for i in range(c.size):
         mean += chances[i] * powers[i]
-        total += chances[i]
     return math.exp(math.log(mean / total) / (1 - sigma))

@@ -1,4 +1,4 @@
-"""The Bellman equation for CRRA utility. Arrays are (income state, assets).
+"""The Bellman equation for CRRA utility. Arrays are (state, assets).
 
 A value V is held as the constant consumption v that would give it: V = (1 + future) u(v), where
 `future` sums the discount factors of the periods still to come. V bends sharply and may be minus
@@ -17,23 +17,32 @@ _NEAR_LOG = 0.02
 
 
 @kernel
-def continuation(v_next: Matrix, transition: Matrix, growth: Vector, nodes: Vector, sigma: float) -> Spline:
-    """Tomorrow's expected value at each saving. `growth` is that of the unit of account, by tomorrow's state."""
+def continuation(
+    v_next: Matrix, weights: Matrix, growth: Vector, dying: Vector, estate: Vector, nodes: Vector, sigma: float
+) -> Spline:
+    """The value of each saving: a mean of tomorrow's values, by `weights`, and of its `estate`, by the weight `dying`.
+
+    `growth` is that of the unit of account, by tomorrow's state.
+    """
     states, n = v_next.shape
-    utils, expected, sure = np.empty(n), np.zeros((states, n)), np.empty((states, n))
+    utils, expected, sure = np.empty(n), np.empty((states, n)), np.empty((states, n))
+    _to_utils(estate, sigma, utils)
+    for s in range(states):
+        for i in range(n):
+            expected[s, i] = dying[s] * utils[i]
     for t in range(states):
         for i in range(n):
             sure[t, i] = growth[t] * v_next[t, i]
         _to_utils(sure[t], sigma, utils)
         for s in range(states):
             for i in range(n):
-                expected[s, i] += transition[s, t] * utils[i]
+                expected[s, i] += weights[s, t] * utils[i]
     _from_utils(expected.reshape(states * n), sigma, sure.reshape(states * n))
     return spline(nodes, sure)
 
 
 @kernel
-def maximize(later: Spline, cash: Matrix, future: float, sigma: float) -> Matrix:
+def maximize(later: Spline, cash: Matrix, futures: Vector, sigma: float) -> Matrix:
     """The consumption that maximises u(c) + future u(later(cash - c)).
 
     Saving rises with cash, so each search starts at the last one's node and climbs while the
@@ -42,7 +51,7 @@ def maximize(later: Spline, cash: Matrix, future: float, sigma: float) -> Matrix
     states, n = cash.shape
     nodes, c = later[0], np.empty((states, n))
     for s in range(states):
-        k = 0
+        k, future = 0, futures[s]
         for i in range(n):
             while k < nodes.size - 1 and _ascent(later, s, k + 1, nodes[k + 1], cash[s, i], future, sigma) > 0:
                 k += 1
@@ -64,13 +73,13 @@ def maximize(later: Spline, cash: Matrix, future: float, sigma: float) -> Matrix
 
 
 @kernel
-def bellman(c: Matrix, savings: Matrix, later: Spline, future: float, sigma: float) -> Matrix:
+def bellman(c: Matrix, savings: Matrix, later: Spline, futures: Vector, sigma: float) -> Matrix:
     """The value of consuming `c` and saving `savings` today."""
     states, n = c.shape
     v, today, tomorrow = np.empty((states, n)), np.empty(n), np.empty(n)
     nodes, level, _ = later
     for s in range(states):
-        k, least = 0, level[s, 0]
+        k, least, future = 0, level[s, 0], futures[s]
         for i in range(nodes.size):  # extrapolation must not run away below every value
             least = min(least, level[s, i])
         for i in range(n):

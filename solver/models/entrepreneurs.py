@@ -4,13 +4,7 @@ import dataclasses
 import functools
 from dataclasses import dataclass
 
-from solver.contract import Array, LazyArrays, Moment, Solution
-from solver.entrepreneurs.cycle import Cycle, Times
-from solver.entrepreneurs.report import refined, simulated, simulated_moments, stationary_arrays, stationary_moments
-from solver.entrepreneurs.stationary import Economy
-from solver.errors import InvalidParameter
-from solver.income import stationary_shares
-from solver.models.aggregate_risk import (
+from solver.aggregate.aggregate_risk import (
     LAW_ACCURACY,
     GoodAndBadTimes,
     cycle_outputs,
@@ -18,8 +12,14 @@ from solver.models.aggregate_risk import (
     law_outputs,
     series_outputs,
 )
-from solver.models.forecasting import INEQUALITY
-from solver.models.outputs import DIAGNOSTICS, RATE, WAGE
+from solver.aggregate.forecasting import INEQUALITY
+from solver.contract import Array, LazyArrays, Moment, Solution
+from solver.entrepreneurs.cycle import Cycle, Times
+from solver.entrepreneurs.report import refined, simulated, simulated_moments, stationary_arrays, stationary_moments
+from solver.entrepreneurs.stationary import Economy
+from solver.errors import InvalidParameter
+from solver.income import stationary_shares
+from solver.outputs import DIAGNOSTICS, RATE, WAGE
 from solver.parameters import parameter, setting
 
 _ARRAY_POINTS = 300

@@ -3,39 +3,59 @@
 import dataclasses
 import math
 from dataclasses import dataclass
-from typing import Literal
 
-from solver.contract import Moment
+from solver.bewley.bond_market import BondMarket
+from solver.bewley.changes import Changes
+from solver.bewley.stationary import active_parts
+from solver.composition import part_of
+from solver.contract import Array, Moment
 from solver.equilibrium.economy import Budget, Economy
 from solver.errors import InvalidParameter, NoEquilibrium
-from solver.models.bond_market import BondMarket
-from solver.models.bracket import Bracket
-from solver.models.outputs import ARRAYS, DIAGNOSTICS, HOUSEHOLDS, RATE, WEALTH_SHARES
-from solver.parameters import parameter
+from solver.outputs import ARRAYS, DIAGNOSTICS, EARNINGS, HOUSEHOLDS, PARETO, RATE, WEALTH_SHARES
+from solver.part import is_built_in
+from solver.parts.ages import Ages
+from solver.parts.bonds import BondCredit, Bonds
+from solver.parts.estates import Estates
+from solver.parts.government import Government
+from solver.parts.hours import Hours
+from solver.parts.income import Income
+from solver.parts.jobs import Jobs
+from solver.parts.methods import Bracket, Methods
+from solver.parts.mortality import Mortality
+from solver.parts.patience import Patience
+from solver.parts.random_walk import RandomWalk
+from solver.parts.returns import ReturnsInMarket
+from solver.parts.types import Types
+from solver.parts.utility import Utility
 
-_NO_WEALTH = "Mean wealth is zero in this economy, so it does not exist. Use cash_gini, the Gini of cash on hand."
+_PEOPLE = (Income, Jobs, Ages, Mortality, Patience, Hours, Utility, Types)
+_BUDGET = (Bonds, BondCredit, ReturnsInMarket, Estates, Government, RandomWalk)
+_NO_WEALTH = (
+    "Mean wealth is zero in this economy, so it does not exist, unless bonds are supplied. "
+    "Use cash_gini, the Gini of cash on hand."
+)
+_UNDEFINED = {dataclasses.replace(moment, undefined=_NO_WEALTH): moment for moment in WEALTH_SHARES}
 
 
 @dataclass(frozen=True, kw_only=True)
-class Huggett(BondMarket, Bracket):
+class Huggett(BondMarket, parts=(*_PEOPLE, *_BUDGET, Methods, Bracket, Changes)):
     """Households lend to each other: c + q a' = a + y, with bonds in zero net supply."""
-
-    borrowing_limit: float | Literal["natural", "discounted"] = parameter(  # type: ignore[assignment]
-        "the most that a household may owe",
-        default=0.0,
-        ge=0,
-        hint=BondMarket.parameters()["borrowing_limit"].hint,
-    )
 
     outputs = (
         RATE,
         Moment("q", "the price of a bond that pays 1 next period, 1/(1 + r)"),
-        *(dataclasses.replace(moment, undefined=_NO_WEALTH) for moment in WEALTH_SHARES),
+        EARNINGS,
+        *_UNDEFINED,
+        PARETO,
         *HOUSEHOLDS,
         *DIAGNOSTICS,
         *ARRAYS,
         *BondMarket.outputs,
     )
+
+    def _applicable(self) -> tuple[Moment | Array, ...]:
+        reports = super()._applicable()
+        return tuple(_UNDEFINED.get(out, out) for out in reports) if _has_bonds(self) else reports  # type: ignore[arg-type]
 
     def refuse_variants(self, purpose: str) -> None:
         super().refuse_variants(purpose)
@@ -46,11 +66,13 @@ class Huggett(BondMarket, Bracket):
         """The "discounted" limit is the lowest income for ever, discounted at beta in place of the bond's price."""
         if self.borrowing_limit != "discounted":
             return super().limit_at(r, lowest_income, face_value)
-        return min(lowest_income / (1 - self.betas[-1]) / face_value, lowest_income / r if r > 0 else math.inf)
+        natural = lowest_income / r if r > 0 and not active_parts(self) else math.inf
+        return min(lowest_income / (1 - self.betas[-1]) / face_value, natural)
 
     def economy(self) -> Economy:
-        income = self.income_chain()
-        if self.borrowing_limit == 0 or (isinstance(self.borrowing_limit, str) and income.lowest == 0 == self.pension):
+        income, bonds = self.income_chain(), part_of(self, Bonds)
+        no_income = isinstance(self.borrowing_limit, str) and income.lowest == 0 and not active_parts(self)
+        if (self.borrowing_limit == 0 or no_income) and not _has_bonds(self):
             why = (
                 "borrowing_limit is 0"
                 if self.borrowing_limit == 0
@@ -58,11 +80,11 @@ class Huggett(BondMarket, Bracket):
             )
             raise NoEquilibrium(
                 f"Nobody can borrow ({why}), so nobody can lend, and no single bond price clears the market. "
-                "Give a borrowing_limit above 0."
+                "Give a borrowing_limit above 0, or a bond_supply."
             )
 
         def budget(r: float) -> Budget:
-            face_value = 1 + r if self.bond == "discount" else 1.0
+            face_value = bonds.face_value(r)
             return Budget(r, 1.0, self.limit_at(r, income.lowest, face_value), 0.0, face_value)
 
         return Economy(
@@ -73,3 +95,10 @@ class Huggett(BondMarket, Bracket):
             prices=lambda budget: {"r": budget.r, "q": 1 / (1 + budget.r)},
             lowest_rate=self.lowest_rate(income),
         )
+
+
+def _has_bonds(model: Huggett) -> bool:
+    """Whether anyone but households may issue them."""
+    ours = part_of(model, Bonds)
+    issued = ours.bond_supply or ours.debt_output or ours.balance == "debt_output"
+    return bool(issued) or not all(is_built_in(type(part)) for part in active_parts(model))

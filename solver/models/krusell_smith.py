@@ -6,18 +6,18 @@ from typing import Literal
 
 import numpy as np
 
+from solver.aggregate.aggregate_risk import cycle_outputs, law_moments, law_outputs, series_outputs
 from solver.aggregate.capital import OwnedCapital
 from solver.aggregate.cycles import cycle_moments
+from solver.aggregate.cyclical_jobs import CyclicalJobs
+from solver.aggregate.forecasting import ACCURACY, CROSS_SECTION, INEQUALITY, Forecasting
 from solver.aggregate.laws import den_haan_errors
+from solver.aggregate.patience import Patience
 from solver.aggregate.simulation import Technology
 from solver.contract import Moment, Solution
 from solver.errors import InvalidParameter, NotConverged
 from solver.income import stationary_shares
 from solver.kernels.jit import Matrix, Vector
-from solver.models.aggregate_risk import cycle_outputs, law_moments, law_outputs, series_outputs
-from solver.models.cyclical_jobs import CyclicalJobs
-from solver.models.forecasting import ACCURACY, CROSS_SECTION, INEQUALITY, Forecasting
-from solver.models.patience import Patience
 from solver.parameters import parameter, setting
 
 

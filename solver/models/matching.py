@@ -6,7 +6,9 @@ from typing import Literal
 
 import numpy as np
 
+from solver.aggregate.aggregate_risk import GoodAndBadTimes, cycle_outputs, law_moments, law_outputs, series_outputs
 from solver.aggregate.cycles import cycle_moments
+from solver.aggregate.forecasting import ACCURACY, CROSS_SECTION, INEQUALITY, Forecasting
 from solver.aggregate.laws import forecasts
 from solver.aggregate.moments import consumption_in
 from solver.aggregate.shares import FirmShares
@@ -14,8 +16,6 @@ from solver.contract import Moment, Solution
 from solver.errors import InvalidParameter, NoEquilibrium, NotConverged
 from solver.income import employment, stationary_shares
 from solver.kernels.jit import Vector
-from solver.models.aggregate_risk import GoodAndBadTimes, cycle_outputs, law_moments, law_outputs, series_outputs
-from solver.models.forecasting import ACCURACY, CROSS_SECTION, INEQUALITY, Forecasting
 from solver.parameters import parameter, setting
 
 _TIMES = ("bad", "good")

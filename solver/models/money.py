@@ -7,26 +7,28 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from solver.aggregate.aggregate_risk import cycle_outputs, series_outputs
 from solver.aggregate.cycles import cycle_moments
 from solver.aggregate.fixed_supply import FixedSupply
+from solver.aggregate.forecasting import ACCURACY, CROSS_SECTION, INEQUALITY, Forecasting
 from solver.aggregate.laws import Sample, forecasts, regress
 from solver.aggregate.market import Budget
 from solver.aggregate.simulation import Path
+from solver.composition import Composed, part_of
 from solver.contract import Moment, Solution
 from solver.errors import InvalidParameter
 from solver.income import Chain, rouwenhorst
 from solver.kernels.jit import Matrix, Vector
 from solver.kernels.powers import SMALLEST
-from solver.models.aggregate_risk import cycle_outputs, series_outputs
-from solver.models.forecasting import ACCURACY, CROSS_SECTION, INEQUALITY, Forecasting
-from solver.models.income_risk import IncomeRisk
 from solver.parameters import parameter, setting
+from solver.parts.income import Skills
+from solver.parts.jobs import Jobs
 
 _INCOME_RHO, _INCOME_SD = 0.9, 0.4
 
 
 @dataclass(frozen=True, kw_only=True)
-class Money(Forecasting, IncomeRisk):
+class Money(Forecasting, Composed, parts=(Skills, Jobs)):
     """Money in the utility function: ln c + mu ln(M/P), P c + M = P y + M(-1), with a fixed supply of money."""
 
     beta: float = parameter("the discount factor per period", default=0.99, gt=0, lt=1)
@@ -77,7 +79,13 @@ class Money(Forecasting, IncomeRisk):
 
     @property
     def own_states(self) -> int:
-        return self.income_states
+        return part_of(self, Skills).states * part_of(self, Jobs).states
+
+    def skill_chain(self) -> Chain | None:
+        return part_of(self, Skills).chain()
+
+    def job_chain(self) -> Chain | None:
+        return part_of(self, Jobs).chain()
 
     def solve(self, start: Solution | None) -> Solution:
         market = self._market()

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from solver.contract import Array, LazyArrays, Moment, Solution
-from solver.equilibrium.arrays import without_dips
+from solver.distributions.dips import without_dips
 from solver.equilibrium.grid import Grid
 from solver.errors import NotConverged
 from solver.income import log_ar1
-from solver.models.outputs import DIAGNOSTICS, HOUSEHOLDS, WEALTH_SHARES
 from solver.models.static_portfolio import ShareFriction
+from solver.outputs import DIAGNOSTICS, HOUSEHOLDS, WEALTH_SHARES
 from solver.parameters import parameter, setting
 from solver.portfolio.policy import Problem
 from solver.portfolio.refinement import grid_errors

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.households.egm import WORK_ROWS, consume, expect
+from solver.households.endogenous_grid import WORK_ROWS, consume, expect, iron
 from solver.kernels.anderson import accelerate, new_history
 from solver.kernels.jit import Matrix, Vector, inner_kernel, kernel
 from solver.kernels.powers import power
@@ -50,7 +50,7 @@ def stationary_policy(problem: Problem, nodes: Vector, c: Matrix, share: Matrix,
         for s in range(states):
             for i in range(n):
                 cash[i] = nodes[i] + problem.income[s]
-            iron(nodes, chosen[s])
+            iron(nodes, chosen[s], 0.0, work)
             consume(chosen[s], nodes, cash, work, index, weight, image[s])
         change = 0.0
         for i in range(c.size):
@@ -155,27 +155,3 @@ def _slopes(nodes: Vector, values: Vector, out: Vector) -> None:
         out[i] = (from_below * above + from_above * below) / (below + above)
     out[0] = (values[1] - values[0]) / (nodes[1] - nodes[0])
     out[n - 1] = (values[n - 1] - values[n - 2]) / (nodes[n - 1] - nodes[n - 2])
-
-
-@kernel
-def iron(savings: Vector, c: Vector) -> None:
-    """Make cash, c + savings, rise, by Maxwell's rule of equal areas, which is exact for small jumps.
-
-    A friction holds small savers back from the premium, so the return to saving can rise with it, and the Euler
-    equation then has several solutions. The best choice jumps over a stretch of savings, at its mean cash.
-    """
-    n = savings.size
-    first, level, width, blocks = np.empty(n + 1, np.int64), np.empty(n), np.empty(n), 0
-    for j in range(n):
-        first[blocks], level[blocks] = j, c[j] + savings[j]
-        width[blocks] = savings[min(j + 1, n - 1)] - savings[max(j - 1, 0)]
-        while blocks > 0 and level[blocks] <= level[blocks - 1]:
-            blocks -= 1
-            width[blocks] += width[blocks + 1]
-            level[blocks] += (level[blocks + 1] - level[blocks]) * width[blocks + 1] / width[blocks]
-        blocks += 1
-    first[blocks] = n
-    for block in range(blocks):
-        if first[block + 1] > first[block] + 1:
-            for j in range(first[block], first[block + 1]):  # tilted, so that no cell has zero width
-                c[j] = level[block] * (1 + 1e-14 * (j - first[block])) - savings[j]

@@ -60,7 +60,12 @@ def test_the_default_path_loads_none_of_the_other_methods():
     done = subprocess.run([sys.executable, "-c", f"{code}; print(*sys.modules)"], capture_output=True, text=True)
     loaded = set(done.stdout.split())
     assert "solver.households.egm" in loaded
-    assert not loaded & {"solver.equilibrium.variant", "solver.households.problem", "solver.distributions.simulation"}
+    assert not loaded & {
+        "solver.distributions.simulation",
+        "solver.distributions.levels",
+        "scipy.sparse",
+        "scipy.optimize",
+    }
 
 
 def test_arnoldi_and_factoring_find_the_same_eigenvector():

@@ -86,10 +86,13 @@ def test_a_random_walk_with_patient_households_has_no_distribution():
         solver.solve(household(permanent_sd=0.2))
 
 
-def test_a_tail_that_is_fat_but_not_too_fat_is_solved_and_a_fatter_one_is_explained():
-    assert moments(household(**NO_JOBS, **WALK, income_rho=0, income_sd=0.1))["wealth_gini_error"] < 1e-3
-    with pytest.raises(solver.NotConverged, match="variance is infinite"):
-        solver.solve(household(permanent_sd=0.1, permanent_growth=0.002, n_permanent=2, max_assets=1000))
+def test_a_ratio_with_no_variance_is_solved_but_not_below_a_top_that_binds():
+    fat = {"permanent_sd": 0.1, "permanent_growth": 0.002, "n_permanent": 2}
+    ours, growth = moments(household(**fat)), 1.002 * np.exp([-0.1, 0.1]) / np.cosh(0.1)
+    assert 1 < ours["pareto_exponent"] < 2
+    assert np.mean(((0.96 * 1.02) ** 0.5 / growth) ** ours["pareto_exponent"]) == pytest.approx(1)
+    with pytest.raises(solver.NotConverged, match="top binds"):
+        solver.solve(household(**fat, max_assets=1000))
 
 
 HOURS = aiyagari(frisch=0.5, labor_disutility=1.5, n_income=3)
@@ -181,10 +184,7 @@ def test_the_discounted_limit_is_b_over_one_less_beta():
 @pytest.mark.parametrize(
     ("make", "changes", "words"),
     [
-        (aiyagari, {"frisch": 1, "lifespan": 9}, "frisch .* lifespan"),
-        (aiyagari, {"frisch": 1, "utility": "quadratic"}, "frisch .* utility"),
         (aiyagari, {"frisch": 1, "borrowing_limit": "natural"}, "frisch .* borrowing_limit"),
-        (aiyagari, {"frisch": 1, "benefit": "taxed", **JOBS}, "frisch .* benefit"),
         (household, {"frisch": 1, **WALK}, "frisch .* permanent_sd"),
         (household, {"utility": "quadratic", **WALK}, "utility .* permanent_sd"),
         (household, {"borrowing_limit": 1, **WALK}, "borrowing_limit .* permanent_sd"),

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from solver.equilibrium.grid import Grid
-from solver.portfolio.policy import iron
+from solver.households.endogenous_grid import WORK_ROWS, iron
 from solver.portfolio.returns import gauss_hermite, lognormal, pareto_exponent, spread
 
 
@@ -38,6 +38,6 @@ def test_ironing_jumps_where_a_global_search_does():
     jump = np.diff(best).argmax()
     assert best[jump + 1] - best[jump] > 0.04
     c = 1 / slope
-    iron(savings, c)
+    iron(savings, c, 0.0, np.empty((WORK_ROWS, c.size)))
     assert (np.diff(c + savings) > 0).all()
     assert c[1000] + savings[1000] == pytest.approx(cash[jump], abs=(best[jump + 1] - best[jump]) ** 2 / 2)

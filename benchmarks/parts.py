@@ -1,0 +1,30 @@
+"""The CPU time of each reference economy with taxes, death or risky returns, and its gap in r."""
+
+import json
+import time
+from pathlib import Path
+
+import solver
+from benchmarks.economies import CORNERS_AND_CENTRE
+
+
+def least_seconds(model: solver.Model) -> float:
+    times = []
+    for _ in range(4):  # the first compiles
+        began = time.process_time()
+        solver.solve(model)
+        times.append(time.process_time() - began)
+    return min(times)
+
+
+def main() -> None:
+    plain = least_seconds(CORNERS_AND_CENTRE[-1])
+    print("| economy | CPU ms | times the plain one | gap in r |\n| --- | --- | --- | --- |")
+    for case in json.loads((Path(__file__).parents[1] / "tests" / "data" / "ingredients.json").read_text()):
+        model = solver.MODELS[case["model"]](**case["parameters"], **case["numerics"])
+        seconds, gap = least_seconds(model), abs(solver.solve(model).moments["r"] - case["expected"]["r"])
+        print(f"| {case['name']} | {1000 * seconds:.0f} | {seconds / plain:.0f} | {gap:.0e} |")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,100 @@
+"""What `krusell_smith`, `money` and `matching` share: one asset, a histogram, and how they are solved."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from solver.aggregate.aggregate_risk import LAW_ACCURACY, AggregateRisk
+from solver.aggregate.equilibrium import Equilibrium, Settings
+from solver.aggregate.market import Market
+from solver.aggregate.moments import consumption_in, household_moments
+from solver.contract import Array, Moment, Solution
+from solver.distributions.dips import without_dips
+from solver.kernels.jit import Matrix, Vector
+from solver.outputs import WEALTH_SHARES
+from solver.parameters import setting
+
+_ARRAY_POINTS = 160
+
+INEQUALITY = (*WEALTH_SHARES, Moment("consumption_gini", "the Gini coefficient of consumption"))
+
+ACCURACY = (
+    *LAW_ACCURACY,
+    *(
+        Moment(name, meaning, diagnostic=True)
+        for name, meaning in {
+            "wealth_gini_error": "an estimate of the error in wealth_gini from the grid and the first histogram",
+            "euler_error_mean": "the mean relative error in consumption by the Euler equation, between the nodes",
+            "euler_error_max": "the largest such error where there are households",
+            "market_residual": "the largest gap in any period between assets held and assets supplied, relative",
+            "top_mass": "the largest share of households in the top tenth of the asset grid's range",
+        }.items()
+    ),
+)
+
+_STATE = ("own_state", "asset_node")
+CROSS_SECTION = (
+    Array("distribution", "the share of households at each state, at the start of the last simulated period", _STATE),
+    Array("consumption", "consumption at each state in that period", _STATE),
+    Array("savings", "assets chosen at each state in that period", _STATE),
+    Array("assets", "assets at each node of the grid", ("asset_node",), label=True),
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Forecasting(AggregateRisk):
+    """Households insure their own risk with one asset, and forecast its return by a law of motion."""
+
+    n_assets: int | None = setting(
+        "the number of asset points, in place of the solver's choice", default=None, ge=50, le=5000
+    )
+
+    @property
+    def own_states(self) -> int:
+        raise NotImplementedError
+
+    def sizes(self) -> dict[str, int]:
+        return {**super().sizes(), "own_state": self.own_states, "asset_node": self.n_assets or _ARRAY_POINTS}
+
+    def equilibrium(
+        self, market: Market, *, explicit: bool, n_aggregate: int = 1, fixed_law: Matrix | None = None
+    ) -> Equilibrium:
+        settings = Settings(
+            loop=dataclasses.replace(self.loop_settings(), tolerance=max(self.law_tolerance, market.resolution)),
+            explicit=explicit,
+            fixed_law=fixed_law,
+            burn_in=self.burn_in,
+            n_assets=self.n_assets,
+            n_aggregate=n_aggregate,
+        )
+        return Equilibrium(market, settings)
+
+    def solution(
+        self,
+        found: Equilibrium,
+        moments: Mapping[str, float],
+        series: Mapping[str, Vector],
+        *,
+        goods: float = 1.0,
+        assets: float = 1.0,
+        limit: float = 0.0,
+    ) -> Solution:
+        """The model's own results with the shared ones. `goods` and `assets` are the market's units of each."""
+        path, grid = found.path, dataclasses.replace(found.grid, size=self.sizes()["asset_node"])
+        c = consumption_in(found, found.problem, -1, grid.nodes)
+        mass = found.grid.mass_on(grid, path.mass[-1])
+        arrays = {
+            **{f"{name}_series": values for name, values in series.items()},
+            "distribution": np.array([without_dips(row, grid.nodes) for row in mass]),
+            "consumption": goods * c / path.price[-1],
+            "savings": assets * (path.gross[-1] * grid.nodes + path.income[-1][:, None] - c - limit),
+            "assets": assets * (grid.nodes - limit),
+        }
+        return Solution(
+            moments={**household_moments(found, limit), **moments},
+            arrays=arrays,
+            errors={"wealth_gini": found.gini_error},
+            pinned={} if self.n_assets else {"n_assets": found.grid.size},
+        )

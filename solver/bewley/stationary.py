@@ -1,0 +1,250 @@
+"""Households that insure their income with one asset, in a steady state: from a model's parts to its solution."""
+
+import dataclasses
+import functools
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from solver.caching import per_class
+from solver.composition import Composed, given_names, given_parts, part_of, taken_names
+from solver.contract import Array, LazyArrays, Moment, Solution
+from solver.equilibrium.arrays import Arrays
+from solver.equilibrium.economy import Economy
+from solver.equilibrium.level import GridSettings
+from solver.equilibrium.rates import highest_rate, lowest_rate
+from solver.equilibrium.refine import Equilibrium, stationary_equilibrium
+from solver.errors import InvalidParameter, NoEquilibrium
+from solver.income import Chain, chain
+from solver.outputs import FACTORS, Outputs, applicable
+from solver.part import Part, is_built_in, writes
+from solver.parts.ages import Ages
+from solver.parts.government import Government
+from solver.parts.hours import Hours
+from solver.parts.income import Skills
+from solver.parts.jobs import Jobs
+from solver.parts.patience import Patience
+from solver.parts.random_walk import RandomWalk
+
+ARRAY_POINTS = 300
+_MOST_CELLS = 6_000_000  # types times ages times states times the nodes that a user fixes
+_MOST_ROWS, _MOST_STATES = 400_000, 3000
+_REPORTS: dict[tuple[Any, ...], Outputs] = {}
+_EFFECTS = ("factors", "populate", "unknowns", "income", "taxes", "flows", "bonds", "equations")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bewley(Composed):
+    """Subclasses list their parts and give `economy`."""
+
+    def check(self) -> None:
+        super().check()
+        if (balance := part_of(self, Government).balance) in taken_names(type(self)) and balance != "spending_output":
+            raise InvalidParameter(
+                "balance", f'is "{balance}", but {type(self).__name__} declares its own. Rename that.'
+            )
+        states, nodes = self.income_states, self.n_assets or ARRAY_POINTS
+        rows = states * (self.lifespan or 1) * (1 if self.beta_spread is None else self.n_beta)
+        if rows > _MOST_ROWS or states > _MOST_STATES or rows * (self.n_assets or 1) > _MOST_CELLS:
+            raise InvalidParameter(
+                "n_assets" if self.n_assets else "n_income",
+                f"and the other sizes make {rows:,} kinds of household on {nodes:,} asset points, which "
+                f"would take about {rows * nodes * 400 / 1e9:.1f} GB and hours. Lower one of them.",
+            )
+
+    @property
+    def betas(self) -> tuple[float, ...]:
+        return part_of(self, Patience).betas
+
+    @property
+    def standard(self) -> bool:
+        """Whether there are no ages, hours, random walk or quadratic utility, and the methods are the default."""
+        tuned = self.method == "egm" and self.distribution == "auto"
+        return tuned and self.utility == "crra" and not _choices(self) & {"hours", "lifespan", "permanent_sd"}
+
+    def reports(self) -> tuple[Moment | Array, ...]:
+        """For our own parts they depend only on which parameters are given, and on those that are words."""
+        given = given_names(self)
+        key = (type(self), given, *(word for name in given if isinstance(word := getattr(self, name), str)))
+        if key not in _REPORTS or _has_own_parts(type(self)):
+            _REPORTS[key] = Outputs(self._applicable())
+        return _REPORTS[key]
+
+    def _applicable(self) -> tuple[Moment | Array, ...]:
+        return applicable(super().reports(), _choices(self))
+
+    def sizes(self) -> dict[str, int]:
+        nodes, ages = self.n_assets or ARRAY_POINTS, {} if self.lifespan is None else {"age": self.lifespan}
+        return {"patience": len(self.betas), **ages, "income_state": self.income_states, "asset_node": nodes}
+
+    @property
+    def income_states(self) -> int:
+        """The number of states besides age and assets."""
+        factors = [factor.levels.size for part in active_parts(self) for factor in part.factors().values()]
+        return part_of(self, Skills).states * part_of(self, Jobs).states * math.prod(factors)
+
+    def tile_size(self) -> int:
+        return 16 if self.standard and len(self.betas) * self.income_states * (self.n_assets or 100) <= 20_000 else 1
+
+    def skill_chain(self) -> Chain | None:
+        """The AR(1), the given chain, or their product."""
+        return part_of(self, Skills).chain()
+
+    def job_chain(self) -> Chain | None:
+        return part_of(self, Jobs).chain()
+
+    def income_chain(self) -> Chain:
+        """Income before the wage. In a finite life it is scaled so that its mean is the whole population's."""
+        skills, jobs = self.skill_chain(), self.job_chain()
+        income = (skills.times(jobs) if skills and jobs else skills or jobs) or chain(np.ones(1), np.ones((1, 1)))
+        riskless = income.is_riskless
+        if income.mean == 0 or (riskless and not any(map(_moves_wealth, active_parts(self)))):
+            raise InvalidParameter(
+                "income",
+                "has no risk, so the stationary distribution is not determined. Give income_rho and an income_sd "
+                "above 0, or income_levels that differ, or a b other than 1 with job_finding and job_separation.",
+            )
+        if self.lifespan is None:
+            return income
+        return dataclasses.replace(income, levels=income.levels * part_of(self, Ages).mean_income())
+
+    def economy(self) -> Economy:
+        """The households, and the budget that they face at each interest rate, before the parts change it."""
+        raise NotImplementedError
+
+    def stationary_economy(self) -> Economy:
+        """`economy` with the parts, the methods and the range of rates that were chosen."""
+        economy, parts = self.economy(), active_parts(self)
+        low, high = getattr(self, "r_min", None), getattr(self, "r_max", None)
+        if not parts and low is None and self.method == "egm" and self.distribution == "auto":
+            return economy
+        distribution = "auto" if self.distribution == "monte_carlo" else self.distribution
+        economy = dataclasses.replace(
+            economy, parts=parts, reported=self.outputs, method=self.method, distribution=distribution
+        )
+        if low is None or high is None or economy.fixed_rate is not None:
+            return economy
+        for name, r in (("r_min", low), ("r_max", high)):
+            if not lowest_rate(economy) < r < highest_rate(economy):
+                raise InvalidParameter(name, f"is {r:g}, but {_range_of_rates(economy)}")
+        return dataclasses.replace(economy, bracket=(low, high))
+
+    def economy_at(self, r: float) -> Economy:
+        """The households alone, at the prices and the limit that go with `r`."""
+        economy = self.stationary_economy()
+        if not lowest_rate(economy) < r < highest_rate(economy):
+            raise NoEquilibrium(_range_of_rates(economy))
+        return dataclasses.replace(economy, fixed_rate=r, bracket=None)
+
+    def grid_settings(self) -> GridSettings:
+        return GridSettings(
+            tolerance=self.tolerance, n_assets=self.n_assets, max_assets=self.max_assets, refinements=self.refinements
+        )
+
+    def limit_at(self, r: float, lowest_income: float, face_value: float = 1.0) -> float:
+        """The most that can be borrowed: the stated limit, or what the lowest income can service (Aiyagari 1994).
+
+        Where parts change what can be repaid, this is the stated limit, and the solver tightens it.
+        """
+        stated = math.inf if self.borrowing_limit == "natural" else self.borrowing_limit / face_value
+        if stated == 0 or active_parts(self):
+            return stated
+        return (
+            0.0 if stated == math.inf and lowest_income <= 0 else min(stated, lowest_income / r if r > 0 else math.inf)
+        )
+
+    def lowest_rate(self, income: Chain) -> float:
+        """The rate at and below which the household's problem has no solution; with parts, the solver raises it.
+
+        The natural limit grows without bound as r falls to 0. And if zero income, with no credit, goes
+        on with chance p, then expected utility is minus infinity unless beta p (1 + r)^(1 - sigma) < 1.
+        """
+        if active_parts(self):
+            return -1.0
+        if income.lowest > 0:
+            return 0.0 if self.borrowing_limit == "natural" else -1.0
+        if self.borrowing_limit not in (0, "natural") or self.sigma <= 1:
+            return -1.0
+        return float((self.betas[-1] * income.persistence_of_lowest) ** (1 / (self.sigma - 1))) - 1
+
+    def solve(self, start: Solution | None) -> Solution:
+        near = start.state if start is not None and isinstance(start.state, Equilibrium) else None
+        equilibrium = self.equilibrium(self.stationary_economy(), self.grid_settings(), near)
+        arrays, (names, idle) = (
+            Arrays(equilibrium, self.n_assets or ARRAY_POINTS),
+            _to_report(type(self), self.reports()),
+        )
+        makers = {
+            name: functools.partial(arrays.factor, FACTORS[name]) if name in FACTORS else getattr(arrays, name)
+            for name in names
+        }
+        return Solution(
+            moments=idle | equilibrium.moments,
+            arrays=LazyArrays(makers),
+            errors=idle | equilibrium.errors,
+            pinned={} if self.n_assets else {"refinements": equilibrium.refinements},
+            state=equilibrium,
+        )
+
+    def equilibrium(self, economy: Economy, settings: GridSettings, near: Equilibrium | None = None) -> Equilibrium:
+        equilibrium = stationary_equilibrium(economy, settings, near)
+        if self.distribution != "monte_carlo":
+            return equilibrium
+        from solver.equilibrium.monte_carlo import simulated_equilibrium  # slow to import
+
+        return simulated_equilibrium(equilibrium, self.n_households, self.seed)
+
+
+def active_parts(model: Composed) -> tuple[Part, ...]:
+    """Those that change the economy. The government is one whenever a user's part might pay it a tax."""
+    if (found := vars(model).get("_active_parts")) is None:
+        given = given_parts(model)
+        if _has_own_parts(type(model)) and not any(isinstance(part, Government) for part in given):
+            given.insert(sum(is_built_in(type(part)) for part in given), part_of(model, Government))
+        found = vars(model)["_active_parts"] = tuple(
+            part for part in given if _has_effects(type(part)) and part.active()
+        )
+    return found
+
+
+@per_class
+def _has_own_parts(model: Any) -> bool:
+    return not all(map(is_built_in, model._parts))
+
+
+@per_class
+def _has_effects(kind: type[Part]) -> bool:
+    return writes(object.__new__(kind), *_EFFECTS)
+
+
+def _moves_wealth(part: Part) -> bool:
+    """Whether it gives the distribution a shape, even with no risk in income."""
+    return not is_built_in(type(part)) or bool(
+        part.factors() or part.lifespan or part.death_rate or part.population_growth
+    )
+
+
+def _choices(model: Bewley) -> frozenset[str]:
+    """The choices that decide which outputs apply."""
+    ours = vars(walk := part_of(model, RandomWalk))
+    names = [
+        name for name in ("lifespan", "permanent_sd", "return_sd", "beta_sd", "type_shares") if ours[name] is not None
+    ]
+    names += ["hours"] * part_of(model, Hours).active() + ["monte_carlo"] * (model.distribution == "monte_carlo")
+    return frozenset(names + ["levels"] * walk.in_levels)
+
+
+@per_class
+def _to_report(model: Any, reports: tuple[Moment | Array, ...]) -> tuple[list[str], dict[str, float]]:
+    """The names of the arrays that the solver makes; and 0 for each moment of our parts, for when that part is idle."""
+    ours = next(base for base in model.__mro__ if is_built_in(base))
+    known = {output.name for output in ours.outputs}
+    arrays = [out.name for out in reports if isinstance(out, Array) and out.name in known]
+    idle = [out.name for part in ours._parts for out in part.outputs if out in reports]
+    return [name for name in arrays if name in FACTORS or hasattr(Arrays, name)], dict.fromkeys(idle, 0.0)
+
+
+def _range_of_rates(economy: Economy) -> str:
+    return f"r must be between {lowest_rate(economy):.6g} and {highest_rate(economy):.6g}."

@@ -1,0 +1,193 @@
+"""A model made of parts, whose parameters are all its own, flat: so each one sweeps and calibrates."""
+
+import copy
+import inspect
+import typing
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar
+
+from solver.caching import per_class
+from solver.contract import Array, Model, Moment
+from solver.errors import BewleyError
+from solver.parameters import Parameter, declared, fields_of
+from solver.part import Part, is_built_in, view
+
+_Part = TypeVar("_Part", bound=Part)
+_Model = TypeVar("_Model", bound=Model)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Composed(Model):
+    """Subclass with `parts=[...]`, which are added to the parent's. One that subclasses a parent's takes its place.
+
+    A name that a user's class declares keeps their meaning: our part of that name stays at its default.
+    """
+
+    _parts: ClassVar[tuple[type[Part], ...]] = ()
+
+    if TYPE_CHECKING:
+
+        def __init__(self, **values: Any) -> None: ...
+
+        def __getattr__(self, name: str) -> Any: ...
+
+    def __init_subclass__(cls, parts: Sequence[type[Part]] = ()) -> None:
+        super().__init_subclass__()
+        if not isinstance(parts, list | tuple) or not all(isinstance(p, type) and issubclass(p, Part) for p in parts):
+            raise BewleyError(f"{cls.__name__} needs a list of classes that subclass solver.Part: parts=[MyPart].")
+        own, annotations = inspect.get_annotations(cls), {}
+        for part in parts:
+            kept = [part if issubclass(part, earlier) else earlier for earlier in cls._parts]
+            cls._parts = tuple(kept if part in kept else [*kept, part])
+            hints = typing.get_type_hints(part)
+            for name, field in fields_of(part).items():
+                if name not in own:
+                    annotations[name] = hints[name]
+                    setattr(cls, name, copy.copy(field))
+            cls.outputs = (*cls.outputs, *(output for output in part.outputs if output not in cls.outputs))
+        if annotations:
+            cls.__annotations__ = annotations | own
+        if not is_built_in(cls):
+            _yield_names(cls)
+
+    @classmethod
+    def parameters(cls) -> Mapping[str, Parameter]:
+        return _layout(cls).parameters
+
+    def check(self) -> None:
+        super().check()
+        for part in given_parts(self):
+            part.check()
+
+    def notes(self) -> list[str]:
+        notes = [*super().notes(), *(note for part in given_parts(self) for note in part.notes())]
+        unread = [name for name in sorted(_layout(type(self)).taken) if not _is_read(type(self), name)]
+        return notes + [
+            f"{type(self).__name__} declares {name}, so the built-in {name} is not used." for name in unread
+        ]
+
+    def reports(self) -> tuple[Moment | Array, ...]:
+        layout, values = _layout(type(self)), _values(self)
+        absent: list[Moment | Array] = []
+        for kind in layout.reporting:
+            reported = view(kind, values[is_built_in(kind)]).reports()
+            absent += [output for output in kind.outputs if output not in reported]
+        return tuple(output for output in self.outputs if output not in absent)
+
+
+def changed(model: _Model, **values: Any) -> _Model:
+    """`dataclasses.replace`, for parameters that a type checker cannot see."""
+    return replace(model, **values)
+
+
+def part_of(model: Composed, kind: type[_Part]) -> _Part:
+    """The model's part of this kind, at the model's parameters."""
+    found = _part_kind(type(model), kind)
+    return view(found, _values(model)[is_built_in(found)])
+
+
+def has_part(model: Composed, kind: type[Part]) -> bool:
+    return any(issubclass(part, kind) for part in model._parts)
+
+
+def given_parts(model: Composed) -> list[Part]:
+    """Users' parts, and those of ours that have a parameter which is not at its default."""
+    values = _values(model)
+    return [view(kind, values[ours]) for kind, ours in _given_kinds(type(model), given_names(model))]
+
+
+def given_names(model: Composed) -> tuple[str, ...]:
+    """Those parameters of our parts that are not at their defaults."""
+    if (names := vars(model).get("_given_names")) is None:
+        values, defaults = _values(model)[True], _layout(type(model)).defaults
+        names = vars(model)["_given_names"] = tuple([name for name, default, _ in defaults if values[name] != default])
+    return names
+
+
+@per_class
+def _given_kinds(model: Any, names: tuple[str, ...]) -> list[tuple[type[Part], bool]]:
+    given = {kind for name, _, kind in _layout(model).defaults if name in names}
+    return [(kind, is_built_in(kind)) for kind in model._parts if kind in given or not is_built_in(kind)]
+
+
+def taken_names(model: type) -> frozenset[str]:
+    """Our parameters that a user's class has given a meaning of its own."""
+    return _layout(model).taken if issubclass(model, Composed) else frozenset()
+
+
+class _Layout(NamedTuple):
+    parameters: Mapping[str, Parameter]
+    defaults: tuple[tuple[str, Any, type[Part]], ...]  # of our parts' parameters
+    taken: frozenset[str]
+    reporting: tuple[type[Part], ...]
+
+
+@per_class
+def _layout(model: Any) -> _Layout:
+    ours = [(p.name, p.default, kind) for kind in model._parts for p in _our_ancestor(kind).parameters().values()]
+    parameters = {
+        name: parameter
+        for name, parameter in declared(model).items()
+        if not isinstance(inspect.getattr_static(model, name, None), _Kept)
+    }
+    return _Layout(parameters, tuple(ours), _taken(model), tuple(kind for kind in model._parts if kind.outputs))
+
+
+def _our_ancestor(kind: type[Part]) -> type[Part]:
+    return next(base for base in kind.__mro__ if is_built_in(base))
+
+
+def _taken(model: Any) -> frozenset[str]:
+    ours = [kind for kind in model._parts if is_built_in(kind)]
+    names = {name for kind in ours for name in kind.parameters() if name not in kind.redeclarable}
+    theirs = [base for base in model.__mro__[:-1] if not is_built_in(base)]
+    return frozenset(name for base in theirs for name in (*vars(base), *inspect.get_annotations(base)) if name in names)
+
+
+def _values(model: Composed) -> dict[bool, dict[str, Any]]:
+    """The parameters as our parts see them (True), and as users' parts do."""
+    if is_built_in(type(model)):
+        return {True: vars(model)}
+    layout = _layout(type(model))
+    ours = {name: default if name in layout.taken else vars(model)[name] for name, default, _ in layout.defaults}
+    return {True: ours, False: ours | {name: vars(model)[name] for name in layout.parameters}}
+
+
+@per_class
+def _part_kind(model: Any, kind: type) -> Any:
+    return next(part for part in model._parts if issubclass(part, kind))
+
+
+def _yield_names(model: Any) -> None:
+    """Let the user's members and outputs stand where one of our parameters or outputs has the same name."""
+    taken = _taken(model)
+    for name in taken:
+        owner = next(base for base in model.__mro__ if name in vars(base) or name in inspect.get_annotations(base))
+        is_field = "ClassVar" not in str(inspect.get_annotations(owner).get(name, "ClassVar"))
+        if not is_field and not isinstance(member := vars(owner).get(name), _Kept):
+            setattr(model, name, _Kept(member))
+    if isinstance(outputs := model.outputs, tuple | list) and all(isinstance(o, Moment | Array) for o in outputs):
+        ours = next(base for base in model.__mro__ if is_built_in(base)).outputs
+        theirs = taken | {output.name for output in outputs if output not in ours}
+        model.outputs = tuple(output for output in outputs if output not in ours or output.name not in theirs)
+
+
+class _Kept:
+    """A user's constant, property or method, which the inherited `__init__` would overwrite with our parameter."""
+
+    def __init__(self, member: Any) -> None:
+        self.member = self.__wrapped__ = member
+
+    def __get__(self, instance: Any, owner: type) -> Any:
+        return self.member.__get__(instance, owner) if hasattr(self.member, "__get__") else self.member
+
+    def __set__(self, instance: Any, value: Any) -> None:
+        pass
+
+
+def _is_read(model: Any, name: str) -> bool:
+    """Whether the user's class has code, which is presumably what `name` is for."""
+    theirs = [base for base in (*model.__mro__[:-1], *model._parts) if not is_built_in(base)]
+    members = [member for base in theirs for key, member in vars(base).items() if not key.startswith("__")]
+    return name not in model.parameters() or any(hasattr(member, "__get__") for member in members)

@@ -1,0 +1,160 @@
+"""The stationary distribution that a policy leads to, with deaths and births. Arrays are (age, state, assets)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.distributions.banded import distribution_of_savings
+from solver.distributions.histogram import Lottery, forward_step, lottery, save, stationary_distribution
+from solver.errors import NotConverged
+from solver.kernels.fixed_point import fixed_point
+from solver.kernels.jit import Matrix, Vector, kernel
+
+_MOST_SWEEPS = 100_000
+_PASS_NANOSECONDS = 25  # for each age, state and node
+_NO_BIRTHS = np.empty((0, 0))
+
+
+class Turnover(NamedTuple):
+    """How people come and go."""
+
+    staying: Matrix  # (age, state): what each unit of mass leaves to the next age
+    arriving: Matrix  # (age, state): what that is multiplied by on arriving there
+    newborn: Vector  # (state): the shares at birth
+    births: Matrix  # (state, assets): the mass that enters each period, heirs aside
+    heirs: Matrix | None  # (age, state): the newborn to whom each unit of mass leaves its saving
+    to_birth: Vector  # (age): added to a saving to measure it from the newborn's limit
+
+
+class Moves(NamedTuple):
+    """What a policy does to a distribution."""
+
+    nodes: Matrix  # (age, assets)
+    saved: Matrix
+    transition: Matrix
+    turnover: Turnover | None
+    keep_wealth: bool  # see `solver.distributions.histogram`
+
+
+def settle_distribution(mass: Matrix, moves: Moves, method: str, importance: Vector, tolerance: float) -> float:
+    """Turn the guess `mass`, which has each state's share already, into the stationary distribution.
+
+    Returns roughly the nanoseconds of work, negative if it failed.
+    """
+    if len(mass) > 1:
+        return _generations(mass, moves, importance, tolerance)
+    policy, flows, births = (moves.nodes[0], moves.saved[0], moves.keep_wealth), moves.transition, _NO_BIRTHS
+    if (turnover := moves.turnover) is not None:
+        flows = turnover.staying[0, :, None] * flows * turnover.arriving[0]
+        flows += 0.0 if turnover.heirs is None else np.outer(turnover.heirs[0], turnover.newborn)
+        births = turnover.births if turnover.births.any() else births
+    if method == "auto":
+        return distribution_of_savings(mass[0], *policy, flows, births, importance, tolerance)
+    draw = lottery(*policy)
+    if method == "eigenvector":
+        return _by_sparse_matrix(mass[0], draw, flows, births)
+    if stationary_distribution(mass[0], draw, flows, births, importance, tolerance, _MOST_SWEEPS) < 0:
+        raise NotConverged('The distribution did not converge with distribution = "iterate": wealth mixes too slowly.')
+    return _PASS_NANOSECONDS * mass.size
+
+
+def _by_sparse_matrix(mass: Matrix, draw: Lottery, flows: Matrix, births: Matrix) -> float:
+    from solver.distributions.sparse import accumulated, joint_transition, leading_vector  # slow to import
+
+    joint = joint_transition(draw, flows)
+    if births.size:
+        mass[:] = accumulated(joint, births.ravel()).reshape(mass.shape)
+    else:  # row by row, since some may never lead to others
+        vector = leading_vector(joint, mass.ravel()).reshape(mass.shape)
+        totals = vector.sum(axis=1, keepdims=True)
+        mass[:] = vector * mass.sum(axis=1, keepdims=True) / np.where(totals == 0, 1.0, totals)
+    return _PASS_NANOSECONDS * mass.size
+
+
+def _generations(mass: Matrix, moves: Moves, importance: Vector, tolerance: float) -> float:
+    """Each age follows from the one before. With heirs, the first follows from them all."""
+    turnover, passes = moves.turnover, 1
+    assert turnover is not None
+    following = np.roll(moves.nodes, -1, axis=0)
+    below, weight, shares = lotteries(following, moves.saved, moves.keep_wealth)
+
+    def live(estates: Vector) -> None:
+        mass[0] = turnover.births + np.outer(turnover.newborn, estates)
+        _grow_old(mass, below, weight, shares, moves.transition, turnover.staying, turnover.arriving)
+
+    if (heirs := turnover.heirs) is None:
+        live(np.zeros(importance.size))
+        return _PASS_NANOSECONDS * mass.size
+    left_below, left_shares = _bequeathed(moves)
+
+    def next_generation(weighted: Vector) -> Vector:
+        nonlocal passes
+        passes += 1
+        live(weighted / importance)
+        return _estates(mass, heirs, left_below, left_shares) * importance
+
+    start = (mass[0] - turnover.births).sum(axis=0) * importance
+    live(fixed_point(next_generation, start, max(tolerance / 10, 1e-13), 1 / len(mass), lambda _: True) / importance)
+    return _PASS_NANOSECONDS * mass.size * passes / 2
+
+
+def newborn_mass(mass: Matrix, moves: Moves) -> Matrix:
+    """(state, assets): those of a stationary `mass` who have just been born."""
+    turnover = moves.turnover
+    assert turnover is not None
+    if turnover.heirs is None:
+        return turnover.births
+    return turnover.births + np.outer(turnover.newborn, _estates(mass, turnover.heirs, *_bequeathed(moves)))
+
+
+def _bequeathed(moves: Moves) -> tuple[Matrix, Matrix]:
+    """Where each saving lands on the nodes of the newborn."""
+    assert moves.turnover is not None
+    first, estates = (
+        np.tile(moves.nodes[0], (len(moves.saved), 1)),
+        moves.saved + moves.turnover.to_birth[:, None, None],
+    )
+    below, _, shares = lotteries(first, estates, moves.keep_wealth)
+    return below, shares
+
+
+@kernel
+def lotteries(nodes: Matrix, saved: Matrix, keep_wealth: bool) -> tuple[Matrix, Matrix, Matrix]:
+    """The arrays of each age's `lottery` on its row of `nodes`, stacked."""
+    ages, states, n = saved.shape
+    below, weight = np.empty((ages, states, n), np.uint32), np.empty((ages, states, n))
+    shares = np.empty((ages, states, n, 4))
+    for age in range(ages):
+        draw = lottery(nodes[age], saved[age], keep_wealth)
+        for s in range(states):
+            for i in range(n):
+                below[age, s, i], weight[age, s, i] = draw.below[s, i], draw.weight[s, i]
+                for m in range(4):
+                    shares[age, s, i, m] = draw.shares[s, i, m]
+    return below, weight, shares  # type: ignore[return-value]
+
+
+@kernel
+def _grow_old(
+    mass: Matrix, below: Matrix, weight: Matrix, shares: Matrix, transition: Matrix, staying: Matrix, arriving: Matrix
+) -> None:
+    ages, states, _ = mass.shape
+    flows = np.empty((states, states))
+    for age in range(ages - 1):
+        for s in range(states):
+            for t in range(states):
+                flows[s, t] = staying[age, s] * transition[s, t] * arriving[age + 1, t]
+        forward_step(mass[age], Lottery(below[age], weight[age], shares[age]), flows, mass[age + 1])
+
+
+@kernel
+def _estates(mass: Matrix, heirs: Matrix, below: Matrix, shares: Matrix) -> Vector:
+    ages, states, n = mass.shape
+    total, left = np.zeros(n), np.empty(n)
+    for age in range(ages):
+        for s in range(states):
+            if heirs[age, s] > 0:
+                save(mass[age, s], below[age, s], shares[age, s], left)
+                for i in range(n):
+                    total[i] += heirs[age, s] * left[i]
+    return total

@@ -1,0 +1,104 @@
+"""What the households of a steady state have and do, in mean incomes. Arrays are (type, age, state, assets)."""
+
+import math
+
+import numpy as np
+
+from solver.caching import lazy
+from solver.distributions.stationary import newborn_mass, settle_distribution
+from solver.equilibrium.steady import SteadyState
+from solver.households.euler import marginal_propensity
+from solver.households.preferences import Felicity
+from solver.kernels.jit import Matrix
+
+NOTHING = 1e-12  # to consume, in mean incomes
+_PRECISION = 1e-9
+
+
+class CrossSection:
+    """With a random walk, amounts are ratios to permanent income, and assets to that of the period before."""
+
+    def __init__(self, steady: SteadyState) -> None:
+        self.steady, self.terms, self.people = steady, steady.terms, steady.people
+        self.consumption, self.hours, self._passed_on = steady.within_period
+        self.assets = steady.layout.assets  # (age, assets)
+        poorest = min(self.consumption[..., 0].ravel().tolist())
+        self.can_starve = poorest <= NOTHING and not self.people.preferences.quadratic
+
+    @property
+    def chooses_hours(self) -> bool:
+        return self.people.preferences.labor is not None
+
+    @lazy
+    def income(self) -> Matrix:
+        """What a household with no assets would have, after tax: (age, state, 1) unless hours are chosen."""
+        if not self.terms.parts:
+            return self.people.productivity / self.people.income.mean
+        extra = self.terms.extra(np.zeros((1, 1, 1)), self.hours) / self.terms.unit
+        return extra + np.zeros(self.consumption.shape) if self.chooses_hours else self.people.table(extra)[..., None]
+
+    @property
+    def cash_on_hand(self) -> Matrix:
+        """The right side of the budget: without the type, unless hours are chosen."""
+        steady, price = self.steady, self.people.saving_price[..., None]
+        if not self.terms.parts:
+            return steady.cash[0] - steady.layout.limits[0]
+        if self.chooses_hours:
+            return self.terms.consumption_price[..., None] * self.consumption + price * steady.savings
+        return price * (steady.cash[0] - steady.layout.limits[1:, None, None])
+
+    @property
+    def mpc(self) -> Matrix:
+        """Of the outlay on consumption, tax included, out of unearned income."""
+        spending, n = self.steady.spending, self.steady.grid.size
+        slope = marginal_propensity(spending.reshape(-1, n), self.steady.cash.reshape(-1, n)).reshape(spending.shape)
+        return slope * self._passed_on if self.chooses_hours else slope
+
+    @lazy
+    def heads(self) -> Matrix:
+        """The distribution of households, each counted once. Each type's sums to 1."""
+        return self.weighted(0) if self.people.in_levels else self.steady.mass
+
+    def weighted(self, power: int) -> Matrix:
+        """The distribution with each household weighted by this power of its permanent income."""
+        steady, mass = self.steady, self.steady.mass.copy()
+        for k in range(len(mass)):
+            moves = steady.moves(k)
+            assert moves.turnover is not None
+            moves = moves._replace(
+                turnover=moves.turnover._replace(arriving=self.people.growth**power), keep_wealth=False
+            )
+            work = settle_distribution(mass[k], moves, "auto", np.ones(steady.grid.size), _PRECISION)
+            steady.economy.work.spend(work, "distribution", steady.r)
+        return mass
+
+    @lazy
+    def newborn(self) -> Matrix:
+        """(type, state, assets)."""
+        return np.array([newborn_mass(mass, self.steady.moves(k)) for k, mass in enumerate(self.steady.mass)])
+
+    @property
+    def felicities(self) -> list[Felicity]:
+        """The parts of period utility. A bequest goes with the first."""
+        preferences = self.people.preferences
+        first = preferences.of_consumption(np.maximum(self.consumption, 0.0), self.hours, self.terms.unit)
+        second = preferences.of_hours(np.asarray(self.hours)) if self.chooses_hours else None
+        return [first] if second is None else [first, second]
+
+    def of_estates(self, estates: Matrix) -> Felicity:
+        return self.people.preferences.of_consumption(np.maximum(estates, 0.0), 0.0, self.terms.unit)
+
+    def value(self) -> Matrix:
+        """Expected lifetime utility, in the model's units, by following the policy through the Bellman equation."""
+        value, saved = np.zeros(self.consumption.shape), np.maximum(self.steady.saved, 0.0)
+        for number, felicity in enumerate(self.felicities):
+            for k, problem in enumerate(self.steady.problems):
+                estates = None if number or problem.estates is None else self.of_estates(problem.estates).flow
+                value[k] += problem.value(felicity._replace(flow=felicity.flow[k].copy()), estates, saved[k], 1e-11)
+        return value
+
+    @lazy
+    def pareto_exponent(self) -> float:
+        """That of the type with the thickest tail; NaN if there is none."""
+        economy = self.steady.economy
+        return self.terms.rich(economy.betas[-1]).exponent() if economy.may_have_tail else math.nan

@@ -1,0 +1,123 @@
+"""Checks on a steady state: how well it solves its own equations, and whether it describes the economy at all."""
+
+import numpy as np
+
+from solver.distributions.summaries import saved_above
+from solver.equilibrium.limits import HIGHEST_LIMIT
+from solver.equilibrium.steady import SteadyState, impatience
+from solver.equilibrium.unknowns import check_balanced
+from solver.errors import InvalidParameter, NoEquilibrium
+from solver.households.egm import backward_step
+from solver.households.euler import euler_errors, with_midpoints
+from solver.kernels.jit import Vector
+
+NEAR_TOP = 1.5  # where wealth is kept beyond the top, all within this factor of it counts as there
+_PEOPLE_PER_WEALTH = 0.1  # beyond the top, a share of households counts as this share of wealth
+
+
+def diagnostics(steady: SteadyState) -> dict[str, float]:
+    mean, largest, of_savers = _euler_errors(steady)
+    nodes, people = steady.grid.nodes, steady.people
+    demand = steady.supply if steady.economy.fixed_rate is not None else steady.demand
+    if people.has_births:  # what the living hold is what survivors and heirs were left
+        kept = people.staying + people.dying * people.has_heirs
+        held = steady.mean(steady.layout.assets[:, None] / people.arriving[..., None])
+        drift = steady.mean(kept[..., None] * steady.savings) - held
+    else:
+        drift = steady.supply - float(steady.marginal @ steady.layout.nodes[0])
+    return {
+        "euler_error_mean": mean,
+        "euler_error_max": largest,
+        "euler_error_of_savers": of_savers,
+        "market_residual": max(steady.supply - demand, drift, key=abs) / max(demand, 1.0),
+        "top_mass": abs(sum(steady.marginal[nodes.searchsorted(0.9 * steady.grid.top) :].tolist())),
+        "grid_points": steady.grid.size,
+    }
+
+
+def check_meaning(steady: SteadyState, precision: float) -> None:
+    """Raise if the steady state rests on something that only let the search pass through."""
+    terms = steady.terms
+    if not terms.parts:
+        return
+    check_balanced(steady, precision)
+    if steady.layout.shortfall > 0:
+        raise NoEquilibrium(
+            f"At r = {steady.r:.6g}, the poorest cannot pay their taxes even by consuming nothing: they fall short by "
+            f"{steady.layout.shortfall * terms.unit:.3g}. Lower the taxes that do not depend on income."
+        )
+    if steady.layout.limits.max() >= HIGHEST_LIMIT:
+        raise NoEquilibrium(
+            f"At r = {steady.r:.6g} debt costs nothing, so the natural limit is infinite. Give a number."
+        )
+
+
+def check_satiation(steady: SteadyState) -> None:
+    """Quadratic utility describes nobody who has reached its bliss point."""
+    if (preferences := steady.people.preferences).quadratic:
+        sated = abs(steady.mean(steady.within_period[0] > preferences.bliss - preferences.least_gap))
+        if sated > 1e-6:
+            raise InvalidParameter(
+                "sigma",
+                f'is {preferences.sigma:g}, which puts the bliss point of utility = "quadratic" at '
+                f"{preferences.bliss:.4g} times mean income, and {sated:.2g} of households reach it. Lower sigma.",
+            )
+
+
+def overflow(steady: SteadyState) -> float:
+    """Roughly the error in mean wealth, relative to it, that comes from the grid's top."""
+    if steady.economy.may_have_tail:
+        return float(error_of_top(steady)[steady.grid.nodes.searchsorted(steady.grid.top / NEAR_TOP)])
+    lost = saved_above(steady.grid.top, steady.saved.ravel(), steady.mass.ravel()) / len(steady.mass)
+    return lost / (_mixing(steady) * max(steady.supply, 1e-12))  # the flow lost there, times how long it would last
+
+
+def error_of_top(steady: SteadyState) -> Vector:
+    """What `overflow` would be if the grid ended at each node.
+
+    Where wealth is kept beyond the top, what matters is how far saving there is from proportional to assets.
+    """
+    nodes, marginal = steady.grid.nodes, np.abs(steady.marginal)
+    beyond = (marginal * nodes)[::-1].cumsum()[::-1] / max(steady.supply, 1e-12)
+    if not steady.economy.may_have_tail:
+        return beyond
+    saved, slope = steady.saved[..., 1:], np.diff(steady.saved) / np.diff(nodes)
+    bend = np.abs(saved / nodes[1:] - slope).reshape(-1, nodes.size - 1).max(axis=0)
+    if steady.economy.has_own_budget:  # it may go on changing beyond the top
+        terms = steady.terms
+        gross = terms.resources(nodes[None, None, 1:] * terms.unit, terms.typical_hours)[1]
+        limit = terms.return_on_fortunes * steady.people.saving_price * steady.people.growth
+        bend = np.maximum(bend, np.abs(gross - limit[..., None]).max(axis=(0, 1)))
+    error = beyond * np.minimum(np.append(1.0, bend) / _mixing(steady), 1.0)
+    error += _PEOPLE_PER_WEALTH * marginal[::-1].cumsum()[::-1]
+    return np.maximum.accumulate(error[::-1])[::-1]
+
+
+def _mixing(steady: SteadyState) -> float:
+    """The share by which the wealth of the rich falls back in a period."""
+    economy = steady.economy
+    return impatience(steady.terms, economy.betas[-1]) / max(steady.people.preferences.aversion, 1.0)
+
+
+def _euler_errors(steady: SteadyState) -> tuple[float, float, float]:
+    layout, state, found = steady.layout, steady.state, []
+    outlay = (
+        steady.spending if steady.people.preferences.plain else steady.within_period[0] * steady.terms.price[..., None]
+    )
+    for k, problem in enumerate(steady.problems):
+        nodes, spending = with_midpoints(layout.nodes, steady.spending[k])
+        finer = layout.on(nodes, 2 * layout.kink)
+        if state.hours is None:
+            tables, tastes = (finer_problem := finer.problem(problem.beta)).tables, finer_problem.tastes
+        else:
+            hours = np.maximum(with_midpoints(layout.nodes, state.hours[k])[1], 0.0)
+            tables, tastes = (
+                (finer_problem := finer.problem(problem.beta, hours, spending)).tables,
+                finer_problem.tastes,
+            )
+        stepped = np.empty_like(spending)
+        backward_step(spending, tables, tastes, tables, tastes, stepped)
+        found.append(euler_errors(steady.spending[k], stepped, steady.saved[k], outlay[k], steady.mass[k]))
+    means, largest, of_savers = zip(*found, strict=True)
+    scale = len(found) * (float(steady.people.shares.sum()) if steady.people.in_levels else 1.0)
+    return sum(means) / scale, max(largest), sum(of_savers) / scale

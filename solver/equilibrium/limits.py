@@ -1,0 +1,83 @@
+"""The most that households may owe: the stated limit, or what the worst luck still lets them repay (Aiyagari 1994)."""
+
+import math
+
+import numpy as np
+
+from solver.equilibrium.terms import JUST_IN_DEBT, Terms
+from solver.kernels.jit import Matrix, Vector
+
+HIGHEST_LIMIT = 1e9  # in mean incomes: it stands for none
+_ENDLESS_HOURS = 1e6  # times the typical ones
+
+
+def debt_limits(terms: Terms) -> Vector:
+    """On entering each age, and on leaving the last, in mean incomes."""
+    people = terms.people
+    if not terms.parts:  # the model's `limit_at` has seen to it
+        return np.array([terms.budget.limit / terms.unit] * 2)
+    stated = stated_limits(terms)
+    if not stated.any():
+        return np.zeros(people.ages + 1)
+    limits = np.minimum(np.append(stated[0], stated), 1.0)
+    for _ in range(50):  # Newton's method, which ends at once if resources are linear in debt
+        income, slope = ability_to_pay(terms, limits[:-1])
+        last, limits = limits, (_for_ever if people.ages == 1 else _by_age)(terms, stated, income, slope)
+        if np.abs(limits - last).max() <= 1e-9 * limits.max():
+            break
+    return limits
+
+
+def stated_limits(terms: Terms) -> Vector:
+    """On the debt chosen at each age. Whoever may die and cares for their estate leaves it above -bequest_shift."""
+    people = terms.people
+    stated = people.table(terms.accounts(np.zeros((1, 1, 1)), terms.typical_hours).limit).min(axis=1)
+    if people.bequest_weight and not people.preferences.quadratic:
+        stated = np.where(people.surviving.min(axis=1) < 1, np.minimum(stated, people.bequest_shift), stated)
+    stated[-1] = stated[-1] if people.ages == 1 else 0.0
+    return np.minimum(stated / terms.unit, HIGHEST_LIMIT)
+
+
+def ability_to_pay(terms: Terms, debts: Vector) -> tuple[Matrix, Matrix]:
+    """(age, state): working all they can, households with about these debts have cash of  income - slope * debt."""
+    people, preferences = terms.people, terms.people.preferences
+    hours = 1.0 if preferences.labor is None else min(preferences.time, _ENDLESS_HOURS * terms.typical_hours)
+    resources, slope = terms.resources(np.minimum(-debts * terms.unit, JUST_IN_DEBT)[:, None, None], hours)
+    slope = np.maximum(people.table(slope), 1e-9)
+    income = people.table(resources) / terms.unit + slope * debts[:, None]
+    return np.where(np.abs(income) < 1e-10, 0.0, income) / people.saving_price, slope / people.saving_price
+
+
+def _serviceable(income: Vector, slope: Vector) -> float:
+    """The debt whose interest the worst of these states can pay for ever."""
+    dear = slope > 1
+    return max(float((income[dear] / (slope[dear] - 1)).min(initial=math.inf)), 0.0)
+
+
+def _for_ever(terms: Terms, stated: Vector, income: Matrix, slope: Matrix) -> Vector:
+    if stated[0] == HIGHEST_LIMIT and income.min() <= 0:
+        return np.zeros(2)
+    return np.full(2, min(stated[0], _serviceable(income[0], slope[0])))
+
+
+def _by_age(terms: Terms, stated: Vector, income: Matrix, slope: Matrix) -> Vector:
+    """Heirs take on debts, so whoever may die owes no more than the newborn can repay."""
+    people = terms.people
+    mortal = people.surviving.min(axis=1) < 1
+
+    def limits_with(inherited: float) -> Vector:
+        limits, chosen = np.zeros(people.ages + 1), np.where(mortal, np.minimum(stated, inherited), stated)
+        for age in range(people.ages - 1, -1, -1):
+            repayable = max(float(((income[age] + limits[age + 1]) / slope[age]).min()), 0.0)
+            limits[age] = min(repayable, chosen[age - 1] if age else HIGHEST_LIMIT)
+        return limits
+
+    limits = limits_with(HIGHEST_LIMIT)
+    inherited = float(limits[1:][mortal].max()) if people.has_heirs else 0.0
+    if inherited > limits[0] or (inherited and inherited > limits_with(inherited)[0]):
+        from scipy.optimize import brentq  # slow to import
+
+        inherited = brentq(lambda debt: limits_with(debt)[0] - debt, 0.0, inherited, xtol=1e-14)
+        limits = limits_with(inherited)
+    limits[0] = inherited
+    return limits

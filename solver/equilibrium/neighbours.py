@@ -1,0 +1,80 @@
+"""Starting from a nearby economy's solution, as a sweep does. That changes the time taken, and not the grids."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from solver.equilibrium.economy import Economy
+from solver.equilibrium.level import Level
+from solver.equilibrium.market import is_remote
+from solver.equilibrium.search import Root, cold_start
+
+_CLOSE = 0.3  # in t, in the log of a grid's scale, and between two steps relative to their length
+_FROM_COLD, _FROM_NEIGHBOUR, _ALONG_A_LINE = 1.0, 0.05, 0.005  # the excess supply to expect at the first trial
+
+Place = tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Trail:
+    """What a solved economy leaves to the next one."""
+
+    economy: Economy
+    levels: Sequence[Level]
+    place: Place
+    step: Place | None  # from the place before
+
+
+def place_of(economy: Economy, wealth: float) -> Place:
+    """A few numbers, each of order 1, that tell in which direction a sweep is moving."""
+    income = economy.income
+    return 10 * economy.betas[-1], math.log(economy.sigma), income.gini, income.transition[0, 0], math.log(wealth)
+
+
+def step_to(place: Place, near: Trail | None) -> Place | None:
+    return None if near is None else tuple(new - old for new, old in zip(place, near.place, strict=True))
+
+
+def first_start(economy: Economy, place: Place, near: Trail | None) -> tuple[Root, float, Level | None]:
+    """A start for the first grid, its likely excess supply, and `near`'s first level if this step repeats the last."""
+    cold = cold_start(economy)
+    if near is None or not _alike(economy, near.economy):
+        return cold, _FROM_COLD, None
+    root, old, new = near.levels[0].root, near.economy.people.shares, economy.people.shares
+    if is_remote(economy, root):  # which equilibrium is found must not hang on `near`
+        return cold, _FROM_COLD, None
+    state, tangent = root.state, root.tangent
+    if economy.parts or near.economy.income.shares is not economy.income.shares:
+        reweight = np.divide(new, old, out=np.zeros_like(new), where=old > 0)[..., None]
+        state, tangent = (s and dataclasses.replace(s, mass=s.mass * reweight) for s in (state, tangent))
+    start, step = (
+        Root(root.t, state, tangent, root.span, root.slope, stride=cold.stride, outermost=root.outermost),
+        step_to(place, near),
+    )
+    if step and near.step and not economy.parts and math.dist(step, near.step) < _CLOSE * math.hypot(*step) < _CLOSE**2:
+        return start, _ALONG_A_LINE, near.levels[0]
+    return start, _FROM_NEIGHBOUR, None
+
+
+def similar_levels(pilot: Level, near: Trail | None) -> Sequence[Level]:
+    """`near`'s, if the finer grids will differ from the pilot much as they did there."""
+    if near is None or pilot.steady.economy.parts or not _alike(pilot.steady.economy, near.economy):
+        return ()
+    other = near.levels[0]
+    apart = abs(other.root.t - pilot.root.t), abs(math.log(other.steady.grid.scale / pilot.steady.grid.scale))
+    return near.levels if max(apart) < _CLOSE else ()
+
+
+def _alike(economy: Economy, other: Economy) -> bool:
+    """Whether the one's arrays and unknowns mean what the other's do."""
+    if economy.bracket or other.bracket or len(economy.betas) != len(other.betas):
+        return False
+    if economy.people.shape != other.people.shape or (other.people.shares[economy.people.shares > 0] <= 0).any():
+        return False
+    kinds = [
+        ([type(part) for part in each.parts], [unknown.name for unknown in each.unknowns]) for each in (economy, other)
+    ]
+    return kinds[0] == kinds[1] and (economy.fixed_rate is None) == (other.fixed_rate is None)

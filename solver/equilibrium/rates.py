@@ -1,0 +1,123 @@
+"""The interest rates between which an equilibrium can lie, and the coordinate t in which it is searched for.
+
+t = log((highest - r) / (r - lowest)), where the log of supply over demand is close to a falling straight line, however
+near the root lies to either end. The highest rate depends on the unknowns, such as a tax on capital.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from solver.equilibrium.economy import Economy
+from solver.equilibrium.limits import HIGHEST_LIMIT, ability_to_pay, stated_limits
+from solver.equilibrium.steady import NoPlan
+from solver.equilibrium.terms import Terms
+from solver.kernels.jit import Vector
+
+_HIGHEST = 1000.0
+_LIFETIME_RISE = 1000  # in a finite life, the search stops where consumption would grow this much more than income
+
+
+def rate_at(economy: Economy, t: float, unknowns: Vector | None = None) -> float:
+    highest = highest_rate(economy, unknowns)
+    return highest - (highest - lowest_rate(economy)) / (1 + math.exp(-t))
+
+
+def highest_rate(economy: Economy, unknowns: Vector | None = None) -> float:
+    """From here on, mean wealth is infinite. In a finite life with no heirs it never is, but it is absurd."""
+    if economy.rate_ceiling is not None:
+        return economy.rate_ceiling
+    if not economy.parts:
+        return economy.patient_rate
+    values, known = economy.guess if unknowns is None else unknowns, economy.known
+    if known.get("highest_at") != (key := values.tobytes()):
+        start = known.get("highest", max(economy.patient_rate, lowest_rate(economy) + 0.01))
+        rate = _crossing(lambda r: _overgrowth(Terms(economy, r, values)), start, lowest_rate(economy))
+        if rate <= lowest_rate(economy):
+            raise NoPlan(
+                f"The wealth of the rich grows faster than they die or spend at every rate above {rate:.6g}, so mean "
+                "wealth is infinite. Lower beta, or the differences in returns or patience."
+            )
+        known["highest_at"], known["highest"] = key, rate
+    return known["highest"]
+
+
+def lowest_rate(economy: Economy) -> float:
+    """With no stated limit, debt has no bound either unless it costs something."""
+    if not economy.parts:
+        return economy.lowest_rate
+    if "lowest" not in economy.known:
+        people, lowest = economy.people, max(economy.lowest_rate, economy.people.lowest_rate)
+
+        def cost_of_debt(r: float) -> float:
+            return math.log(ability_to_pay(Terms(economy, r, economy.guess), np.ones(1))[1].max())
+
+        terms = Terms(economy, max(lowest, 0.0) + 0.01, economy.guess)
+        if stated_limits(terms).max() == HIGHEST_LIMIT:
+            if people.ages > 1:
+                lowest = max(lowest, 1e-6 ** (1 / (people.ages - 1)) - 1)
+            elif ability_to_pay(terms, np.zeros(1))[0].min() > 0:
+                lowest = _crossing(cost_of_debt, terms.budget.r, lowest)
+        economy.known["lowest"] = lowest
+    return economy.known["lowest"]
+
+
+def typical_rate(economy: Economy) -> float:
+    """That at which the most patient, without risk, would keep consumption level; within the range."""
+    if not economy.parts:
+        return economy.patient_rate
+    if "typical" not in economy.known:
+        lowest, highest = lowest_rate(economy), highest_rate(economy)
+        rate = _crossing(lambda r: _tilt(Terms(economy, r, economy.guess), economy.betas[-1]), highest, lowest, 1e-4)
+        economy.known["typical"] = min(max(rate, lowest + min((highest - lowest) / 2, 0.03)), highest)
+    return economy.known["typical"]
+
+
+def first_t(economy: Economy) -> float:
+    highest, lowest, typical = highest_rate(economy), lowest_rate(economy), typical_rate(economy)
+    gap = highest - typical + min(max(0.2 * typical, 1e-3), 0.3 * (typical - lowest))
+    return math.log(gap / (highest - lowest - gap))
+
+
+def unbounded_growth(terms: Terms) -> float:
+    """From 1 on, the rich have no finite mean wealth, or no bound on their utility."""
+    rich = terms.rich(terms.economy.betas[-1])
+    return max(rich.wealth_growth(), rich.utility_growth if rich.sigma < 1 else 0.0)
+
+
+def _overgrowth(terms: Terms) -> float:
+    """Rises with r, through 0 at the highest rate."""
+    people = terms.people
+    if people.ages == 1:
+        return math.log(unbounded_growth(terms))
+    earned = (people.shares * people.table(people.productivity)).sum(axis=1) / people.shares.sum(axis=1)
+    rise = math.log(_LIFETIME_RISE * earned.max() / max(earned[0], 1e-3 * people.labor))
+    steepest = min(rise * max(people.preferences.aversion, 1.0) / (people.ages - 1), math.log(_HIGHEST))
+    absurd = _tilt(terms, terms.economy.betas[0]) - steepest
+    return max(absurd, math.log(max(unbounded_growth(terms), 1e-300)) / people.ages) if people.has_heirs else absurd
+
+
+def _tilt(terms: Terms, beta: float) -> float:
+    """The mean log of beta (1 + r) for the rich, with their taxes and their chance of dying."""
+    people, rich = terms.people, terms.return_on_fortunes
+    weights = people.shares * (people.surviving > 0)
+    lasting = np.where(weights > 0, people.surviving, 1.0) * people.growth ** (1 - people.preferences.aversion)
+    return float(np.vdot(weights, np.log(people.table(beta + people.patience) * lasting * rich)) / weights.sum())
+
+
+def _crossing(rising: Callable[[float], float], start: float, lowest: float, tolerance: float = 1e-11) -> float:
+    """The rate at which a function that is roughly log(1 + r) is 0, or else the end of the range that is nearest."""
+    low, high, r, slope, last = lowest, _HIGHEST, start, 1.0, None
+    for _ in range(200):
+        if abs(value := rising(r)) < tolerance:
+            return r
+        low, high = (low, r) if value > 0 else (r, high)
+        if high - low < 1e-12 * (1 + abs(r)):
+            break
+        if last is not None and (value - last[1]) * (r - last[0]) > 0:
+            slope = (value - last[1]) / math.log1p((r - last[0]) / (1 + last[0]))
+        last, r = (r, value), (1 + r) * math.exp(min(-value / slope, 2.0)) - 1
+        if not low < r < high:
+            r = low + (high - low) * (0.1 if low == lowest else 0.5)
+    return low

@@ -1,0 +1,99 @@
+"""Where the search fails: walks over all rates, to a start near an equilibrium or to the reason that there is none."""
+
+import itertools
+
+from solver.equilibrium.economy import Economy
+from solver.equilibrium.rates import rate_at
+from solver.equilibrium.search import NoRate, Root, Solver, SupplyFallsShort, Trial, cold_start, try_at
+from solver.equilibrium.unknowns import Unbalanced
+from solver.errors import NoEquilibrium, NotConverged
+from solver.part import writes
+
+SCAN_STEP = 0.25  # of t
+_SCAN_REACH = 9.0  # of t
+_MOST_FAILURES = 4  # of a scan, since households take far longer to fail than to solve
+_EDGE_HALVINGS = 4
+
+
+def scan_down(economy: Economy, solve_at: Solver, failure: NotConverged) -> Root:
+    """Walk down from the highest rate to the first at which households hold too little.
+
+    Where zero income is possible, saving rises again as r falls towards the lowest rate, so a
+    search can stride over the equilibrium, and there may be none.
+    """
+    guess, reached, failures = None, None, 0
+    for t in (SCAN_STEP * step for step in range(-32, 33)):
+        try:
+            trial = try_at(solve_at, t, guess, 1e-5, 0.0)
+        except NotConverged:
+            failures += 1
+            if failures >= _MOST_FAILURES:
+                break
+            continue
+        if trial.excess < 0:
+            return Root(t, trial.steady.state, stride=0.1)
+        guess, reached = trial.steady.state, t
+    if (
+        reached is not None
+        and reached > 4
+        and economy.income.lowest == 0 == economy.budget(economy.lowest_rate / 2).limit
+    ):
+        raise NoEquilibrium(
+            f"For fear of zero income, households hold more than is demanded at every rate down to "
+            f"r = {rate_at(economy, reached):.4g}, and below {economy.lowest_rate:.4g} "
+            "no plan has a finite expected utility."
+        )
+    raise failure
+
+
+def may_turn_back(economy: Economy) -> bool:
+    """Whether supply may fall short at the highest rate and yet meet demand at a lower one, as with public debt."""
+    return economy.people.ages > 1 or any(writes(part, "bonds") and economy.unknowns for part in economy.parts)
+
+
+def scan_outward(economy: Economy, solve_at: Solver, failure: NotConverged) -> Root:
+    """Walk up from the first guess, then down, to a rate at which supply rises through demand.
+
+    With taxes and debt there may be none, and at some rates no steady state at all. The edges of those are looked into.
+    """
+    start, seen, errors = cold_start(economy), [], []
+
+    def tried(t: float, near: Trial | None) -> Trial | None:
+        try:
+            seen.append(try_at(solve_at, t, near and near.steady.state, 1e-4, 1.0))
+        except NotConverged as error:
+            if economy.work.left < 0:
+                raise
+            errors.append(error)
+            return None
+        return seen[-1]
+
+    for step in (-start.stride / 3, start.stride / 3):
+        t, before = start.t, tried(start.t, None)
+        while (
+            abs(t + step) < _SCAN_REACH
+            and sum(not isinstance(e, Unbalanced | NoEquilibrium) for e in errors) < _MOST_FAILURES
+        ):
+            here, t, step = tried(t + step, before), t + step, step * 1.2
+            good, bad = (before, t) if here is None else (here, t - step / 1.2)
+            for _ in range(_EDGE_HALVINGS if (here is None) != (before is None) else 0):
+                assert good is not None
+                middle = tried((good.t + bad) / 2, good)
+                good, bad = (good, (good.t + bad) / 2) if middle is None else (middle, bad)
+            for high, low in itertools.pairwise(sorted(seen, key=lambda trial: trial.t)):
+                if high.excess > 0 > low.excess:
+                    return Root(low.t, low.steady.state, stride=(low.t - high.t) / 2)
+            before = here
+    unexplained = [error for error in errors if not isinstance(error, Unbalanced | NoEquilibrium)]
+    if unexplained or len({trial.excess > 0 for trial in seen}) > 1:
+        raise failure
+    if not seen:
+        raise NoRate(f"There is no steady state at any rate tried. {errors[0]}")
+    rates, short = [trial.steady.r for trial in seen], seen[0].excess < 0
+    if short and isinstance(failure, SupplyFallsShort) and (economy.people.ages == 1 or economy.people.has_heirs):
+        raise failure
+    elsewhere = min(errors, key=lambda error: not isinstance(error, Unbalanced), default="")
+    raise NoRate(
+        f"Households hold {'less' if short else 'more'} than is demanded at every rate from {min(rates):.4g} to "
+        f"{max(rates):.4g}{' at which there is a steady state' * bool(errors)}. {elsewhere}".strip()
+    )

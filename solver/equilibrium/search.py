@@ -1,0 +1,174 @@
+"""A safeguarded secant search, on the t of `solver.equilibrium.rates`, for where supply meets demand."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from solver.equilibrium.economy import Economy
+from solver.equilibrium.grid import Grid
+from solver.equilibrium.rates import first_t, rate_at
+from solver.equilibrium.steady import Iterate, SteadyState
+from solver.errors import NoEquilibrium, NotConverged
+from solver.kernels.jit import Matrix, Vector
+
+_REACH = 22.0  # of t: within 3e-10 of either end, relative to their distance
+_FLOOR = 0.05  # keeps the log finite where nobody saves
+_TRIALS = 120
+
+_MOST_RETREATS = 3
+_NEAR = 300  # times the precision: excess supply within this is solved for in full
+_LOOSEST = 2e-3  # of a trial's precision
+
+Solver = Callable[[float, Iterate | None, float], SteadyState]
+
+
+class SupplyFallsShort(NotConverged):
+    """Even at the highest rate, households hold less than is demanded: often the grid's top is too low."""
+
+
+class NoRate(NoEquilibrium):
+    """A scan of all rates found none that clears the market."""
+
+
+@dataclass(eq=False, slots=True)
+class Root:
+    """A steady state at `t`, and how it and excess supply move with t."""
+
+    t: float
+    state: Iterate | None = None
+    tangent: Iterate | None = None  # the change over `span` of t
+    span: float = 1.0
+    slope: float | None = None
+    slope_error: float = 0.03  # relative, if the slope is used on the next grid or for a neighbour
+    stride: float = 1.5  # the longest first step of a search from here
+    outermost: tuple[Vector, Matrix] | None = None  # those unknowns, and their Jacobian
+
+    def on(self, grid: Grid) -> "Root":
+        state, tangent = self.state and self.state.on(grid), self.tangent and self.tangent.on(grid)
+        return Root(self.t, state, tangent, self.span, self.slope, self.slope_error, self.stride, self.outermost)
+
+    def moved_to(self, t: float) -> Iterate | None:
+        """The steady state at a nearby t, to first order."""
+        if self.state is None or self.tangent is None or not 0 < abs(t - self.t) < 0.5:
+            return self.state
+        return self.state.plus((t - self.t) / self.span, self.tangent)
+
+
+class Trial(NamedTuple):
+    t: float
+    excess: float
+    precision: float
+    steady: SteadyState
+
+
+def cold_start(economy: Economy) -> Root:
+    """With parts the range of rates may be vast, and a first step of the usual length would stride to absurd ones."""
+    if economy.fixed_rate is not None:
+        return Root(0.0)
+    root = Root(first_t(economy))
+    if economy.parts:
+        r, speed = rate_at(economy, root.t), (rate_at(economy, root.t - 1e-3) - rate_at(economy, root.t)) * 1e3
+        root.stride = min(root.stride, (0.03 + abs(r) / 2) / speed)
+    return root
+
+
+def find_root(
+    economy: Economy,
+    solve_at: Solver,
+    start: Root,
+    precision: float,
+    distance: float,
+) -> Root:
+    """Where `solve_at(t, guess, precision)` supplies what its budget demands; supply falls in t.
+
+    Trials far from the root are solved loosely. The last step is taken along the tangent, unsolved,
+    once its error is below `precision`.
+    """
+    root, t, stride = start, start.t, start.stride
+    low, high = -math.inf, math.inf  # excess supply is positive at `low`, negative at `high`
+    last: Trial | None = None
+    retreats = 0
+    for _ in range(_TRIALS):
+        try:
+            trial = try_at(solve_at, t, root.moved_to(t), precision, distance)
+        except NotConverged:  # with parts, there may be no steady state at rates beyond the root
+            if (
+                not economy.parts
+                or last is None
+                or economy.work.left < 0
+                or (retreats := retreats + 1) > _MOST_RETREATS
+            ):
+                raise
+            t, stride = (t + last.t) / 2, abs(t - last.t) / 4
+            continue
+        slope, tangent, span, slope_error = root.slope, root.tangent, root.span, start.slope_error
+        if last is not None:
+            change, noise = trial.excess - last.excess, trial.precision + last.precision
+            if abs(change) > 20 * noise or slope is None:
+                span, tangent = t - last.t, trial.steady.state.plus(-1.0, last.steady.state)
+                slope = change / span
+                slope_error = min(abs(t - last.t) + noise / max(abs(change), noise), 1.0)
+        root = Root(t, trial.steady.state, tangent, span, slope)
+        step = -trial.excess / slope if slope is not None and slope < 0 else math.copysign(stride, trial.excess)
+        if trial.precision <= precision:
+            # Across a jump in supply the slope is huge and the step tiny, so the excess itself must be small too.
+            step_error = abs(trial.excess) * max(slope_error, abs(step), abs(trial.excess))
+            if step_error < precision and abs(step) < 0.01 and tangent and _smooth(trial, step):
+                return Root(t + step, root.moved_to(t + step), tangent, span, slope)
+            if abs(trial.excess) < precision / 10:
+                return root
+        low, high = (t, high) if trial.excess > 0 else (low, t)
+        if high - low < precision and abs(trial.excess) < 30 * precision:  # as near as iteration's noise allows
+            return root
+        _check_bracket(economy, trial, low, high)
+        slow = last is not None and abs(trial.excess) > 0.7 * abs(last.excess)
+        if abs(step) >= stride:
+            step, stride = math.copysign(stride, step), stride * 1.5
+        t += step
+        if math.isfinite(high - low) and (slow or not low < t < high):
+            t = (low + high) / 2
+        t = min(max(t, -_REACH), _REACH)
+        last, distance = trial, abs(trial.excess) * min(max(slope_error, abs(step)), 1.0)
+    raise NotConverged(f"The search for the interest rate did not settle in {_TRIALS} trials.")
+
+
+def _smooth(trial: Trial, step: float) -> bool:
+    """Whether a step may be taken along the tangent. That may span a move of the node that sits at zero assets."""
+    return not trial.steady.layout.has_kink or abs(step) < 100 * trial.precision
+
+
+def try_at(solve_at: Solver, t: float, guess: Iterate | None, precision: float, distance: float) -> Trial:
+    """Solve just precisely enough to be sure of the sign and size of excess supply, which is about `distance`.
+
+    The next trial's will be about its square, and noise must stay well below that.
+    """
+    asked = precision if distance < _NEAR * precision else min(distance * min(distance, 0.1) / 10, _LOOSEST)
+    while True:
+        asked = max(asked, precision)
+        steady = solve_at(t, guess, asked)
+        ratio = max(steady.supply, 0.0) / steady.demand if steady.demand > 0 else 1e3
+        guess, excess = steady.state, math.log((ratio + _FLOOR) / (1 + _FLOOR))
+        if asked <= precision or abs(excess) > 50 * asked:
+            return Trial(t, excess, asked, steady)
+        asked = min(excess**2 if abs(excess) > _NEAR * precision else precision, abs(excess) / 100)
+
+
+def _check_bracket(economy: Economy, trial: Trial, low: float, high: float) -> None:
+    r = trial.steady.r
+    if high <= -_REACH and (economy.rate_ceiling is not None or economy.parts):
+        raise SupplyFallsShort(f"Households hold too little at every rate tried, up to r = {r:.6g}.")
+    if high <= -_REACH:
+        raise SupplyFallsShort(
+            f"Households hold too little at every rate up to within 1e-9 of 1/beta - 1 = {r:.6g}: "
+            "there is too little risk for the distribution to be computed."
+        )
+    if low >= _REACH:
+        raise NotConverged(f"Households hold more than is demanded at every rate tried, down to r = {r:.9g}.")
+    if high - low < 1e-11:
+        if abs(r) < 1e-9 and abs(trial.excess) > 1e-4:
+            raise NoEquilibrium(
+                "No rate clears the market: with zero income possible, the natural limit forbids debt at any r > 0, "
+                "and households save too much there, but they borrow too much at any r <= 0."
+            )
+        raise NotConverged(f"Excess supply changes sign at r = {r:.6g} without passing through zero.")

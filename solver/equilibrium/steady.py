@@ -1,0 +1,262 @@
+"""The households' steady state on given terms, and what they then supply to the market."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from solver.caching import lazy
+from solver.distributions.stationary import Moves, settle_distribution
+from solver.equilibrium.grid import Grid
+from solver.equilibrium.tables import Layout
+from solver.equilibrium.terms import Terms
+from solver.errors import NoEquilibrium, NotConverged
+from solver.households.policy import best_policy
+from solver.households.problem import Problem
+from solver.households.tail import spectral_radius
+from solver.kernels.jit import Matrix, Vector
+from solver.part import Aggregates
+
+_FAST_MIXING = 0.05  # no faster than this is counted on
+
+
+@dataclass(eq=False, slots=True)
+class Iterate:
+    """What the solver iterates on. Arrays are (patience type, age, state, assets), and each type has the same mass."""
+
+    grid: Grid
+    spending: Matrix
+    mass: Matrix
+    unknowns: Vector
+    hours: Matrix | None = None  # around which earnings are made linear, if they are not
+    jacobian: Matrix | None = None  # of the targets in the unknowns
+
+    def on(self, grid: Grid) -> "Iterate":
+        """An approximation on another grid, to start from."""
+        if grid == self.grid:
+            return self
+        spending, mass = self.grid.policy_on(grid, self.spending), self.grid.mass_on(grid, self.mass)
+        hours = None if self.hours is None else self.grid.policy_on(grid, self.hours)
+        return Iterate(grid, spending, mass, self.unknowns, hours, self.jacobian)
+
+    def plus(self, multiple: float, other: "Iterate") -> "Iterate":
+        spending, mass = self.spending + multiple * other.spending, self.mass + multiple * other.mass
+        unknowns = self.unknowns + multiple * other.unknowns if self.unknowns.size else self.unknowns
+        hours = self.hours if self.hours is None or other.hours is None else self.hours + multiple * other.hours
+        return Iterate(self.grid, spending, mass, unknowns, hours, self.jacobian)
+
+
+class NoPlan(NoEquilibrium, NotConverged):
+    """The household's problem has no solution on these terms, though it may have on others."""
+
+
+class SteadyState:
+    """Policies and a distribution on `terms`. Amounts are in mean incomes, and assets are measured from the limit."""
+
+    def __init__(
+        self, terms: Terms, state: Iterate, layout: Layout | None = None, problems: list[Problem] | None = None
+    ) -> None:
+        self.terms, self.economy, self.people, self.state = terms, terms.economy, terms.people, state
+        self.grid, self.mass = state.grid, state.mass
+        self.layout = layout or Layout(terms, state.grid.nodes, state.grid.step)
+        self.problems = problems or [_problem(self.layout, state, k) for k in range(len(state.mass))]
+        if len(self.problems) == 1:
+            self.cash = self.problems[0].tables.cash[None]
+        else:
+            self.cash = np.array([problem.tables.cash for problem in self.problems])
+        self.spending = state.spending if problems else np.minimum(state.spending, self.cash)
+        self.saved = self.cash - self.spending
+        paid = self.mass * self.people.saving_price[..., None] if self.people.has_births else self.mass
+        self.supply = float(np.vdot(paid, self.saved)) / (len(paid) * (1 + self.people.growth_rate))
+
+    @property
+    def r(self) -> float:
+        return self.terms.budget.r
+
+    @lazy
+    def within_period(self) -> tuple[Matrix, Matrix | float, Matrix | float]:
+        """Consumption, hours, and d outlay on consumption / d spending."""
+        if self.people.preferences.plain:
+            return self.spending / self.terms.price[..., None] if self.terms.parts else self.spending, 1.0, 1.0
+        found = [problem.within_period(z) for problem, z in zip(self.problems, self.spending, strict=True)]
+        c, hours, passed_on = np.swapaxes(found, 0, 1)
+        return c, hours if self.people.preferences.labor else 1.0, passed_on
+
+    @property
+    def savings(self) -> Matrix:
+        return self.saved - self.layout.limits[1:, None, None]
+
+    @lazy
+    def labor(self) -> float:
+        if self.people.preferences.labor is None:
+            return self.people.labor if self.terms.parts else self.economy.income.mean
+        return self.mean(self.people.productivity * self.within_period[1])
+
+    @lazy
+    def demand(self) -> float:
+        """The `supply` that clears the market."""
+        return demand_for_assets(self.terms, self.layout.limits, self.labor)
+
+    @lazy
+    def aggregates(self) -> Aggregates:
+        """Those of all the parts.
+
+        While a search passes through rates at which households hold far too much, the means are of a population that
+        does not, since some of it is moved to the limit. Estates and revenue then stay within bounds.
+        """
+        terms, mass, (c, hours, _) = self.terms, self.mass, self.within_period
+        if self.economy.fixed_rate is None and self.supply > self.demand > 0:
+            kept = 2 / (self.supply / self.demand + self.demand / self.supply)
+            mass = kept * mass
+            mass[..., 0] += (1 - kept) * self.mass.sum(axis=-1)
+        h = terms.accounts(self.layout.held(), hours)
+        h.consumption, h.savings = c * terms.unit, self.savings * terms.unit
+        v = terms.aggregates(self.mean(self.people.productivity * hours, mass))
+        for part in terms.parts:
+            vars(v).update({name: self.mean(table, mass) for name, table in part.flows(h, v).items()})
+        for part in terms.parts:
+            part.equations(v)
+        if "labor_ratio" in terms.values:
+            v.labor_gap = v.labor_ratio - v.labor / (terms.typical_hours * self.people.labor)
+        return v
+
+    @lazy
+    def marginal(self) -> Vector:
+        """The population's distribution over the grid."""
+        return self.mass.reshape(-1, self.grid.size).sum(axis=0) / len(self.mass)
+
+    def mean(self, table: ArrayLike, mass: Matrix | None = None) -> float:
+        return float(((self.mass if mass is None else mass) * np.asarray(table)).sum()) / len(self.mass)
+
+    def moves(self, k: int) -> Moves:
+        """Those of patience type k."""
+        return _moves(self.layout, np.maximum(self.saved[k], 0.0), self.economy.may_have_tail)
+
+
+def demand_for_assets(terms: Terms, limits: Vector, labor: float) -> float:
+    """Capital and bonds, measured as `SteadyState.supply` is."""
+    if not terms.parts:
+        return (terms.budget.demand + terms.budget.limit) / terms.unit
+    people, v = terms.people, terms.aggregates(labor)
+    debts = float((people.shares * people.saving_price).sum(axis=1) @ limits[1:]) / (1 + people.growth_rate)
+    return (terms.employing(labor).demand + sum(part.bonds(v) for part in terms.parts)) / terms.unit + debts
+
+
+def settle(terms: Terms, grid: Grid, guess: Iterate | None, precision: float) -> SteadyState:
+    """The steady state, with mean assets to about a relative `precision`. `guess` must be on `grid`."""
+    economy, layout = terms.economy, Layout(terms, grid.nodes, grid.step)
+    if guess is None:
+        state = _first_guess(layout, grid)
+    else:
+        hours = None if guess.hours is None else np.clip(guess.hours, 0.0, terms.people.preferences.time)
+        state = Iterate(grid, guess.spending.copy(), guess.mass.copy(), terms.unknowns, hours, guess.jacobian)
+    problems, r = [], terms.budget.r
+    for k, beta in enumerate(economy.betas):
+        # Saving responds to an error in the Euler equation, and wealth mixes, in proportion to impatience.
+        scale = precision * impatience(terms, beta)
+        problems.append(problem := _policy(layout, state, k, max(scale / max(economy.sigma, 1.0) * 3, 2e-13)))
+        saved, tolerance = problem.tables.cash - state.spending[k], max(scale * 10, 1e-13)
+        economy.work.spend(_distribute(state.mass[k], layout, saved, grid, tolerance), "distribution", r)
+    steady = SteadyState(terms, state, layout, problems)
+    if not math.isfinite(steady.supply):
+        raise NotConverged(f"The distribution is not determined at r = {r:.6g}.")
+    return steady
+
+
+def impatience(terms: Terms, beta: float) -> float:
+    """Above 0 where wealth does not grow without bound: 1 - beta (1 + r), or what stands for it."""
+    if not terms.parts:
+        return min(1 - beta * (1 + terms.budget.r), _FAST_MIXING)
+    people = terms.people
+    if people.ages > 1:
+        return _FAST_MIXING * (max(1 - terms.rich(beta).wealth_growth(), 1e-9) if people.has_heirs else 1.0)
+    return min(max((1 - terms.rich(beta).wealth_growth()) * people.preferences.aversion, 1e-12), _FAST_MIXING)
+
+
+def _problem(layout: Layout, state: Iterate, k: int) -> Problem:
+    beta = layout.terms.economy.betas[k]
+    if state.hours is None:
+        return layout.problem(beta)
+    return layout.problem(beta, np.clip(state.hours[k], 0.0, layout.terms.people.preferences.time), state.spending[k])
+
+
+def _policy(layout: Layout, state: Iterate, k: int, tolerance: float) -> Problem:
+    """Solve for type k's spending, in place; with nonlinear earnings, around ever better hours."""
+    economy, r, spending = layout.terms.economy, layout.terms.budget.r, state.spending[k]
+    problem, pace, last_miss = _problem(layout, state, k), 1.0, math.inf
+    if layout.terms.parts and len(spending) == 1:
+        _check_bounded(problem, r)
+    for _ in range(200):
+        economy.work.spend(best_policy(spending, problem, economy.method, tolerance), "consumption policy", r)
+        if state.hours is None:
+            return problem
+        saved, hours = problem.tables.cash - spending, problem.within_period(spending)[1]
+        miss = float((np.abs(hours - state.hours[k]) / (hours + layout.terms.typical_hours)).max())
+        pace, last_miss = max(pace / 2, 0.05) if miss > 0.9 * last_miss else pace, miss
+        if miss < max(100 * tolerance, 1e-8):
+            return problem
+        state.hours[k] += pace * (hours - state.hours[k])
+        spending[:] = layout.problem(problem.beta, state.hours[k]).tables.cash - saved
+        problem = _problem(layout, state, k)
+    raise NotConverged(
+        f"Hours did not settle at r = {r:.6g}. They may not if what an hour earns after tax jumps, or rises with hours."
+    )
+
+
+def _check_bounded(problem: Problem, r: float) -> None:
+    """With no income and no credit, marginal utility may grow faster than long spells of that grow rare."""
+    tables = problem.tables
+    idle = np.flatnonzero(tables.cash[0, :, 0] - np.minimum(tables.least, 0.0) <= 0)
+    if idle.size and tables.sigma > 1 and not problem.people.preferences.quadratic:
+        gross = (tables.cash[0, idle, 1] - tables.cash[0, idle, 0]) / tables.nodes[0, 1]
+        weights = tables.discount[0, idle, None] * tables.transition[np.ix_(idle, idle)]
+        if gross.min() > 0 and spectral_radius(weights * tables.payoff[0, idle, 0] * gross**-tables.sigma) >= 1:
+            raise NoPlan(
+                f"Zero income lasts so long that at r = {r:.6g} no plan has a finite expected utility. "
+                "It needs a higher return, some income in every state, or some credit."
+            )
+
+
+def _moves(layout: Layout, saved: Matrix, keep_wealth: bool) -> Moves:
+    return Moves(layout.nodes, saved, layout.terms.people.chain.transition, layout.turnover, keep_wealth)
+
+
+def _distribute(mass: Matrix, layout: Layout, saved: Matrix, grid: Grid, tolerance: float) -> float:
+    """A top that is too low can let the wealth kept there grow for ever. It is then cut off, and so seen to bind."""
+    economy = layout.terms.economy
+    if economy.may_have_tail:
+        kept = mass.copy()
+        try:
+            work = settle_distribution(
+                kept, _moves(layout, saved, True), economy.distribution, grid.importance, tolerance
+            )
+        except NotConverged:
+            work = -1.0
+        wealth = kept.sum(axis=(0, 1)) * grid.importance
+        if work > 0 and wealth[-8:].sum() > -1e-3 * wealth.sum() < 0:
+            mass[:] = kept
+            return work
+    return settle_distribution(mass, _moves(layout, saved, False), economy.distribution, grid.importance, tolerance)
+
+
+def _first_guess(layout: Layout, grid: Grid) -> Iterate:
+    """Spending is too high rather than too low, since spending nothing also satisfies the Euler equation."""
+    terms, economy, people = layout.terms, layout.terms.economy, layout.terms.people
+    shape, hours = (len(economy.betas), *people.shape, grid.size), None
+    if people.preferences.labor is not None and economy.has_own_budget:
+        hours = np.full(shape, terms.typical_hours)
+    cash = layout.problem(economy.betas[0], None if hours is None else hours[0]).tables.cash
+    income, gross = cash[..., :1], 1 + terms.budget.r
+    if terms.parts:
+        rate = terms.rich(economy.betas[0]).saving_rate
+        mpc = 1 - np.tile(rate, people.shape[1] // rate.shape[1])[..., None]
+    else:
+        mpc = np.array(max(1 - (economy.betas[0] * gross) ** (1 / economy.sigma) / gross, 0.0))
+    typical, wealth = (income + people.chain.shares @ income[0]) / 2, cash - income
+    spending = np.minimum(income + 0.9 * wealth, typical + np.minimum(1.5 * mpc + 0.03, 0.9) * wealth)
+    spread = grid.importance**-2 if economy.may_have_tail else np.ones(grid.size)
+    mass = people.shares[..., None] * (spread / spread.sum())
+    return Iterate(
+        grid, np.broadcast_to(spending, shape).copy(), np.broadcast_to(mass, shape).copy(), terms.unknowns, hours
+    )

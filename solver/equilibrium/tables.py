@@ -1,0 +1,199 @@
+"""The households' terms on one asset grid, as the tables that the kernels take: in mean incomes, from the limit up."""
+
+import functools
+
+import numpy as np
+from numpy.typing import NDArray
+
+from solver.caching import lazy
+from solver.distributions.histogram import lottery, save
+from solver.distributions.stationary import Turnover
+from solver.equilibrium.limits import debt_limits
+from solver.equilibrium.terms import JUST_IN_DEBT, Terms
+from solver.households.egm import Tables
+from solver.households.problem import Problem
+from solver.kernels.interpolation import interpolate_rows
+from solver.kernels.jit import Matrix, Vector, kernel
+
+_ROUNDING = 1e-9
+_NEAREST_SNAP = 1 / 3  # of the first cell: a node nearer than this to the first would upset the interpolation
+
+
+class Layout:
+    """The nodes of each age, and the limits that they start from. A node sits at zero assets wherever many may."""
+
+    def __init__(self, terms: Terms, nodes: Vector, tilt: float) -> None:
+        self.terms, self.limits, self.tilt = terms, debt_limits(terms), tilt
+        self.nodes, self.kink = nodes[None], _no_kinks(terms.people.ages)
+        self.has_kink = False
+        self.shortfall = 0.0  # the most by which anyone at the limit cannot meet it, once a problem has been made
+        if terms.parts:
+            self.nodes, self._jump = np.tile(nodes, (terms.people.ages, 1)), np.zeros(terms.people.shape)
+            if self.limits[:-1].any():
+                self._snap_to_zero(nodes)
+
+    def on(self, nodes: Matrix, kink: NDArray[np.int64]) -> "Layout":
+        other = object.__new__(Layout)
+        vars(other).update(
+            {key: value for key, value in vars(self).items() if key != "turnover"}, nodes=nodes, kink=kink
+        )
+        return other
+
+    @property
+    def assets(self) -> Matrix:
+        """(age, assets), in mean incomes."""
+        return self.nodes - self.limits[:-1, None]
+
+    def held(self) -> Matrix:
+        """Assets as the accounts have them: in the model's units, and over this period's permanent income."""
+        assets, growth = self.assets[:, None] * self.terms.unit, self.terms.people.income_growth
+        assets = assets if self.limits.any() else assets[:1]
+        return assets if growth is None else assets / growth
+
+    def problem(self, beta: float, hours: Matrix | None = None, spending: Matrix | None = None) -> Problem:
+        """If `hours` are given, earnings are made linear around them, and `spending` goes with that."""
+        terms, people = self.terms, self.terms.people
+        if not terms.parts:
+            return self._linear_problem(beta)
+        cash, payoff, wage = self._budget(hours) if hours is not None else self._shared_budget()
+        preferences, patience = people.preferences, people.table(beta + people.patience)
+        worth = preferences.worth(terms.price)
+        bequest, estates = _NO_BEQUEST, None
+        if people.bequest_weight:
+            estates = np.roll(self.nodes, -1, axis=0) - self.limits[1:, None] + people.bequest_shift / terms.unit
+            weight = patience * (1 - people.surviving) * people.bequest_weight / worth
+            bequest = weight[..., None] * preferences.marginal_utility(estates)[:, None]
+        payoff = payoff * (worth * people.growth**-preferences.aversion)[..., None]
+        at_kink = np.take_along_axis(payoff, self.kink[:, None, None], axis=2)[..., 0]
+        convex = (payoff[..., 1:] > payoff[..., :-1] * (1 + 100 * _ROUNDING)).any()
+        least, tastes = np.full(people.shape[1], 1e-3 * max(cash[0, :, 0].min(), 0.0)), None
+        if not preferences.plain:
+            saver_wage = wage if spending is None else _of_savers(wage, cash - spending, self.nodes)
+            tastes = preferences.tastes(terms.unit, terms.price, wage, saver_wage)
+            least = -self._most_earned(wage[0].max(axis=1))
+        tables = Tables(
+            *(self.nodes, cash, payoff, patience * people.surviving / worth, people.chain.transition, bequest),
+            *(self.kink, at_kink * (1 + self._jump), least, float(preferences.aversion), self.tilt if convex else 0.0),
+        )
+        return Problem(tables, tastes, people, beta, terms.price, estates)
+
+    @lazy
+    def turnover(self) -> Turnover | None:
+        people = self.terms.people
+        if not people.has_births:
+            return None
+        heirs = people.dying if people.has_heirs else None
+        others = people.births - (float(np.vdot(people.shares, people.dying)) if people.has_heirs else 0.0)
+        draw, at_zero = lottery(self.nodes[0], self.limits[None, :1]), np.empty(self.nodes.shape[1])
+        save(np.array([others if others > 1e-14 else 0.0]), draw.below[0], draw.shares[0], at_zero)
+        births = np.outer(people.newborn, at_zero)
+        return Turnover(
+            people.staying, people.arriving, people.newborn, births, heirs, self.limits[0] - self.limits[1:]
+        )
+
+    def _linear_problem(self, beta: float) -> Problem:
+        """With no parts, the tables have a closed form, and making them costs a tenth as much."""
+        people, r = self.terms.people, self.terms.budget.r
+        income = people.income
+        cash, discount, least = (
+            np.empty((1, (states := income.levels.size), self.nodes.size)),
+            np.empty((1, states)),
+            np.empty(states),
+        )
+        _linear_tables(income.levels, income.mean, r, self.limits[0], self.nodes, beta, cash, discount, least)
+        ones, payoff = _ones(cash.shape)
+        sigma = float(people.preferences.sigma)
+        tables = Tables(
+            self.nodes, cash, payoff, discount, income.transition, _NO_BEQUEST, self.kink, ones, least, sigma, 0.0
+        )
+        return Problem(tables, None, people, beta, ones, None)
+
+    def _shared_budget(self) -> tuple[Matrix, Matrix, Matrix]:
+        """The same for every patience type."""
+        if vars(self).get("_made", (None,))[0] is not self.nodes:
+            self._made: tuple[Matrix, tuple[Matrix, Matrix, Matrix]] = self.nodes, self._budget(None)
+        return self._made[1]
+
+    def _budget(self, hours: Matrix | None) -> tuple[Matrix, Matrix, Matrix]:
+        """Cash without what chosen hours earn, its derivative, and the wage of those hours; all in assets."""
+        terms, people, held = self.terms, self.terms.people, self.held()
+        shape, price = (*people.shape, self.nodes.shape[1]), people.saving_price[..., None]
+        cash, payoff, wage = np.empty(shape), np.empty(shape), np.zeros(shape)
+        chosen = people.preferences.labor is not None
+        resources, slope = terms.resources(held, float(not chosen) if hours is None else hours)
+        if chosen:
+            wage += terms.net_wage(held, np.zeros(1) if hours is None else hours) / (terms.unit * price)
+        np.add(resources / (terms.unit * price), self.limits[1:, None, None], out=cash)
+        np.divide(np.maximum(slope, _ROUNDING), price, out=payoff)
+        if hours is not None:
+            cash -= wage * hours**people.preferences.earnings_power
+        spare = cash[..., 0] + self._most_earned(wage[..., 0])
+        if spare.min() < _ROUNDING:  # at the natural limit it is 0; below that, a search may pass through
+            cash -= np.where(spare < _ROUNDING, spare, 0.0)[..., None]
+            short = -spare.min(where=people.shares > 0, initial=0.0) - _ROUNDING * (1 + self.limits.max())
+            self.shortfall = max(self.shortfall, short)
+        return cash, payoff, wage
+
+    def _most_earned(self, wage: Matrix) -> Matrix:
+        preferences = self.terms.people.preferences
+        return wage * min(preferences.time, 1e100) ** preferences.earnings_power
+
+    def _snap_to_zero(self, nodes: Vector) -> None:
+        """Where the return jumps at zero assets, and where households are born there."""
+        terms, people = self.terms, self.terms.people
+        slopes = terms.resources(np.array([[[JUST_IN_DEBT, 0.0]]]), terms.typical_hours)[1]
+        self._jump = people.table(slopes[..., :1] / slopes[..., 1:] - 1)
+        self._jump[np.abs(self._jump) < _ROUNDING] = 0.0
+        self.kink = self.kink.copy()
+        for age, limit in enumerate(self.limits[:-1].tolist()):
+            crowded = self._jump[age].any() or (age == 0 and people.has_births)
+            if crowded and _NEAREST_SNAP * nodes[1] < limit < nodes[-2]:
+                self.kink[age] = max(np.abs(nodes - limit).argmin(), 1)
+                self.nodes[age, self.kink[age]], self.has_kink = limit, True
+
+
+_NO_BEQUEST = np.empty((0, 0, 0))
+
+
+@functools.lru_cache(maxsize=16)
+def _no_kinks(ages: int) -> NDArray[np.int64]:
+    return np.zeros(ages, np.int64)
+
+
+@functools.lru_cache(maxsize=64)
+def _ones(shape: tuple[int, ...]) -> tuple[Matrix, Matrix]:
+    return np.ones(shape[:2]), np.ones(shape)
+
+
+@kernel
+def _linear_tables(
+    levels: Vector,
+    mean: float,
+    r: float,
+    limit: float,
+    nodes: Matrix,
+    beta: float,
+    cash: Matrix,
+    discount: Matrix,
+    least: Vector,
+) -> None:
+    states, n, lowest = levels.size, nodes.shape[1], np.inf
+    for s in range(states):
+        spare = max(levels[s] / mean - r * limit, 0.0)  # at the natural limit, rounding must not take it below 0
+        lowest = min(lowest, spare)
+        for i in range(n):
+            cash[0, s, i] = spare + (1 + r) * nodes[0, i]
+    for s in range(states):
+        discount[0, s], least[s] = beta * (1 + r), lowest
+
+
+def _of_savers(wage: Matrix, saved: Matrix, nodes: Matrix) -> Matrix:
+    """The wage of whoever saves each node, from that at each level of assets."""
+    out = wage.copy()
+    for age, s in np.ndindex(wage.shape[:2]):
+        row, saving = wage[age, s], saved[age, s]
+        free = np.flatnonzero(saving > np.maximum.accumulate(np.append(0.0, saving[:-1])) + 1e-12)
+        if free.size >= 4 and row.min() < row.max():
+            found = interpolate_rows(saving[free], row[None, free].copy(), nodes[(age + 1) % len(nodes)])[0]
+            out[age, s] = np.clip(found, row.min(), row.max())
+    return out

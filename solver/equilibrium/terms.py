@@ -1,0 +1,110 @@
+"""What households face at one interest rate and one value of each unknown: their accounts, in the model's units."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from solver.caching import lazy
+from solver.equilibrium.economy import Budget, Economy, budgeted
+from solver.errors import InvalidParameter
+from solver.households.tail import Rich
+from solver.kernels.jit import Matrix, Vector
+from solver.part import Accounts, Aggregates, view
+
+_STEP = 1e-4  # of a derivative, relative to assets or hours. It is one-sided and of second order
+_FORTUNE = 1e12  # in mean incomes
+_NOTHING = np.zeros((1, 1, 1))
+JUST_IN_DEBT = -1e-300
+
+
+class Terms:
+    """Tables broadcast to (age, state, assets)."""
+
+    def __init__(self, economy: Economy, r: float, unknowns: Vector, budget: Budget | None = None) -> None:
+        self.economy, self.people, self.unknowns = economy, economy.people, unknowns
+        self.budget = economy.budget(r) if budget is None else budget
+        self.unit, self.parts = economy.unit(self.budget), economy.parts
+        self._rich: dict[float, Rich] = {}
+        self.values = dict(economy.held)
+        if unknowns.size:
+            self.values |= {each.name: value for each, value in zip(economy.unknowns, unknowns.tolist(), strict=True)}
+        if self.values and any(name in vars(part) for name in self.values for part in self.parts):
+            self.parts = tuple(view(type(part), vars(part) | self.values) for part in self.parts)
+
+    @lazy
+    def typical_hours(self) -> float:
+        return self.people.preferences.typical_hours(self.unit)
+
+    @lazy
+    def expected(self) -> Aggregates:
+        """What budgets may depend on."""
+        if self.people.preferences.labor is None:
+            return self.aggregates(self.people.labor)
+        ratio = self.values.get("labor_ratio")
+        return self.aggregates(None if ratio is None else ratio * self.typical_hours * self.people.labor)
+
+    def aggregates(self, labor: float | None) -> Aggregates:
+        v = Aggregates(r=self.budget.r, w=self.budget.wage, mean_income=self.unit, **self.values)
+        if labor is not None:
+            v.labor, v.output = labor, self.economy.prices(self.employing(labor)).get("output", v.w * labor)
+        return v
+
+    def employing(self, labor: float) -> Budget:
+        """The budget with the demand for assets that goes with `labor`: firms keep capital per hour fixed."""
+        return self.budget._replace(demand=self.budget.demand * (labor / self.economy.income.mean))
+
+    def accounts(self, assets: Matrix, hours: Any) -> Accounts:
+        r, wage, limit = self.budget[:3]
+        return budgeted(self.parts, Accounts(self.people, assets, hours, r, wage, limit), self.expected)
+
+    def extra(self, assets: Matrix, hours: Any) -> Matrix:
+        """Resources beyond (1 + r) `assets`. Apart from those they keep their digits, however rich the household."""
+        h = self.accounts(assets, hours)
+        total = np.asarray(h.capital_income - self.budget.r * assets + (h.earnings + h.transfers - h.fees) - h.taxes)
+        if not math.isfinite(total.sum()):
+            raise InvalidParameter(
+                "parts",
+                f"give some households resources that are not a number, at r = {self.budget.r:.6g}. Look for "
+                "a log or a power of an income that can be 0 or negative, as interest on debt is.",
+            )
+        return total
+
+    def resources(self, assets: Matrix, hours: Any) -> tuple[Matrix, Matrix]:
+        """The right side of the budget, and its derivative in `assets` on their side away from 0."""
+        step, n = np.copysign(_STEP * (np.abs(assets) + self.unit / 3), assets), assets.shape[-1]
+        hours = np.tile(hours, 3) if np.ndim(hours) else hours
+        extra = self.extra(np.concatenate([assets, assets + step, assets + 2 * step], axis=-1), hours)
+        at, near, far = extra[..., :n], extra[..., n : 2 * n], extra[..., 2 * n :]
+        gross = 1 + self.budget.r
+        return gross * assets + at, gross + (4 * (near - at) - (far - at)) / (2 * step)
+
+    def net_wage(self, assets: Matrix, hours: Matrix) -> Matrix:
+        """d resources / d hours^power, where `power` is that of `Preferences.earnings_power`."""
+        power = self.people.preferences.earnings_power
+        if not self.economy.has_own_budget:  # then resources are linear in that
+            return self.extra(_NOTHING, 1.0) - self.extra(_NOTHING, 0.0)
+        paid, step = hours**power, _STEP * (hours**power + self.typical_hours**power / 100)
+        at, near, far = (self.extra(assets, (paid + k * step) ** (1 / power)) for k in range(3))
+        return np.maximum((4 * (near - at) - (far - at)) / (2 * step), 0.0) * (self.people.productivity > 0)
+
+    @lazy
+    def consumption_price(self) -> Matrix:
+        """(age, state), in goods."""
+        return self.people.table(1 + self.accounts(_NOTHING, self.typical_hours).consumption_tax)
+
+    @lazy
+    def price(self) -> Matrix:
+        """(age, state): that of consumption, in assets."""
+        return self.consumption_price / self.people.saving_price
+
+    @lazy
+    def return_on_fortunes(self) -> Matrix:
+        """(age, state): d cash / d assets for the very rich."""
+        slope = self.resources(np.full((1, 1, 1), _FORTUNE * self.unit), self.typical_hours)[1]
+        return np.maximum(self.people.table(slope), 1e-9) / (self.people.saving_price * self.people.growth)
+
+    def rich(self, beta: float) -> Rich:
+        if beta not in self._rich:
+            self._rich[beta] = Rich(self.people, beta, self.return_on_fortunes, self.price)
+        return self._rich[beta]

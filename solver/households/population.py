@@ -1,0 +1,128 @@
+"""Who the households are, whatever the prices: their states, ages, tastes, deaths and births."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import numpy as np
+
+from solver.caching import lazy
+from solver.households.preferences import Preferences
+from solver.income import Chain
+from solver.kernels.jit import Matrix, Vector
+
+
+class Population:
+    """What a part's `populate` may read and replace. Tables broadcast to (age, state, 1).
+
+    The state is that of the income chain, then each part's factor in turn, the last changing fastest.
+    """
+
+    def __init__(self, income: Chain, factors: Mapping[str, Chain], preferences: Preferences) -> None:
+        self.income, self.factors, self.chain = income, factors, income
+        self.state: dict[str, Matrix] = {}  # each factor's value, by state
+        for name, factor in factors.items():
+            self.state = {key: np.repeat(table, factor.levels.size, axis=1) for key, table in self.state.items()}
+            self.state[name] = np.tile(factor.levels, self.chain.levels.size)[None, :, None]
+            self.chain = self.chain.times(dataclasses.replace(factor, levels=np.ones(factor.levels.size)))
+        self.preferences = preferences
+        self.ages = 1  # an endless life has one age, which follows itself
+        self.productivity: Any = self.chain.levels[None, :, None]  # efficiency units in an hour of work
+        self.patience: Any = 0.0  # added to beta
+        self.survival: Any = 1.0  # to the next period
+        self.growth_rate = 0.0  # of the population
+        self.estates: Literal["annuities", "shared", "inherited"] = "annuities"
+        self.bequest_weight, self.bequest_shift = 0.0, 0.0
+        self.income_growth: Any = None  # of permanent income, the unit of each household's accounts, on arriving
+        self.in_levels = False  # whether aggregates weigh households by their permanent income
+        self.lowest_rate = -1.0  # the market is not searched below this
+
+    @property
+    def age(self) -> Matrix:
+        return np.arange(self.ages, dtype=float)[:, None, None]
+
+    @lazy
+    def shape(self) -> tuple[int, int]:
+        return self.ages, self.chain.levels.size
+
+    def table(self, values: Any) -> Matrix:
+        """Anything that broadcasts to (age, state, 1), as a new array (age, state)."""
+        out = np.empty((*self.shape, 1))
+        out[:] = values
+        return out[..., 0]
+
+    # What follows is read only once every part has had its say.
+
+    @lazy
+    def surviving(self) -> Matrix:
+        """(age, state): the chance of living to the next period."""
+        chances = self.table(self.survival)
+        chances[-1] *= self.ages == 1
+        return chances
+
+    @lazy
+    def has_births(self) -> bool:
+        immortal = self.ages == 1 and isinstance(self.survival, float) and self.survival == 1
+        return bool(self.growth_rate or (not immortal and self.surviving.min() < 1))
+
+    @lazy
+    def has_heirs(self) -> bool:
+        return self.estates == "inherited" and self.surviving.min() < 1
+
+    @lazy
+    def saving_price(self) -> Matrix:
+        """(age, state): of a unit of assets tomorrow."""
+        fair = np.where(self.surviving > 0, self.surviving, 1.0)
+        return fair if self.estates == "annuities" else np.ones(self.shape)
+
+    @lazy
+    def growth(self) -> Matrix:
+        return self.table(1.0 if self.income_growth is None else self.income_growth)
+
+    @lazy
+    def staying(self) -> Matrix:
+        """(age, state): tomorrow's survivors, as a share of tomorrow's people, for each of today's."""
+        return self.surviving / (1 + self.growth_rate)
+
+    @lazy
+    def dying(self) -> Matrix:
+        return (1 - self.surviving) / (1 + self.growth_rate)
+
+    @lazy
+    def arriving(self) -> Matrix:
+        """(age, state): what a survivor's weight in aggregates is multiplied by on arriving there."""
+        return self.growth if self.in_levels else np.ones(self.shape)
+
+    @lazy
+    def births(self) -> float:
+        """The newborn, as a share of all."""
+        return 1 / float(self.descendants(self.staying, np.ones(self.shape)).sum()) if self.has_births else 0.0
+
+    @lazy
+    def shares(self) -> Matrix:
+        """(age, state): the weight of each in aggregates. They sum to 1, or in levels to mean permanent income."""
+        if not self.has_births:
+            return self.chain.shares[None]
+        return self.births * self.descendants(self.staying, self.arriving)
+
+    @lazy
+    def labor(self) -> float:
+        """Mean efficiency units, if everyone works one hour."""
+        return float(np.vdot(self.shares, self.table(self.productivity)))
+
+    @property
+    def newborn(self) -> Vector:
+        """The shares of the states at birth."""
+        return self.chain.at_birth
+
+    def descendants(self, staying: Matrix, arriving: Matrix) -> Matrix:
+        """(age, state): what a unit of the newborn amounts to in each, if each period multiplies it by these."""
+        transition = self.chain.transition
+        if self.ages == 1:
+            moves = staying[0, :, None] * transition * arriving[0]
+            return np.linalg.solve(np.eye(len(moves)) - moves.T, self.newborn)[None]
+        mass = np.empty(self.shape)
+        mass[0] = self.newborn
+        for age in range(1, self.ages):
+            mass[age] = (mass[age - 1] * staying[age - 1]) @ transition * arriving[age]
+        return mass

@@ -1,0 +1,126 @@
+"""The very rich, to whom income is nothing. Their policies are linear, and give wealth its Pareto tail.
+
+Arrays are (age, state).
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from solver.caching import lazy
+from solver.households.population import Population
+from solver.income import reachable
+from solver.kernels.jit import Matrix, Vector
+
+THINNEST = 100.0  # above this exponent there is no tail to speak of
+_NEARLY_ONE = 1 - 1e-7
+
+
+def spectral_radius(matrix: Matrix) -> float:
+    return float(matrix[0, 0] if matrix.size == 1 else np.abs(np.linalg.eigvals(matrix)).max())
+
+
+def power_of_growth(log_rate: Callable[[float], float]) -> float:
+    """The z at which `log_rate`, the log of a mean of growth^z, comes up through 0; NaN if that is above `THINNEST`."""
+    from scipy.optimize import brentq  # slow to import
+
+    if log_rate(1e-6) >= 0:
+        return 0.0
+    return float(brentq(log_rate, 1e-6, THINNEST, xtol=1e-10)) if log_rate(THINNEST) > 0 else math.nan
+
+
+class Rich:
+    """One patience type in the limit of great wealth.
+
+    `gross` is d cash / d assets, and `price` that of consumption in assets. States that differ only in income are one.
+    """
+
+    def __init__(self, people: Population, beta: float, gross: Matrix, price: Matrix) -> None:
+        self.people, self.sigma = people, people.preferences.aversion
+        patience, surviving = people.table(beta + people.patience), people.surviving
+        tables = np.array([gross, price, patience, surviving, people.growth])
+        by_income = tables.reshape(len(tables), people.ages, people.income.levels.size, -1)
+        self.transition, self.newborn = people.chain.transition, people.newborn
+        if np.abs(by_income - by_income[:, :, :1]).max() < 1e-9:
+            tables, others = by_income[:, :, 0], by_income.shape[-1]
+            self.transition = self.transition[:others].reshape(others, -1, others).sum(axis=1)
+            self.newborn = self.newborn.reshape(-1, others).sum(axis=0)
+        self.gross, price, patience, self.surviving, self.growth = tables
+        worth = price ** (self.sigma - 1)
+        self.discount = patience * self.surviving / worth
+        self.payoff = worth * (self.gross * self.growth) ** (1 - self.sigma)
+        self.bequest = patience * (1 - self.surviving) * people.bequest_weight / worth
+
+    @lazy
+    def utility_growth(self) -> float:
+        """Of the discounted utility of a fortune that is never spent. From 1 on, the rich spend a vanishing share."""
+        return spectral_radius(self._weights(0)) if self.people.ages == 1 else 0.0
+
+    @lazy
+    def saving_rate(self) -> Matrix:
+        """The share of cash that they save."""
+        if self.people.ages == 1:
+            return self._endless_saving_rate()[None]
+        rate, value = np.empty_like(self.gross), np.zeros(len(self.transition))
+        with np.errstate(over="ignore", invalid="ignore"):
+            for age in range(len(rate) - 1, -1, -1):
+                odds = np.minimum((self._weights(age) @ value + self.bequest[age]) ** (1 / self.sigma), 1e8)
+                rate[age], value = odds / (1 + odds), (1 + odds) ** self.sigma
+        return rate
+
+    def wealth_growth(self, power: float = 1.0, in_levels: bool | None = None) -> float:
+        """The factor by which the sum of their wealth^power grows in a period, or with heirs in a generation.
+
+        Mean wealth is finite if that is below 1 at the power 1.
+        """
+        people = self.people
+        levels = people.in_levels if in_levels is None else in_levels
+        kept = (self.saving_rate * self.gross * (self.growth if levels else 1.0)) ** power / (1 + people.growth_rate)
+        staying, dying = kept * self.surviving, kept * (1 - self.surviving) * people.has_heirs
+        if people.ages == 1:
+            return spectral_radius(staying[0, :, None] * self.transition + np.outer(dying[0], self.newborn))
+        wealth, left = self.newborn, 0.0
+        for age in range(people.ages if people.has_heirs else 0):
+            wealth, left = (wealth * staying[age]) @ self.transition, left + float(wealth @ dying[age])
+        return left
+
+    def exponent(self) -> float:
+        """The z at which P(wealth > x) falls as x^-z; NaN if there is no such tail."""
+
+        def log_rate(z: float) -> float:
+            with np.errstate(over="ignore", invalid="ignore"):
+                rate = self.wealth_growth(z)
+                if self.people.in_levels and self.people.ages == 1:  # permanent income has a tail of its own
+                    staying = self.surviving[0, :, None] / (1 + self.people.growth_rate)
+                    rate = max(rate, spectral_radius(staying * self.transition * self.growth[0] ** z))
+            return math.log(min(max(rate, 1e-300), 1e300)) if rate == rate else 700.0
+
+        return power_of_growth(log_rate)
+
+    def _weights(self, age: int) -> Matrix:
+        return self.discount[age, :, None] * self.transition * self.payoff[(age + 1) % len(self.payoff)]
+
+    def _endless_saving_rate(self) -> Vector:
+        """By policy iteration, from a rate at which the value is finite."""
+        weights, sigma, radius = self._weights(0), self.sigma, self.utility_growth
+        if radius > _NEARLY_ONE:
+            weights, radius = weights * _brake(weights)[:, None], _NEARLY_ONE
+        rate, identity = np.full(len(weights), max(radius, 1e-9) ** (1 / sigma)), np.eye(len(weights))
+        for _ in range(100):
+            kept = rate ** (1 - sigma)
+            value = np.linalg.solve(
+                identity - kept[:, None] * weights, (1 - rate) ** (1 - sigma) + kept * self.bequest[0]
+            )
+            odds = np.clip((np.abs(weights @ value) + self.bequest[0]) ** (1 / sigma), 1e-100, 1e9)
+            last, rate = rate, odds / (1 + odds)
+            if np.abs(rate - last).max() < 1e-9:  # the error is the square of that
+                break
+        return rate
+
+
+def _brake(weights: Matrix) -> Vector:
+    """For each state, the factor that brings the growth of all that it can lead to just below 1."""
+    futures, which = np.unique(reachable(weights), axis=0, return_inverse=True)
+    radii = np.array([spectral_radius(weights[np.ix_(future, future)]) for future in futures])
+    return (_NEARLY_ONE / np.maximum(radii, _NEARLY_ONE))[which]

@@ -1,0 +1,181 @@
+"""A part: one ingredient of an economy, with its parameters and effects. Users' parts and ours are the same."""
+
+import math
+from collections.abc import Mapping, Sequence
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from solver.contract import Array, Moment
+from solver.errors import InvalidParameter
+from solver.households.population import Population
+from solver.income import Chain
+from solver.kernels.jit import Matrix
+from solver.parameters import Parameter, declared
+
+
+class Unknown(NamedTuple):
+    """A number that moves, between `low` and `high`, until the aggregate named `target` is 0.
+
+    Both should be of order 1, as a rate or a ratio to income is. If it has the name of a parameter, it replaces that.
+    """
+
+    name: str
+    target: str
+    guess: float = 0.0
+    low: float = -math.inf
+    high: float = math.inf
+    purpose: str = ""  # ends the sentence "No value of it ..."
+    outermost: bool = False  # the market is cleared at each value tried: slower, but surer for what moves r much
+
+
+class Aggregates(SimpleNamespace):
+    """One period's numbers for the whole economy, per living person.
+
+    At first: `r`, `w`, `mean_income` (the wage times the income chain's mean), `labor`, `output`, and each unknown.
+    Then the mean of each of the parts' `flows`, and what their `equations` add.
+    """
+
+    @property
+    def previous(self) -> "Aggregates":
+        """Those of the period before, which in a steady state are the same."""
+        return self.__dict__.get("_previous", self)
+
+
+class Accounts:
+    """Every household's budget for one period, in the model's units. Tables broadcast to (age, state, assets).
+
+    (1 + consumption_tax) c + p a' = assets + capital_income + earnings + transfers - taxes - fees,  a' >= -limit,
+    where p is 1, or the price of an annuity. `taxes` go to the government, and `fees` use up goods.
+    """
+
+    consumption: Matrix  # these two are known only to `flows`
+    savings: Matrix
+
+    def __init__(self, people: Population, assets: Matrix, hours: Any, r: float, w: float, limit: float) -> None:
+        vars(self).update(people=people, age=people.age, state=people.state, productivity=people.productivity)
+        self.assets, self.hours, self.limit = assets, hours, limit
+        self.capital_income: Any = r * assets
+        self.earnings: Any = w * people.productivity * hours
+        self.transfers: Any = 0.0
+        self.taxes: Any = 0.0
+        self.fees: Any = 0.0
+        self.consumption_tax: Any = 0.0
+
+    if TYPE_CHECKING:
+        people: Population
+        age: Matrix
+        state: Mapping[str, Matrix]
+        productivity: Matrix
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        vars(self)[name] = value.view(_Growing) if isinstance(value, np.ndarray) else value
+
+    def shared(self, total: float) -> float:
+        """Each household's share of `total` per person. With a random walk, it is over permanent income."""
+        return total / float(self.people.shares.sum())
+
+
+class _Growing(np.ndarray):
+    """An array for which `+=` and its like make a new one, which may have more dimensions."""
+
+    __iadd__, __isub__ = np.ndarray.__add__, np.ndarray.__sub__  # type: ignore[assignment]
+    __imul__, __itruediv__ = np.ndarray.__mul__, np.ndarray.__truediv__  # type: ignore[assignment]
+
+
+class Part:
+    """Declare parameters as on a `Model`, and write whichever methods the ingredient needs, in plain numpy.
+
+    A model lists it: `class Mine(solver.Aiyagari, parts=[MyPart])`. Every parameter of the model's parts is an
+    attribute of each. Methods are called in the order below, and for the parts in the order listed.
+    """
+
+    outputs: ClassVar[tuple[Moment | Array, ...]] = ()  # a moment is the aggregate of its name
+
+    # For our own parts: the parameters whose default a subclass of a model may change by declaring them again.
+    redeclarable: ClassVar[tuple[str, ...]] = ()
+
+    if TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any: ...
+
+    @classmethod
+    def parameters(cls) -> Mapping[str, Parameter]:
+        """The declarations of its own parameters, by name."""
+        kind: type = cls
+        return declared(kind)
+
+    def check(self) -> None:
+        """Raise `InvalidParameter` for values that are valid alone but not together."""
+
+    def notes(self) -> list[str]:
+        """What a user should be told about how their input was read."""
+        return []
+
+    def reports(self) -> tuple[Moment | Array, ...]:
+        """Those of `outputs` that apply at these parameters."""
+        return self.outputs
+
+    def active(self) -> bool:
+        """False where the methods below would change nothing, to save their time."""
+        return True
+
+    def factors(self) -> Mapping[str, Chain]:
+        """Independent Markov chains to add to the household's state. Their values are `state[name]`."""
+        return {}
+
+    def populate(self, people: Population) -> None:
+        """Change who the households are."""
+
+    def unknowns(self) -> Sequence[Unknown]:
+        """What must be solved for, besides the interest rate."""
+        return ()
+
+    def income(self, h: Accounts, v: Aggregates) -> None:
+        """Change what households receive. Each entry may depend on their own assets and hours in any way."""
+
+    def taxes(self, h: Accounts, v: Aggregates) -> None:
+        """Change what they pay, once every part has set their income."""
+
+    def flows(self, h: Accounts, v: Aggregates) -> Mapping[str, Any]:
+        """Tables whose means become aggregates, once households have chosen."""
+        return {}
+
+    def bonds(self, v: Aggregates) -> float:
+        """Assets that it issues, which households hold beside capital."""
+        return 0.0
+
+    def equations(self, v: Aggregates) -> None:
+        """Add to `v` its unknowns' targets, and its moments."""
+
+    def together(self, *names: str) -> None:
+        """For `check`: raise unless all of these parameters are given, or none."""
+        given = [name for name in names if getattr(self, name) is not None]
+        if 0 < len(given) < len(names):
+            missing = next(name for name in names if name not in given)
+            raise InvalidParameter(
+                missing, f"is missing, but {given[0]} needs it. Give {' and '.join(names)} together."
+            )
+
+    def unused(self, *names: str, why: str) -> None:
+        """For `check`: raise if any of these parameters of its own is not at its default."""
+        for name in names:
+            if getattr(self, name) != self.parameters()[name].default:
+                raise InvalidParameter(name, f"is set, but {why}.")
+
+
+def view(kind: type[Part], values: dict[str, Any]) -> Any:
+    """The part `kind` at these parameters, which it shares and does not copy."""
+    part = object.__new__(kind)
+    object.__setattr__(part, "__dict__", values)
+    return part
+
+
+def writes(part: Part, *methods: str) -> bool:
+    """Whether `part` has any of these methods of its own."""
+    return any(getattr(type(part), name) is not getattr(Part, name) for name in methods)
+
+
+def is_built_in(kind: type) -> bool:
+    return kind.__module__.startswith("solver.")

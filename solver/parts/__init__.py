@@ -1,0 +1,1 @@
+"""The ingredients of an economy, one to a file. See `solver.part`."""

@@ -1,0 +1,115 @@
+"""A finite life: income by age, retirement, and pensions."""
+
+import numpy as np
+
+from solver.contract import Array, Moment
+from solver.errors import InvalidParameter
+from solver.households.population import Population
+from solver.kernels.jit import Vector
+from solver.parameters import parameter
+from solver.part import Accounts, Aggregates, Part
+from solver.parts.mortality import survival_by_age
+
+
+class Ages(Part):
+    """Overlapping generations. Ages count from 0. Here the pension is an endowment, for which nobody pays."""
+
+    lifespan: int | None = parameter(
+        "the most periods that a household lives, in place of for ever", default=None, ge=2, le=2000
+    )
+    age_profile: tuple[float, ...] | None = parameter(
+        "what income is multiplied by at each working age, from age 0", default=None, ge=0
+    )
+    retirement_age: int | None = parameter(
+        "the first age out of work, and so the number of working periods", default=None, ge=1
+    )
+    pension: float = parameter("income in retirement, as a multiple of workers' mean earnings", default=0.0, ge=0)
+
+    redeclarable = ("lifespan", "age_profile", "retirement_age", "pension")
+
+    def check(self) -> None:
+        if self.pension and self.retirement_age is None:
+            raise InvalidParameter("pension", "is set, but nobody retires. Remove it, or give retirement_age.")
+        if self.lifespan is None:
+            self.unused("age_profile", "retirement_age", why="households live for ever. Remove it, or give lifespan")
+            return
+        if self.working_ages > self.lifespan:
+            raise InvalidParameter(
+                "retirement_age", f"is {self.retirement_age}, which is beyond lifespan = {self.lifespan}. Lower it."
+            )
+        if self.age_profile is not None and len(self.age_profile) < self.working_ages:
+            raise InvalidParameter(
+                "age_profile",
+                f"has {len(self.age_profile)} values, but households work for {self.working_ages} periods. "
+                "Give one for each, or lower retirement_age.",
+            )
+        if self.age_profile is not None and not any(self.age_profile[: self.working_ages]):
+            raise InvalidParameter("age_profile", "is 0 at every working age, so nobody has any income.")
+        self._check_tax(self.pension_tax)
+
+    def notes(self) -> list[str]:
+        if self.age_profile is not None and len(self.age_profile) > self.working_ages:
+            return ["age_profile has more values than there are working ages; the last ones are not used."]
+        return []
+
+    @property
+    def working_ages(self) -> int:
+        return self.retirement_age or self.lifespan or 1
+
+    @property
+    def pension_tax(self) -> float:
+        return self._tax(self._age_shares())
+
+    def mean_income(self) -> float:
+        """The whole population's, pensions included, as a multiple of the mean of the income chain."""
+        shares, working = self._age_shares(), self.working_ages
+        pensions = self.pension * shares[working:].sum() / shares[:working].sum()
+        return float(shares @ self._profile()) * (1 - self._tax(shares) + pensions)
+
+    def populate(self, people: Population) -> None:
+        people.ages = self.lifespan or 1
+        people.productivity = people.productivity * (self._profile() / self.mean_income())[:, None, None]
+
+    def income(self, h: Accounts, v: Aggregates) -> None:
+        if self.pension:
+            shares = h.people.shares.sum(axis=1)
+            h.earnings *= 1 - self._check_tax(self._tax(shares))
+            h.transfers += (h.age >= self.working_ages) * (
+                self.pension * v.w * v.labor / shares[: self.working_ages].sum()
+            )
+
+    def _profile(self) -> Vector:
+        profile = np.zeros(self.lifespan or 1)
+        profile[: self.working_ages] = self.age_profile[: self.working_ages] if self.age_profile else 1.0
+        return profile
+
+    def _age_shares(self) -> Vector:
+        shares = np.append(1.0, survival_by_age(self)[:-1] / (1 + self.population_growth)).cumprod()
+        return shares / shares.sum()
+
+    def _tax(self, shares: Vector) -> float:
+        return 0.0
+
+    def _check_tax(self, tax: float) -> float:
+        if tax >= 1:
+            raise InvalidParameter(
+                "pension", f"is {self.pension:g}, which needs a tax of {tax:.0%} on workers. Lower it."
+            )
+        return tax
+
+
+class AgesWithPayroll(Ages):
+    """Workers pay for the pensions."""
+
+    outputs = (Moment("pension_tax", "with lifespan: the tax on workers' income that pays for pensions"),)
+
+    def reports(self) -> tuple[Moment | Array, ...]:
+        return self.outputs if self.lifespan else ()
+
+    def flows(self, h: Accounts, v: Aggregates) -> dict[str, float]:
+        shares = h.people.shares.sum(axis=1)
+        return {"pension_tax": h.shared(self._tax(shares))}
+
+    def _tax(self, shares: Vector) -> float:
+        """The pension times the retired per worker."""
+        return self.pension * float(shares[self.working_ages :].sum() / shares[: self.working_ages].sum())

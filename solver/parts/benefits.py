@@ -1,0 +1,61 @@
+"""Who pays for the income of those out of work."""
+
+from typing import Literal
+
+import numpy as np
+
+from solver.errors import InvalidParameter
+from solver.households.population import Population
+from solver.kernels.jit import Matrix
+from solver.parameters import parameter
+from solver.part import Accounts, Aggregates, Part
+from solver.parts.hours import chooses_hours
+
+
+class Benefits(Part):
+    """Taxed benefits are b times what a worker of the same skill earns in mean hours, and workers pay for them.
+
+    With fixed hours the tax is in the income chain already. Chosen hours need the unemployed to stay at home.
+    """
+
+    benefit: Literal["untaxed", "taxed"] = parameter(
+        "whether b counts as labour, or is paid from a balanced tax on workers", default="untaxed"
+    )
+
+    redeclarable = ("benefit",)
+
+    def check(self) -> None:
+        if self.benefit == "taxed" and self.b is None:
+            raise InvalidParameter(
+                "benefit", 'is "taxed", but nobody is out of work. Give b, job_finding and job_separation.'
+            )
+        if self.tax_rate >= 1:
+            raise InvalidParameter(
+                "b", f"is {self.b:g}, which needs a tax of {self.tax_rate:.0%} on workers. Lower it."
+            )
+
+    @property
+    def tax_rate(self) -> float:
+        """b times the unemployed per worker."""
+        if self.benefit != "taxed" or self.b is None or self.job_finding is None or self.job_separation is None:
+            return 0.0
+        return self.b * self.job_separation / self.job_finding
+
+    def active(self) -> bool:
+        return self.benefit == "taxed" and chooses_hours(self)
+
+    def populate(self, people: Population) -> None:
+        people.productivity = people.productivity * _employed(people) / (1 - self.tax_rate)
+
+    def income(self, h: Accounts, v: Aggregates) -> None:
+        skill = h.people.table(h.productivity).reshape(h.people.ages, -1, 2, _others(h.people))[:, :, ::-1]
+        h.earnings *= 1 - self.tax_rate
+        h.transfers += self.b * v.w * v.labor / h.people.labor * skill.reshape(h.people.ages, -1, 1)
+
+
+def _others(people: Population) -> int:
+    return people.chain.levels.size // people.income.levels.size
+
+
+def _employed(people: Population) -> Matrix:
+    return (np.arange(people.chain.levels.size) // _others(people) % 2).astype(float)[None, :, None]

@@ -1,0 +1,41 @@
+"""Debt: its limit and its price."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import numpy as np
+
+from solver.contract import Moment
+from solver.parameters import parameter
+from solver.part import Accounts, Aggregates, Part
+
+
+def owed(limit: float) -> str:
+    if math.isinf(limit):
+        return 'For no limit but the ability to repay, write borrowing_limit = "natural".'
+    return f"For a' >= {limit:g}, write borrowing_limit = {-limit:g}." if limit < 0 else ""
+
+
+class Credit(Part):
+    """Debtors pay r plus a premium, which uses up goods and is not deductible."""
+
+    borrowing_limit: float | Literal["natural"] = parameter(
+        "the most that a household may owe", default=0.0, ge=0, hint=owed
+    )
+    borrowing_premium: float = parameter("what debtors pay on top of r", default=0.0, ge=0, le=10)
+
+    outputs = (Moment("credit_cost", "the goods that borrowing_premium uses up, per person"),)
+    redeclarable = ("borrowing_limit",)
+
+    def active(self) -> bool:
+        return self.borrowing_premium > 0
+
+    def income(self, h: Accounts, v: Aggregates) -> None:
+        h.fees += self._premium(h)
+
+    def flows(self, h: Accounts, v: Aggregates) -> Mapping[str, Any]:
+        return {"credit_cost": self._premium(h)}
+
+    def _premium(self, h: Accounts) -> Any:
+        return self.borrowing_premium * np.maximum(-h.assets, 0.0)

@@ -1,0 +1,65 @@
+"""What becomes of the assets of the dead, and whether they care."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
+
+from solver.errors import InvalidParameter
+from solver.households.population import Population
+from solver.parameters import parameter
+from solver.part import Accounts, Aggregates, Part, Unknown
+
+_MOST_SHARE = 1e3  # in mean incomes
+
+
+class Estates(Part):
+    """With annuities a unit of assets costs the chance of surviving, and the dead leave nothing.
+
+    Shared estates earn r, pay capital_tax on it, and go to all the living in the next period. An inherited estate is
+    one newborn's assets.
+    """
+
+    estates: Literal["annuities", "shared", "inherited"] = parameter(
+        "what becomes of the assets of the dead", default="annuities"
+    )
+    bequest_weight: float = parameter(
+        "the dying get beta times this times u(estate + bequest_shift)", default=0.0, ge=0
+    )
+    bequest_shift: float = parameter("makes a bequest a luxury; in the units of assets", default=0.0, ge=0)
+
+    def check(self) -> None:
+        if self.estates == "annuities" and self.bequest_weight:
+            raise InvalidParameter(
+                "bequest_weight",
+                'is set, but with annuities the dead leave nothing. Set estates to "shared" or "inherited".',
+            )
+        if self.estates == "inherited" and self.population_growth < 0:
+            raise InvalidParameter(
+                "estates", 'is "inherited", but a shrinking population has fewer newborn than estates. Use "shared".'
+            )
+
+    def active(self) -> bool:
+        return self.estates != "annuities" and bool(self.lifespan or self.death_rate)
+
+    def populate(self, people: Population) -> None:
+        people.estates, people.bequest_weight, people.bequest_shift = (
+            self.estates,
+            self.bequest_weight,
+            self.bequest_shift,
+        )
+
+    def unknowns(self) -> Sequence[Unknown]:
+        share = Unknown("estate_share", "estate_gap", 0.05, -_MOST_SHARE, _MOST_SHARE, "equals what the dead leave")
+        return [share] if self.estates == "shared" else []
+
+    def income(self, h: Accounts, v: Aggregates) -> None:
+        if self.estates == "shared":
+            share = h.shared(v.estate_share * v.mean_income)
+            h.transfers += (1 + v.r) * share
+            h.taxes += self.capital_tax * v.r * share
+
+    def flows(self, h: Accounts, v: Aggregates) -> Mapping[str, Any]:
+        return {"estates_left": h.people.dying[..., None] * h.savings} if self.estates == "shared" else {}
+
+    def equations(self, v: Aggregates) -> None:
+        if self.estates == "shared":
+            v.estate_gap = v.estate_share - v.previous.estates_left / v.mean_income

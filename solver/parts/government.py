@@ -1,0 +1,88 @@
+"""Taxes, transfers, purchases and public debt, of which one balances the budget."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
+
+import numpy as np
+
+from solver.contract import Array, Moment
+from solver.households.population import Population
+from solver.parameters import parameter
+from solver.part import Accounts, Aggregates, Part, Unknown
+
+# How far each instrument is moved in search of a balance. Purchases just take what is left.
+_RANGES = {
+    "labor_tax": (-10.0, 0.995),
+    "capital_tax": (-10.0, 0.995),
+    "wealth_tax": (-0.5, 0.5),
+    "consumption_tax": (-0.9, 50.0),
+    "transfer_output": (-1.0, 10.0),
+    "debt_output": (-1e3, 1e3),
+}
+_Instrument = Literal[
+    "spending_output", "labor_tax", "capital_tax", "wealth_tax", "consumption_tax", "transfer_output", "debt_output"
+]
+
+
+class Government(Part):
+    """revenue = purchases + transfers + (r - population_growth) debt. Revenue is all that any part adds to `taxes`."""
+
+    labor_tax: float = parameter(
+        "net earnings are (1 - labor_tax) w z^(1 - tax_progressivity), for earnings w z", default=0.0, ge=-10, lt=1
+    )
+    tax_progressivity: float = parameter("0 makes labor_tax flat", default=0.0, ge=0, le=0.95)
+    capital_tax: float = parameter(
+        "the tax on capital income, losses and interest paid included", default=0.0, ge=-10, lt=1
+    )
+    wealth_tax: float = parameter("the tax on positive assets", default=0.0, gt=-1, lt=1)
+    consumption_tax: float = parameter("the tax on consumption", default=0.0, gt=-1)
+    transfer_output: float = parameter("an equal transfer to all, over one period's output", default=0.0, gt=-1)
+    spending_output: float = parameter("the government's purchases, over one period's output", default=0.0, lt=1)
+    debt_output: float = parameter("public debt, which pays r, over one period's output", default=0.0)
+    balance: _Instrument = parameter("the parameter that adjusts to balance the budget", default="spending_output")
+
+    outputs = tuple(
+        Moment(name, "where balance names it: its value, at which the government's budget balances")
+        for name in ("spending_output", *_RANGES)
+    )
+
+    def check(self) -> None:
+        why = f'balance = "{self.balance}" makes it adjust to the budget. Remove it, or name another as balance'
+        self.unused(self.balance, why=why)
+
+    def reports(self) -> tuple[Moment | Array, ...]:
+        return tuple(output for output in self.outputs if output.name == self.balance)
+
+    def populate(self, people: Population) -> None:
+        people.preferences = dataclasses.replace(people.preferences, earnings_power=1 - self.tax_progressivity)
+        if self.balance == "debt_output":  # where debt costs nothing, no amount of it balances anything
+            people.lowest_rate = max(people.lowest_rate, self.population_growth)
+
+    def unknowns(self) -> Sequence[Unknown]:
+        if self.balance == "spending_output":
+            return ()
+        purpose, on_saving = "balances the government's budget", self.balance in ("capital_tax", "wealth_tax")
+        return [Unknown(self.balance, "budget_gap", 0.0, *_RANGES[self.balance], purpose, outermost=on_saving)]
+
+    def taxes(self, h: Accounts, v: Aggregates) -> None:
+        h.consumption_tax += self.consumption_tax
+        h.taxes += self.capital_tax * h.capital_income + self.wealth_tax * np.maximum(h.assets, 0.0)
+        kept = v.w * (h.earnings / v.w) ** (1 - self.tax_progressivity) if self.tax_progressivity else h.earnings
+        h.taxes += h.earnings - (1 - self.labor_tax) * kept
+        if self.transfer_output or self.balance == "transfer_output":
+            h.transfers += h.shared(self.transfer_output * v.output)
+
+    def flows(self, h: Accounts, v: Aggregates) -> Mapping[str, Any]:
+        return {"revenue": h.taxes + h.consumption_tax * h.consumption}
+
+    def bonds(self, v: Aggregates) -> float:
+        """The debt issued in a period is in proportion to that period's output."""
+        return self.debt_output * v.output
+
+    def equations(self, v: Aggregates) -> None:
+        v.debt = self.bonds(v)
+        borrowed = (1 + self.population_growth) * v.debt - (1 + v.r) * v.previous.debt
+        v.budget_gap = (v.revenue + borrowed) / v.output - self.transfer_output - self.spending_output
+        if self.balance == "spending_output":
+            v.spending_output, v.budget_gap = v.budget_gap, 0.0

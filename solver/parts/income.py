@@ -1,0 +1,186 @@
+"""Skills: an AR(1) in logs, a given Markov chain, or the product of both."""
+
+import dataclasses
+import functools
+import math
+from decimal import Decimal
+from typing import Literal
+
+import numpy as np
+
+from solver.errors import InvalidParameter
+from solver.income import Chain, ReducibleChain, chain, log_ar1
+from solver.kernels.jit import Matrix
+from solver.parameters import parameter, setting
+from solver.part import Part
+
+MOST_STATES = 200
+_MOST_ROUNDING = 0.0301  # of a row's sum
+_Rows = tuple[tuple[float, ...], ...]
+
+
+class Skills(Part):
+    """With both, the chain's state changes faster than the AR(1)'s."""
+
+    income_rho: float | None = parameter("the autocorrelation of log income", default=None, gt=-1, lt=1)
+    income_sd: float | None = parameter("the unconditional s.d. of log income", default=None, ge=0, le=5)
+    income_innovation_sd: float | None = parameter(
+        "the s.d. of the shock to log income, in place of income_sd", default=None, ge=0, le=5
+    )
+    income_levels: tuple[float, ...] | None = parameter(
+        "income in each state of a chain, in any units; it multiplies the AR(1), if there is one", default=None, ge=0
+    )
+    income_transition: _Rows | None = parameter(
+        "the chances of moving between income_levels, or those in per cent; rows are today's state",
+        default=None,
+        ge=0,
+        le=100,
+    )
+    n_income: int = setting("the number of states of the AR(1)", default=7, ge=2, le=MOST_STATES)
+    discretization: Literal["rouwenhorst", "tauchen"] = setting(
+        "how the AR(1) becomes a chain; Tauchen's spans 3 s.d.", default="rouwenhorst"
+    )
+
+    redeclarable = (
+        *("income_rho", "income_sd", "income_innovation_sd", "income_levels", "income_transition"),
+        *("n_income", "discretization"),
+    )
+
+    def check(self) -> None:
+        if self.income_sd is not None and self.income_innovation_sd is not None:
+            raise InvalidParameter("income_innovation_sd", "and income_sd say the same thing. Give only one.")
+        self.together("income_rho", "income_sd" if self.income_innovation_sd is None else "income_innovation_sd")
+        self.together("income_levels", "income_transition")
+        if self.income_rho is None:
+            self.unused("n_income", "discretization", why="there is no AR(1) to use it. Remove it, or give income_rho")
+        if self.income_levels is not None and self.income_transition is not None:
+            _check_transition(self.income_transition, len(self.income_levels))
+
+    def notes(self) -> list[str]:
+        totals = [math.fsum(row) for row in self.income_transition or ()]
+        if any(total > 50 for total in totals):
+            return ["The rows of income_transition were read as per cent; each was divided by its sum."]
+        if any(abs(total - 1) > 1e-9 for total in totals):
+            return ["The rows of income_transition sum to 1 only after rounding; each was divided by its sum."]
+        return []
+
+    @property
+    def states(self) -> int:
+        return (1 if self.income_rho is None else self.n_income) * len(self.income_levels or (1.0,))
+
+    def chain(self) -> Chain | None:
+        ar1, given = self._ar1(), self._given()
+        return ar1.times(given) if ar1 and given else ar1 or given
+
+    @property
+    def _born(self) -> tuple[float, ...] | None:
+        return None
+
+    def _ar1(self) -> Chain | None:
+        if self.income_rho is None:
+            return None
+        sd = self.income_sd or (self.income_innovation_sd or 0.0) / math.sqrt(1 - self.income_rho**2)
+        try:
+            skills = log_ar1(self.income_rho, sd, self.n_income, self.discretization)
+        except ReducibleChain as error:
+            problem = f'gives a reducible chain: {error}. Raise n_income, or use "rouwenhorst".'
+            raise InvalidParameter("discretization", problem) from None
+        if self._born is None or self.income_levels is not None:
+            return skills
+        return dataclasses.replace(skills, born=np.array(self._born) / sum(self._born))
+
+    def _given(self) -> Chain | None:
+        try:
+            return self.income_levels and _given_chain(self.income_levels, self.income_transition, self._born)  # type: ignore[return-value]
+        except ReducibleChain as error:
+            remedy = "Let every state lead, in time, to every other."
+            if hasattr(self, "income_shares"):
+                remedy = "For permanent types, give the mass that starts in each state as income_shares."
+            problem = f"gives a reducible chain: {error}, so the long run depends on the start. {remedy}"
+            raise InvalidParameter("income_transition", problem) from None
+
+
+class Income(Skills):
+    """Skills, and the states in which households start."""
+
+    income_shares: tuple[float, ...] | None = parameter(
+        "the share born in each of income_levels, or else in each state of the AR(1); the long-run shares unless given",
+        default=None,
+        ge=0,
+    )
+
+    def check(self) -> None:
+        super().check()
+        if self.income_shares is None:
+            return
+        if self.income_levels is None and self.income_rho is None:
+            raise InvalidParameter("income_shares", "is set, but income has no states. Give income_levels.")
+        states = len(self.income_levels) if self.income_levels else self.n_income
+        check_shares("income_shares", self.income_shares, states)
+
+    def notes(self) -> list[str]:
+        notes = super().notes()
+        if self.income_shares and not (self.lifespan or self.death_rate or self.population_growth):
+            notes.append("Nobody is born, so income_shares only sets the mass of each group of states that none leave.")
+        return notes
+
+    @property
+    def _born(self) -> tuple[float, ...] | None:
+        return self.income_shares
+
+
+def check_shares(name: str, shares: tuple[float, ...], count: int) -> None:
+    """Shares may be in per cent, and rounded."""
+    if len(shares) != count:
+        raise InvalidParameter(name, f"has {len(shares)} values, but there are {count} to share among. Give one each.")
+    if _not_summing_to_one(np.array([shares])):
+        raise InvalidParameter(name, f"sums to {math.fsum(shares):.10g}. Make it sum to 1.")
+
+
+@functools.lru_cache(maxsize=16)
+def _given_chain(levels: tuple[float, ...], rows: _Rows, born: tuple[float, ...] | None) -> Chain:
+    transition, start = np.array(rows), None if born is None else np.array(born) / sum(born)
+    return chain(np.array(levels), transition / transition.sum(axis=1, keepdims=True), start)
+
+
+@functools.lru_cache(maxsize=16)
+def _check_transition(rows: _Rows, states: int) -> None:
+    if not 1 <= states <= MOST_STATES:
+        raise InvalidParameter("income_levels", f"has {states} states, but it must have from 1 to {MOST_STATES}.")
+    if len(rows) != states or any(len(row) != states for row in rows):
+        raise InvalidParameter(
+            "income_transition", f"must have {states} rows of {states}, one for each of income_levels."
+        )
+    matrix = np.array(rows)
+    wrong = _not_summing_to_one(matrix)
+    if wrong and not _not_summing_to_one(matrix.T):
+        raise InvalidParameter(
+            "income_transition", "is transposed: its columns sum to 1, but rows are today's state. Transpose it."
+        )
+    if wrong:
+        total, whole = matrix[wrong[0]].sum(), _whole(matrix)
+        raise InvalidParameter(
+            "income_transition", f"has a row {wrong[0] + 1} that sums to {total:.10g}. Make it sum to {whole}."
+        )
+
+
+def _whole(matrix: Matrix) -> int:
+    return 100 if np.median(matrix.sum(axis=1)) > 50 else 1
+
+
+def _not_summing_to_one(matrix: Matrix) -> list[int]:
+    """The rows that miss 1, or all 100, by more than rounding can explain.
+
+    Tables are rounded to so many decimals, at least two, with more for an entry that would otherwise show as 0;
+    or to so many significant digits. Each entry is taken to be as rough as either way allows.
+    """
+    whole = _whole(matrix)
+    shown = [Decimal(f"{value / whole:.12g}").normalize().as_tuple() for value in matrix.ravel().tolist()]
+    places = np.reshape([-int(number.exponent) for number in shown], matrix.shape)
+    digits = np.reshape([len(number.digits) for number in shown], matrix.shape)
+    decimals = max(int(places[digits > 1].max(initial=0)), 2)
+    rough = np.where(matrix > 0, np.minimum(places + max(digits.max(), 2) - digits, decimals), decimals)
+    room = 0.4999 * 10.0 ** -np.maximum(rough, 2)
+    excess = matrix.sum(axis=1) / whole - 1
+    allowed = np.where(excess > 0, (room * (matrix > 0)).sum(axis=1), room.sum(axis=1))  # a 0 was rounded down
+    return [int(row) for row in np.flatnonzero(np.abs(excess) > np.clip(allowed, 5e-8 * len(matrix.T), _MOST_ROUNDING))]

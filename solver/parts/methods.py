@@ -1,0 +1,87 @@
+"""The settings: how the economy is solved, and how accurately."""
+
+from typing import Literal
+
+from solver.equilibrium.level import MOST_REFINEMENTS
+from solver.errors import InvalidParameter
+from solver.parameters import setting
+from solver.part import Part
+from solver.parts.hours import chooses_hours
+
+_EXACT = "each age follows exactly from the one before. Leave it out"
+_ENDLESS = 'it follows households that never die. Use "eigenvector"'
+
+
+class Methods(Part):
+    method: Literal["egm", "vfi", "time_iteration", "ecm"] = setting(
+        "how the policy is found: endogenous grid, value function or time iteration, or the envelope condition",
+        default="egm",
+    )
+    distribution: Literal["auto", "iterate", "eigenvector", "monte_carlo"] = setting(
+        "how the distribution is found; auto takes the cheaper of iteration and banded elimination", default="auto"
+    )
+    n_households: int = setting(
+        "the number of households of each patience type that monte_carlo follows", default=10_000, ge=100, le=10**7
+    )
+    seed: int = setting("the seed of monte_carlo's draws", default=0, ge=0)
+    tolerance: float = setting(
+        "the error allowed in r and q; Ginis, wealth shares and relative capital are allowed 100 times this",
+        default=1e-5,
+        ge=1e-8,
+        le=1e-2,
+    )
+    n_assets: int | None = setting(
+        "the number of asset points, in place of refining to the tolerance", default=None, ge=30, le=100_000
+    )
+    max_assets: float | None = setting("the top of the asset grid, in place of the solver's choice", default=None)
+    refinements: int | None = setting(
+        "how often the first grid's spacing is halved, in place of refining to the tolerance",
+        default=None,
+        ge=2,
+        le=MOST_REFINEMENTS,
+    )
+
+    redeclarable = (
+        *("method", "distribution", "n_households", "seed"),
+        *("tolerance", "n_assets", "max_assets", "refinements"),
+    )
+
+    def check(self) -> None:
+        if self.distribution != "monte_carlo":
+            self.unused(
+                "n_households", "seed", why='nothing is simulated. Remove it, or set distribution = "monte_carlo"'
+            )
+        if self.n_assets is not None and self.refinements is not None:
+            raise InvalidParameter("refinements", "and n_assets each fix the grid. Give only one.")
+        other = 'it needs CRRA utility of consumption alone. Use "time_iteration" or "ecm"'
+        hours = next((name for name in ("frisch", "leisure_weight") if getattr(self, name)), "consumption_share")
+        for name, word, partner, why in (
+            (
+                "method",
+                "ecm",
+                self.lifespan and "lifespan",
+                'it only finds fixed points. Use "egm" or "time_iteration"',
+            ),
+            ("method", "vfi", chooses_hours(self) and hours, other),
+            ("method", "vfi", self.utility != "crra" and "utility", other),
+            ("distribution", "eigenvector", self.lifespan and "lifespan", _EXACT),
+            ("distribution", "monte_carlo", self.lifespan and "lifespan", _EXACT),
+            ("distribution", "monte_carlo", self.death_rate and "death_rate", _ENDLESS),
+            ("distribution", "monte_carlo", self.population_growth and "population_growth", _ENDLESS),
+        ):
+            if partner and getattr(self, name) == word:
+                raise InvalidParameter(name, f'is "{word}", which is not supported with {partner}: {why}.')
+
+
+class Bracket(Part):
+    """A range of interest rates to search, for economies with more than one equilibrium."""
+
+    r_min: float | None = setting("with r_max, picks the equilibrium between two rates", default=None, gt=-1)
+    r_max: float | None = setting("with r_min, picks the equilibrium between two rates", default=None, gt=-1)
+
+    redeclarable = ("r_min", "r_max")
+
+    def check(self) -> None:
+        self.together("r_min", "r_max")
+        if self.r_min is not None and self.r_max is not None and self.r_min >= self.r_max:
+            raise InvalidParameter("r_min", f"is {self.r_min:g}, but it must be below r_max = {self.r_max:g}.")

@@ -1,0 +1,66 @@
+"""The discount factor: one, a spread of permanent ones, or one that changes."""
+
+from collections.abc import Mapping
+
+from solver.errors import InvalidParameter
+from solver.households.population import Population
+from solver.income import Chain, ar1
+from solver.parameters import parameter, setting
+from solver.part import Part
+
+
+def spread_evenly(beta: float, spread: float, types: int) -> tuple[float, ...]:
+    """The midpoints of `types` equal stretches from beta - spread to beta + spread."""
+    return tuple(beta + spread * ((2 * i + 1) / types - 1) for i in range(types))
+
+
+class Patience(Part):
+    """Today's beta discounts tomorrow."""
+
+    beta: float = parameter("the discount factor per period; it may reach 1 only if households die", gt=0, le=2)
+    beta_spread: float | None = parameter(
+        "half the range of permanent patience types, spread evenly around beta", default=None, ge=0, lt=1
+    )
+    beta_sd: float | None = parameter(
+        "the unconditional s.d. of beta, which is then an AR(1) in levels", default=None, ge=0, lt=1
+    )
+    beta_rho: float = parameter("the autocorrelation of beta, with beta_sd", default=0.0, gt=-1, lt=1)
+    n_beta: int = setting("the number of values of beta, with beta_spread or beta_sd", default=5, ge=1, le=100)
+
+    redeclarable = ("beta", "beta_spread", "n_beta")
+
+    def check(self) -> None:
+        if self.beta_sd is None:
+            self.unused("beta_rho", why="beta does not change. Remove it, or give beta_sd")
+        if self.beta_spread is None and self.beta_sd is None and self.n_beta != 1:
+            self.unused("n_beta", why="there are no types to count. Remove it, or give beta_spread or beta_sd")
+        for name in ("beta_spread", "beta_sd") if self.n_beta == 1 else ():
+            if getattr(self, name):
+                raise InvalidParameter(name, "has no effect on a single type. Raise n_beta above 1.")
+        mortal, (low, high) = self.lifespan or self.death_rate, (self.betas[0], self.betas[-1])
+        if self.beta >= 1 and not mortal:
+            raise InvalidParameter(
+                "beta",
+                f"is {self.beta}, but it must be a number above 0 and below 1 where households live for ever, or "
+                "their utility has no bound. Lower it, or give lifespan or death_rate.",
+            )
+        if low <= 0 or (high >= 1 and not mortal):
+            raise InvalidParameter(
+                "beta_spread",
+                f"is {self.beta_spread:g}, which puts the types from {low:.6g} to {high:.6g}, "
+                f"but each must be {'above 0' if mortal else 'between 0 and 1'}. Lower it, or move beta.",
+            )
+
+    @property
+    def betas(self) -> tuple[float, ...]:
+        """Of the permanent types, which have equal mass."""
+        return (self.beta,) if self.beta_spread is None else spread_evenly(self.beta, self.beta_spread, self.n_beta)
+
+    def active(self) -> bool:
+        return self.beta_sd is not None
+
+    def factors(self) -> Mapping[str, Chain]:
+        return {"patience": ar1(self.beta_rho, self.beta_sd or 0.0, self.n_beta)}
+
+    def populate(self, people: Population) -> None:
+        people.patience = people.patience + people.state["patience"]

@@ -1,0 +1,60 @@
+"""Returns that differ among savers, from one period to the next or for long."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from solver.contract import Array, Moment
+from solver.errors import InvalidParameter
+from solver.income import Chain, ar1
+from solver.parameters import parameter, setting
+from solver.part import Accounts, Aggregates, Part, Unknown
+
+
+class Returns(Part):
+    """Savers earn r + x, where x is an AR(1) in levels with mean 0, drawn on entering the period."""
+
+    return_sd: float | None = parameter("the unconditional s.d. of savers' returns around r", default=None, ge=0, lt=1)
+    return_rho: float = parameter("the autocorrelation of a saver's return", default=0.0, gt=-1, lt=1)
+    n_return: int = setting("the number of values of the return, with return_sd", default=5, ge=2, le=25)
+
+    def check(self) -> None:
+        if self.return_sd is None:
+            self.unused("return_rho", "n_return", why="returns do not differ. Remove it, or give return_sd")
+        elif (worst := -self.factors()["return"].lowest) >= 1:
+            raise InvalidParameter(
+                "return_sd",
+                f"is {self.return_sd:g}, so on {self.n_return} nodes the unluckiest lose {worst:.0%} of their assets. "
+                "Lower it, or n_return.",
+            )
+
+    def factors(self) -> Mapping[str, Chain]:
+        return {"return": ar1(self.return_rho, self.return_sd or 0.0, self.n_return)}
+
+    def income(self, h: Accounts, v: Aggregates) -> None:
+        h.capital_income += (h.state["return"] - getattr(v, "return_offset", 0.0)) * np.maximum(h.assets, 0.0)
+
+
+class ReturnsInMarket(Returns):
+    """The lucky grow rich, so the mean of x weighted by assets is taken from every return: capital income adds up."""
+
+    outputs = (Moment("return_offset", "with return_sd: what is taken from each saver's return, so that they add up"),)
+
+    def reports(self) -> tuple[Moment | Array, ...]:
+        return () if self.return_sd is None else self.outputs
+
+    def unknowns(self) -> Sequence[Unknown]:
+        if not self.return_sd or self.return_rho == 0:  # then x is independent of assets
+            return ()
+        most = -self.factors()["return"].lowest * 1.001
+        guess = self.return_sd * self.return_rho**3 * 0.7
+        return [Unknown("return_offset", "return_gap", guess, -most, most, "makes capital income add up")]
+
+    def flows(self, h: Accounts, v: Aggregates) -> Mapping[str, Any]:
+        held = np.maximum(h.assets, 0.0)
+        return {"positive_assets": held, "return_luck": h.state["return"] * held}
+
+    def equations(self, v: Aggregates) -> None:
+        v.return_offset = getattr(v, "return_offset", 0.0)
+        v.return_gap = v.return_offset - v.return_luck / (abs(v.positive_assets) + 1e-12 * v.mean_income)

@@ -1,0 +1,42 @@
+"""Permanent types with given masses."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from solver.errors import InvalidParameter
+from solver.households.population import Population
+from solver.income import Chain
+from solver.parameters import parameter
+from solver.part import Part
+from solver.parts.income import check_shares
+
+
+class Types(Part):
+    """A household keeps its type for life. An heir draws a new one."""
+
+    type_shares: tuple[float, ...] | None = parameter("the mass of each permanent type", default=None, gt=0)
+    type_income: tuple[float, ...] | None = parameter("what each type's income is multiplied by", default=None, gt=0)
+    type_patience: tuple[float, ...] | None = parameter("what is added to each type's beta", default=None, gt=-1, lt=1)
+
+    def check(self) -> None:
+        if self.type_shares is None:
+            self.unused("type_income", "type_patience", why="there are no types. Give their masses as type_shares")
+            return
+        check_shares("type_shares", self.type_shares, len(self.type_shares))
+        for name in ("type_income", "type_patience"):
+            if (values := getattr(self, name)) is not None and len(values) != len(self.type_shares):
+                raise InvalidParameter(
+                    name, f"has {len(values)} values, but type_shares has {len(self.type_shares)}. Give one for each."
+                )
+
+    def factors(self) -> Mapping[str, Chain]:
+        shares = np.array(self.type_shares)
+        return {"type": Chain(np.arange(float(shares.size)), np.eye(shares.size), shares / shares.sum())}
+
+    def populate(self, people: Population) -> None:
+        kind = people.state["type"].astype(int)
+        if self.type_income is not None:
+            people.productivity = people.productivity * np.array(self.type_income)[kind]
+        if self.type_patience is not None:
+            people.patience = people.patience + np.array(self.type_patience)[kind]
