@@ -109,7 +109,7 @@ def find_root(
                 span, tangent = t - last.t, trial.steady.state.plus(-1.0, last.steady.state)
                 slope = change / span
                 slope_error = min(abs(t - last.t) + noise / max(abs(change), noise), 1.0)
-        root = Root(t, trial.steady.state, tangent, span, slope)
+        stale, root = tangent is root.tangent, Root(t, trial.steady.state, tangent, span, slope)
         step = -trial.excess / slope if slope is not None and slope < 0 else math.copysign(stride, trial.excess)
         if trial.precision <= precision:
             # Across a jump in supply the slope is huge and the step tiny, so the excess itself must be small too.
@@ -123,6 +123,8 @@ def find_root(
             return root
         _check_bracket(economy, trial, low, high)
         slow = last is not None and abs(trial.excess) > 0.7 * abs(last.excess)
+        if slow and last is not None and stale:  # too short a step to tell that the slope is wrong
+            step = math.copysign(max(abs(step), 3 * abs(t - last.t)), step)
         if abs(step) >= stride:
             step, stride = math.copysign(stride, step), stride * 1.5
         t += step

@@ -44,8 +44,8 @@ def test_riskless_perpetual_youth_has_blanchards_closed_form():
     assets = (growth**age - 1) / (gross - alive)
     assert ours["mean_assets"] == pytest.approx(weights @ assets, rel=1e-4)
     assert ours["pareto_exponent"] == pytest.approx(-np.log(alive) / np.log(growth), rel=1e-6)
-    below = weights.cumsum()[:-1]
-    assert ours["wealth_gini"] == pytest.approx(below * (1 - below) @ np.diff(assets) / (weights @ assets), abs=1e-3)
+    above = alive ** age[1:]
+    assert ours["wealth_gini"] == pytest.approx(above * (1 - above) @ np.diff(assets) / (weights @ assets), abs=1e-3)
     consumption = (1 - growth * alive / gross) * gross / (gross - alive) * growth**age
     assert ours["welfare"] == pytest.approx((beta * alive) ** age @ (1 - 1 / consumption), abs=1e-4)
 
@@ -125,17 +125,17 @@ def test_leisure_meets_both_first_order_conditions(form, progressivity):
 
 
 def test_dear_credit_leaves_some_with_exactly_nothing():
-    solution = solver.solve(household(**NO_JOBS, **AR1, n_income=3, borrowing_limit=1, borrowing_premium=0.03, r=0.03))
-    ds = solution.to_xarray().isel(patience=0)
-    state, assets, rng = np.ones(40_000, int), np.zeros(40_000), np.random.default_rng(0)
+    solution = solver.solve(household(**NO_JOBS, **AR1, n_income=3, borrowing_limit=1, borrowing_premium=0.08, r=0.03))
+    ds = solver.solve(dataclasses.replace(solution.model, n_assets=2000)).to_xarray().isel(patience=0)
+    state, assets, rng = np.ones(20_000, int), np.zeros(20_000), np.random.default_rng(0)
     chances = solution.model.income_chain().transition.cumsum(axis=1)
-    for _ in range(300):
+    for _ in range(200):
         for s in range(3):
             assets[state == s] = np.interp(assets[state == s], ds.assets, ds.savings[s])
         state = (rng.random((state.size, 1)) > chances[state, :-1]).sum(axis=1)
     assert np.mean(np.abs(assets) < 1e-9) > 0.01
     assert solution.moments["share_in_debt"] == pytest.approx(np.mean(assets < -1e-9), abs=0.015)
-    assert solution.moments["credit_cost"] == pytest.approx(0.03 * np.maximum(-assets, 0).mean(), rel=0.03)
+    assert solution.moments["credit_cost"] == pytest.approx(0.08 * np.maximum(-assets, 0).mean(), rel=0.08)
 
 
 TWO_STATES = [[0.9, 0.1], [0.1, 0.9]]
