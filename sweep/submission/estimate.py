@@ -9,8 +9,6 @@ from sweep.errors import SweepError
 from sweep.execution.tasks import outcomes_apart, pack
 from sweep.job import Batch
 from sweep.statuses import Status
-from sweep.store.chunks import chunk_shape
-from sweep.store.layout import Layout
 from sweep.submission.work import Work
 
 _PLACES = 6
@@ -50,14 +48,4 @@ def estimate(work: Work, longest: float | None = None) -> Estimate:
         raise SweepError("No trial point was solved in time.")
     each, ok = seconds / len(statuses), statuses.count(Status.ok)
     left = max(work.missing() - (work.donor.count() if work.donor else 0), 0)
-    return Estimate(left, len(statuses), ok, each, size * job.bytes_per_point, _files(work.layout))
-
-
-def _files(layout: Layout) -> int:
-    """At most: a chunk that holds no value is not written."""
-    widths = [math.prod(variable.shape) for variable in layout.variables] + [1, 1]  # with status and reason
-    chunks = (
-        math.prod(math.ceil(n / chunk) for n, chunk in zip(layout.shape, chunk_shape(layout.shape, width), strict=True))
-        for width in widths
-    )
-    return sum(chunks) + len(widths) + 2 * len(layout.coordinates) + 3
+    return Estimate(left, len(statuses), ok, each, size * job.bytes_per_point, work.layout.most_files)
