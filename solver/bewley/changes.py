@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 
-from solver.bewley.stationary import Bewley
+from solver.bewley.stationary import Bewley, active_parts
 from solver.caching import per_class
 from solver.composition import changed, given_names
 from solver.dynamics.earnings import Earnings
@@ -17,7 +17,7 @@ from solver.errors import InvalidParameter
 from solver.income import Chain
 from solver.kernels.jit import Vector
 from solver.parameters import fields_of, parameter, setting
-from solver.part import Part
+from solver.part import Part, is_built_in
 from solver.parts.credit import Credit
 from solver.parts.income import Skills
 from solver.parts.jobs import Jobs
@@ -123,6 +123,8 @@ class Changing(Bewley):
             known = name in self.dynamic_fields or declared.table in ("reform", "shock")
             if not known and getattr(self, name) != declared.default:
                 raise InvalidParameter(name, f"is set, but {purpose} cannot be solved with it. Remove one of the two.")
+        for part in (part for part in active_parts(self) if not is_built_in(type(part))):
+            raise InvalidParameter("parts", f"has {type(part).__name__}, but {purpose} cannot be solved with it.")
 
     def at_rest_with(self, **values: Any) -> Self:
         """The stationary model at these values, with no reform or shock."""

@@ -18,9 +18,10 @@ from solver.equilibrium.rates import highest_rate, lowest_rate
 from solver.equilibrium.refine import Equilibrium, stationary_equilibrium
 from solver.errors import InvalidParameter, NoEquilibrium
 from solver.income import Chain, chain
+from solver.kernels.jit import Matrix
 from solver.outputs import FACTORS, Outputs, applicable
-from solver.part import Part, is_built_in, writes
-from solver.parts.ages import Ages
+from solver.part import Part, is_built_in, view, writes
+from solver.parts.ages import Ages, IncomeTable
 from solver.parts.government import Government
 from solver.parts.hours import Hours
 from solver.parts.income import Skills
@@ -108,7 +109,22 @@ class Bewley(Composed):
             )
         if self.lifespan is None:
             return income
-        return dataclasses.replace(income, levels=income.levels * part_of(self, Ages).mean_income())
+        scale = part_of(self, Ages).mean_income()
+        if self._has_own_ages:
+            scale = float((self.income_by_age(income) @ income.shares).mean()) / income.mean
+        return dataclasses.replace(income, levels=income.levels * scale)
+
+    @property
+    def working_ages(self) -> int:
+        return part_of(self, Ages).working_ages
+
+    def income_by_age(self, income: Chain) -> Matrix:
+        """(age, income state), pensions included, at fixed hours. A subclass may replace it."""
+        return part_of(self, Ages).income_by_age(income)
+
+    @property
+    def _has_own_ages(self) -> bool:
+        return self.lifespan is not None and type(self).income_by_age is not Bewley.income_by_age
 
     def economy(self) -> Economy:
         """The households, and the budget that they face at each interest rate, before the parts change it."""
@@ -117,6 +133,10 @@ class Bewley(Composed):
     def stationary_economy(self) -> Economy:
         """`economy` with the parts, the methods and the range of rates that were chosen."""
         economy, parts = self.economy(), active_parts(self)
+        if self._has_own_ages:
+            table = self.income_by_age(economy.income)
+            given = view(IncomeTable, {"table": table / (table @ economy.income.shares).mean()})
+            parts = tuple(given if isinstance(part, Ages) else part for part in parts)
         low, high = getattr(self, "r_min", None), getattr(self, "r_max", None)
         if not parts and low is None and self.method == "egm" and self.distribution == "auto":
             return economy
@@ -199,14 +219,13 @@ class Bewley(Composed):
 
 def active_parts(model: Composed) -> tuple[Part, ...]:
     """Those that change the economy. The government is one whenever a user's part might pay it a tax."""
-    if (found := vars(model).get("_active_parts")) is None:
+    if (kinds := vars(model).get("_active_kinds")) is None:
         given = given_parts(model)
         if _has_own_parts(type(model)) and not any(isinstance(part, Government) for part in given):
             given.insert(sum(is_built_in(type(part)) for part in given), part_of(model, Government))
-        found = vars(model)["_active_parts"] = tuple(
-            part for part in given if _has_effects(type(part)) and part.active()
-        )
-    return found
+        active = [type(part) for part in given if _has_effects(type(part)) and part.active()]
+        kinds = vars(model)["_active_kinds"] = tuple(active)
+    return tuple(part_of(model, kind) for kind in kinds) if kinds else ()
 
 
 @per_class

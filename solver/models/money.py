@@ -17,7 +17,7 @@ from solver.aggregate.simulation import Path
 from solver.composition import Composed, part_of
 from solver.contract import Moment, Solution
 from solver.errors import InvalidParameter
-from solver.income import Chain, rouwenhorst
+from solver.income import Chain, reachable, rouwenhorst
 from solver.kernels.jit import Matrix, Vector
 from solver.kernels.powers import SMALLEST
 from solver.parameters import parameter, setting
@@ -74,6 +74,9 @@ class Money(Forecasting, Composed, parts=(Skills, Jobs)):
             raise InvalidParameter(
                 "tfp_sd", f"is {self.tfp_sd:g}, which leaves no endowment in the lowest state. Lower it, or n_tfp."
             )
+        if self.income_levels is not None and not reachable(np.array(self.income_transition)).all():
+            problem = "gives a reducible chain. Let every state lead, in time, to every other."
+            raise InvalidParameter("income_transition", problem)
         if self.income_levels is not None and max(self.income_levels) == 0:
             raise InvalidParameter("income_levels", "are all 0, so there is nothing to consume. Raise one.")
 

@@ -5,7 +5,8 @@ import numpy as np
 from solver.contract import Array, Moment
 from solver.errors import InvalidParameter
 from solver.households.population import Population
-from solver.kernels.jit import Vector
+from solver.income import Chain
+from solver.kernels.jit import Matrix, Vector
 from solver.parameters import parameter
 from solver.part import Accounts, Aggregates, Part
 from solver.parts.mortality import survival_by_age
@@ -66,6 +67,13 @@ class Ages(Part):
         pensions = self.pension * shares[working:].sum() / shares[:working].sum()
         return float(shares @ self._profile()) * (1 - self._tax(shares) + pensions)
 
+    def income_by_age(self, income: Chain) -> Matrix:
+        """(age, state): earnings after the payroll tax, or the pension."""
+        shares, working = self._age_shares(), self.working_ages
+        table = np.outer(self._profile() * (1 - self._tax(shares)), income.levels)
+        table[working:] = self.pension * income.mean * (shares @ self._profile()) / shares[:working].sum()
+        return table
+
     def populate(self, people: Population) -> None:
         people.ages = self.lifespan or 1
         people.productivity = people.productivity * (self._profile() / self.mean_income())[:, None, None]
@@ -113,3 +121,11 @@ class AgesWithPayroll(Ages):
     def _tax(self, shares: Vector) -> float:
         """The pension times the retired per worker."""
         return self.pension * float(shares[self.working_ages :].sum() / shares[: self.working_ages].sum())
+
+
+class IncomeTable(Part):
+    """In place of `Ages`: income as `table`, (age, income state), in mean incomes."""
+
+    def populate(self, people: Population) -> None:
+        people.ages, others = len(self.table), people.chain.levels.size // people.income.levels.size
+        people.productivity = np.repeat(self.table, others, axis=1)[..., None] * people.income.mean

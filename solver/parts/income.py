@@ -93,9 +93,7 @@ class Skills(Part):
         try:
             return self.income_levels and _given_chain(self.income_levels, self.income_transition, self._born)  # type: ignore[return-value]
         except ReducibleChain as error:
-            remedy = "Let every state lead, in time, to every other."
-            if hasattr(self, "income_shares"):
-                remedy = "For permanent types, give the mass that starts in each state as income_shares."
+            remedy = "For permanent types, give the mass that starts in each state as income_shares."
             problem = f"gives a reducible chain: {error}, so the long run depends on the start. {remedy}"
             raise InvalidParameter("income_transition", problem) from None
 

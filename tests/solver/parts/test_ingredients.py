@@ -125,7 +125,7 @@ def test_leisure_meets_both_first_order_conditions(form, progressivity):
 
 
 def test_dear_credit_leaves_some_with_exactly_nothing():
-    solution = solver.solve(household(**NO_JOBS, **AR1, n_income=3, borrowing_limit=1, borrowing_premium=0.08, r=0.03))
+    solution = solver.solve(household(**NO_JOBS, **AR1, n_income=3, borrowing_limit=1, borrowing_premium=0.04, r=0.0))
     ds = solver.solve(dataclasses.replace(solution.model, n_assets=2000)).to_xarray().isel(patience=0)
     state, assets, rng = np.ones(20_000, int), np.zeros(20_000), np.random.default_rng(0)
     chances = solution.model.income_chain().transition.cumsum(axis=1)
@@ -135,7 +135,7 @@ def test_dear_credit_leaves_some_with_exactly_nothing():
         state = (rng.random((state.size, 1)) > chances[state, :-1]).sum(axis=1)
     assert np.mean(np.abs(assets) < 1e-9) > 0.01
     assert solution.moments["share_in_debt"] == pytest.approx(np.mean(assets < -1e-9), abs=0.015)
-    assert solution.moments["credit_cost"] == pytest.approx(0.08 * np.maximum(-assets, 0).mean(), rel=0.08)
+    assert solution.moments["credit_cost"] == pytest.approx(0.04 * np.maximum(-assets, 0).mean(), rel=0.08)
 
 
 TWO_STATES = [[0.9, 0.1], [0.1, 0.9]]
@@ -212,6 +212,36 @@ def test_a_matrix_rounded_in_any_usual_way_is_accepted_and_a_slip_is_not(form, w
     rows[2, 2] -= whole * (0.05 if form in (".2f", ".2g", ".1e") else 0.01)
     with pytest.raises(solver.InvalidParameter, match="row 3 that sums to"):
         aiyagari(**chain, income_transition=rows)
+
+
+@pytest.mark.parametrize(
+    "balance", ["labor_tax", "capital_tax", "wealth_tax", "consumption_tax", "transfer_output", "debt_output"]
+)
+def test_each_instrument_finds_the_value_that_another_was_balanced_against(balance):
+    policy = {"labor_tax": 0.2, "capital_tax": 0.2, "wealth_tax": 0.004, "consumption_tax": 0.05}
+    policy |= {"transfer_output": 0.03, "debt_output": 0.5}
+    first = moments(aiyagari(n_income=2, **policy))
+    value = policy.pop(balance)
+    second = moments(aiyagari(n_income=2, **policy, spending_output=first["spending_output"], balance=balance))
+    assert (second[balance], second["r"]) == pytest.approx((value, first["r"]), rel=3e-4)
+
+
+def test_leisure_reproduces_a_replication_of_pijoan_mas():
+    """Pijoan-Mas (2006), at the parameters of the replication in github.com/aledinola/PijoanMasTaxes."""
+    moves = [
+        [0.746464, 0.252884, 0.000652, 0, 0, 0, 0],
+        [0.046088, 0.761085, 0.192512, 0.000314, 0, 0, 0],
+        [2.8e-05, 0.069422, 0.788612, 0.141793, 0.000145, 0, 0],
+        [0, 6.5e-05, 0.100953, 0.797965, 0.100953, 6.5e-05, 0],
+    ]
+    chain = {
+        "income_levels": np.exp(0.461831 * np.arange(-3, 4)),
+        "income_transition": [*moves, *np.flip(moves[:3]).tolist()],
+    }
+    tastes = {"beta": 0.9455, "sigma": 1.4474, "leisure_weight": 1.0527, "leisure_curvature": 2.8597}
+    ours = moments(aiyagari(**NO_AR1, **chain, **tastes, delta=0.083))
+    assert ours["r"] == pytest.approx(0.036666, abs=3e-4)
+    assert (ours["mean_hours"], ours["wealth_gini"]) == pytest.approx((0.33, 0.65), abs=0.01)
 
 
 def test_bonds_with_their_tax_are_a_looser_limit():

@@ -1,6 +1,7 @@
 """Users' parts are the same as ours, and users' names keep their meaning."""
 
 import dataclasses
+import pickle
 from dataclasses import dataclass
 from importlib import resources
 
@@ -183,3 +184,26 @@ def test_declaring_a_released_name_again_changes_its_default_and_another_is_note
 
     assert moments(Mine(**BASE))["r"] == moments(aiyagari(n_income=3, borrowing_limit=1))["r"]
     assert Mine(**BASE).notes() == ["Mine declares labor_tax, so the built-in labor_tax is not used."]
+
+
+def test_a_path_that_would_leave_a_users_part_out_is_refused():
+    with pytest.raises(solver.InvalidParameter, match="parts has IncomeTax, but a reform"):
+        Taxed(**BASE, reform_tfp=1.01)
+
+
+def test_a_solved_model_can_be_pickled():
+    solved = solver.solve(Taxed(**BASE, death_rate=0.02))
+    assert moments(pickle.loads(pickle.dumps(solved.model)))["r"] == solved.moments["r"]
+
+
+def test_a_subclass_with_its_own_income_by_age_gets_it():
+    class Rising(solver.Aiyagari):
+        def income_by_age(self, income):
+            table = super().income_by_age(income)
+            table[: self.working_ages] *= np.linspace(0.5, 1.5, self.working_ages)[:, None]
+            return table
+
+    life = {"lifespan": 12, "retirement_age": 9, "pension": 0.4}
+    same = moments(aiyagari(n_income=3, **life, age_profile=np.linspace(0.5, 1.5, 9)))
+    ours = moments(Rising(**BASE, **life))
+    assert (ours["r"], ours["pension_tax"]) == pytest.approx((same["r"], same["pension_tax"]), abs=1e-7)
