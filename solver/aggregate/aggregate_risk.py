@@ -86,6 +86,10 @@ class AggregateRisk(Model):
     def sizes(self) -> dict[str, int]:
         return {**super().sizes(), "simulated_period": self.n_periods}
 
+    def estimated(self) -> list[str]:
+        """The moments that describe the economy, and so have errors."""
+        return [output.name for output in self.reports() if isinstance(output, Moment) and not output.diagnostic]
+
     def loop_settings(self) -> LoopSettings:
         return LoopSettings(tolerance=self.law_tolerance, max_rounds=self.max_rounds, damping=self.damping)
 

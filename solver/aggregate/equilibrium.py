@@ -6,12 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from solver.aggregate.households import Problem, solve_households
-from solver.aggregate.inequality import wealth_gini
 from solver.aggregate.laws import Sample, forecasts
 from solver.aggregate.loop import LoopSettings, consistent_law
 from solver.aggregate.market import Market
 from solver.aggregate.simulation import Path, new_path
-from solver.aggregate.steady import LARGEST_TAIL, raised, steady_state
+from solver.aggregate.steady import LARGEST_TAIL, raised, steady_state, wealth_gini
 from solver.errors import NotConverged
 from solver.income import stationary_shares
 from solver.kernels.jit import Matrix, Vector
@@ -162,7 +161,7 @@ class Equilibrium:
         return self._gini(self._last_mass) - self._gini(self.first_mass)
 
     def _gini(self, mass: Matrix) -> float:
-        return wealth_gini(self.grid.nodes, mass.sum(axis=0)) * self.market.gini_unit(self.steady.level)
+        return wealth_gini(self.market, self.steady.level, self.grid, mass)
 
 
 def _covering(values: Vector, size: int) -> Vector:

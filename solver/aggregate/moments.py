@@ -6,8 +6,8 @@ import numpy as np
 
 from solver.aggregate.equilibrium import Equilibrium
 from solver.aggregate.households import Problem, consumption_at, euler_consumption
-from solver.aggregate.inequality import gini_of, wealth_moments
 from solver.aggregate.laws import r_squared
+from solver.distributions.summaries import euler_moments, histogram_gini, top_mass, wealth_moments
 from solver.errors import NotConverged
 from solver.kernels.jit import Matrix, Vector
 
@@ -21,14 +21,15 @@ def household_moments(equilibrium: Equilibrium, limit: float = 0.0) -> dict[str,
     assets, by_period = problem.grid, []
     for t, mass in zip(path.watched, path.mass, strict=True):
         c = consumption_in(equilibrium, problem, t, assets)
-        by_period.append({**wealth_moments(assets - limit, mass.sum(axis=0)), "consumption_gini": gini_of(c, mass)})
-    marginals = path.mass.sum(axis=1)
+        by_period.append(
+            wealth_moments(assets - limit, mass.sum(axis=0)) | {"consumption_gini": histogram_gini(c, mass)}
+        )
     known = equilibrium.gini_error <= _VAGUEST_GINI
     return {
         **{name: float(np.mean([each[name] for each in by_period])) if known else math.nan for name in by_period[0]},
         **_euler_errors(equilibrium, problem),
         "wealth_gini_error": equilibrium.gini_error,
-        "top_mass": float(np.abs(marginals[:, assets > 0.9 * assets[-1]].sum(axis=1)).max()),
+        "top_mass": max(top_mass(assets, mass) for mass in path.mass),
         "r_squared": r_squared(equilibrium.law, equilibrium.sample),
         "law_rounds": equilibrium.rounds,
     }
@@ -45,21 +46,18 @@ def _euler_errors(equilibrium: Equilibrium, problem: Problem) -> dict[str, float
     """Between the asset nodes, in simulated aggregate states, and under the households' own forecasts."""
     path, market = equilibrium.path, equilibrium.market
     between, every = (problem.grid[1:] + problem.grid[:-1]) / 2, max(path.watched.size // _EULER_PERIODS, 1)
-    periods, near = path.watched[::every], np.abs(path.mass[::every, :, 1:])
+    periods, near = path.watched[::every], path.mass[::every, :, 1:]
     outlook = market.outlook(equilibrium.law, path.shock[periods], path.aggregate[periods])
-    errors, free = np.empty(near.shape), np.empty(near.shape[1:])
+    gaps, saves, free = np.empty(near.shape), np.empty(near.shape, bool), np.empty(near.shape[1:])
     for row, t in enumerate(periods):
         c = consumption_in(equilibrium, problem, t, between)
         for s, savings in enumerate(path.gross[t] * between + path.income[t][:, None] - c):
             euler_consumption(equilibrium.policy, problem, outlook, row, savings, free)
             # Every term of  u'(c) + F'(x') = beta E[gross' u'(c')]  on the side where it is positive.
             penalty = market.marginal_penalty(savings)
-            error = 1 - (1 / c[s] + np.maximum(penalty, 0)) / (1 / free[s] - np.minimum(penalty, 0))
-            errors[row, s] = np.where(savings > 1e-12 * between, np.abs(error), np.maximum(error, 0.0))
-    mean = float(np.vdot(near, errors) / near.sum())
-    if not mean < _WORST_EULER_ERROR:
+            gaps[row, s] = 1 - (1 / c[s] + np.maximum(penalty, 0)) / (1 / free[s] - np.minimum(penalty, 0))
+            saves[row, s] = savings > 1e-12 * between
+    found = euler_moments(gaps, saves, near / np.abs(near).sum())
+    if not (mean := found["euler_error_mean"]) < _WORST_EULER_ERROR:
         raise NotConverged(f"The grids leave a mean Euler error of {mean:.2g}. Raise n_assets or n_aggregate.")
-    return {
-        "euler_error_mean": mean,
-        "euler_error_max": float(errors.max(where=near > 1e-9, initial=0.0)),
-    }
+    return found

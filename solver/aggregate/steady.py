@@ -9,17 +9,17 @@ import numpy as np
 
 from solver.aggregate.grid import CentredGrid
 from solver.aggregate.households import Outlook, consumption_at, solve_households
-from solver.aggregate.inequality import wealth_gini
 from solver.aggregate.market import Market
 from solver.distributions.histogram import lottery
+from solver.distributions.summaries import wealth_moments
+from solver.equilibrium.doubling import on_doubling_grids
 from solver.errors import NoEquilibrium, NotConverged
 from solver.kernels.jit import Matrix, Vector
 
-_SIZES, _GINI_TOLERANCE = (160, 320, 640), 1e-3
+_SIZES, _ALLOWED = (80, 160, 320, 640), {"wealth_gini": 1e-3}
 _HIGHEST_TOP = 1e8  # times mean holdings
 _NARROWEST, _MOST_FITS, _MOST_STEPS = 1e-6, 16, 40
 LARGEST_TAIL = 3e-5
-_TURNOVER = 1e-13
 
 
 class Steady(NamedTuple):
@@ -31,15 +31,22 @@ class Steady(NamedTuple):
 
 def steady_state(market: Market, size: int | None) -> tuple[Steady, float]:
     """The steady state on `size` nodes, or on enough, and an estimate of the error in its wealth Gini."""
-    sizes = (size,) if size else _SIZES
-    steady = _on_fitted_grid(market, sizes[0] // 2)
-    for size in sizes:
-        coarse, steady = steady, _clear(market, steady, dataclasses.replace(steady.grid, size=size), 1e-10)
-        ginis = [wealth_gini(each.grid.nodes, each.mass.sum(axis=0)) for each in (coarse, steady)]
-        error = abs(ginis[1] - ginis[0]) * market.gini_unit(steady.level)
-        if error < _GINI_TOLERANCE:
-            break
-    return steady, error
+
+    def on_grid(size: int, near: Steady | None) -> Steady:
+        if near is None:
+            return _on_fitted_grid(market, size)
+        return _clear(market, near, dataclasses.replace(near.grid, size=size), 1e-10)
+
+    def measure(steady: Steady) -> dict[str, float]:
+        return {"wealth_gini": wealth_gini(market, steady.level, steady.grid, steady.mass)}
+
+    found = on_doubling_grids((size // 2, size) if size else _SIZES, on_grid, measure, lambda _: _ALLOWED, fewest=2)
+    return found.solved[-1], found.errors["wealth_gini"]
+
+
+def wealth_gini(market: Market, level: float, grid: CentredGrid, mass: Matrix) -> float:
+    """Of a histogram near the steady state at `level`."""
+    return wealth_moments(grid.nodes, mass.sum(axis=0))["wealth_gini"] * market.gini_unit(level)
 
 
 def _on_fitted_grid(market: Market, size: int) -> Steady:
@@ -114,21 +121,8 @@ def _clear(market: Market, near: Steady, grid: CentredGrid, tolerance: float) ->
 
 
 def _stationary(nodes: Vector, savings: Matrix, moves: Matrix, shares: Vector) -> Matrix:
-    """By a direct solve, since mixing can take 10,000 periods. A trace of turnover lets types be permanent."""
-    from scipy import sparse  # slow to import
-    from scipy.sparse.linalg import splu
+    """By a direct solve, since mixing can take 10,000 periods. Types that are permanent get their `shares`."""
+    from solver.distributions.sparse import joint_transition, stationary_vector  # slow to import
 
-    (states, n), size = savings.shape, savings.size
-    draw = lottery(nodes, savings)
-    landing = np.clip(draw.below.astype(int) - 1, 0, n - 4)[..., None] + np.arange(4)
-    # Ordered by assets, then state, the matrix is nearly banded.
-    today, tomorrow = np.nonzero(moves)
-    rows = landing[today] * states + tomorrow[:, None, None]
-    columns = np.broadcast_to((np.arange(n) * states + today[:, None])[..., None], rows.shape)
-    flows = (1 - _TURNOVER) * moves[today, tomorrow][:, None, None] * draw.shares[today]
-    staying = sparse.csc_array((flows.ravel(), (rows.ravel(), columns.ravel())), shape=(size, size))
-    entering = np.zeros((n, states))
-    entering[n // 2] = shares
-    factors = splu(sparse.eye_array(size, format="csc") - staying, permc_spec="NATURAL")
-    mass = factors.solve(entering.ravel()).reshape(n, states).T
-    return np.ascontiguousarray(mass * (shares / mass.sum(axis=1))[:, None])
+    mass = stationary_vector(joint_transition(lottery(nodes, savings), moves)).reshape(savings.shape)
+    return mass * (shares / mass.sum(axis=1))[:, None]

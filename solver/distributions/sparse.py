@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import ArpackError, eigs, splu
 
-from solver.distributions.histogram import Lottery
+from solver.distributions.histogram import Lottery, lottery
 from solver.kernels.jit import Matrix, Vector
 
 _SMALL = 2000  # states; below this, factoring is cheap however the chain moves
@@ -15,11 +15,28 @@ _SMALL = 2000  # states; below this, factoring is cheap however the chain moves
 def saving_matrix(draw: Lottery) -> sparse.csr_array:
     """`save` for every state, as a matrix over (state, assets), flattened in that order; rows are today."""
     states, n = draw.below.shape
-    starts = n * np.arange(states)[:, None, None]
+    return _landings(draw, n, n * np.arange(states)[:, None, None], states * n)
+
+
+def spread(nodes: Vector, points: Matrix, chances: Matrix, *, keep_wealth: bool = False) -> sparse.csr_array:
+    """Row i shares a household among the nodes, given that it lands on points[i, q] with chances[i, q]."""
+    order = points.argsort(axis=None, kind="stable")
+    draw = lottery(nodes, points.ravel()[order][None], keep_wealth)
+    rank = np.empty_like(order)
+    rank[order] = np.arange(order.size)
+    rows = (np.broadcast_to(chances, points.shape).ravel(), rank, points.shape[1] * np.arange(len(points) + 1))
+    matrix = sparse.csr_array(rows, shape=(len(points), order.size)) @ _landings(draw, nodes.size, 0, nodes.size)
+    matrix.sort_indices()
+    return matrix
+
+
+def _landings(draw: Lottery, n: int, starts: Matrix | int, width: int) -> sparse.csr_array:
+    """A row for each saving, with its shares of the `n` nodes, whose columns begin at `starts`."""
     four = np.clip(draw.below.astype(np.int64) - 1, 0, n - 4)[..., None] + np.arange(4)
-    columns = starts + np.concatenate([np.zeros((states, n, 1), np.int64), four], axis=-1)
+    columns = starts + np.concatenate([np.zeros((*draw.below.shape, 1), np.int64), four], axis=-1)
     shares = np.concatenate([np.minimum(1 - draw.shares[..., 3:], 0.0), draw.shares], axis=-1)
-    matrix = sparse.csr_array((shares.ravel(), columns.ravel(), 5 * np.arange(states * n + 1)), shape=(states * n,) * 2)
+    rows = draw.below.size
+    matrix = sparse.csr_array((shares.ravel(), columns.ravel(), 5 * np.arange(rows + 1)), shape=(rows, width))
     matrix.eliminate_zeros()
     return matrix
 
@@ -29,9 +46,10 @@ def joint_transition(draw: Lottery, transition: Matrix) -> sparse.csr_array:
     return sparse.csr_array(saving_matrix(draw) @ sparse.kron(transition, sparse.eye_array(draw.below.shape[1])))
 
 
-def accumulated(joint: sparse.csr_array, births: Vector) -> Vector:
+def accumulated(joint: sparse.csr_array, births: Vector, *, banded: bool = False) -> Vector:
     """The mass that `births` in every period build up, if it moves by a chain that loses some."""
-    return splu(sparse.csc_array(sparse.eye_array(births.size) - joint.T)).solve(births)
+    losses = sparse.csc_array(sparse.eye_array(births.size) - joint.T)
+    return splu(losses, permc_spec="NATURAL" if banded else None).solve(births)
 
 
 def stationary_vector(joint: sparse.csr_array) -> Matrix:

@@ -26,6 +26,29 @@ class Inequality(NamedTuple):
         return dict(zip(WEALTH_SHARES, values, strict=True))
 
 
+def wealth_moments(assets: Vector, marginal: Vector) -> dict[str, float]:
+    """`WEALTH_SHARES` and share_in_debt of one histogram."""
+    wealth_gini, curve, median, in_debt = wealth_statistics(assets[None], marginal[None], FRACTIONS)
+    return Inequality(wealth_gini, curve, median).shares() | {"share_in_debt": in_debt}
+
+
+def top_mass(nodes: Vector, mass: Matrix) -> float:
+    """The share of households in the top tenth of the grid's range. Dips count as mass, so that they cannot hide it."""
+    return float(np.abs(mass[..., nodes > 0.9 * nodes[-1]]).sum())
+
+
+def euler_moments(gaps: Matrix, saves: np.ndarray, mass: Matrix) -> dict[str, float]:
+    """The mean and the largest Euler error, from `gaps` of 1 - implied consumption / consumption.
+
+    Where a household `saves` nothing, a wish to consume more is no error.
+    """
+    errors, near = np.where(saves, np.abs(gaps), np.maximum(gaps, 0.0)), np.abs(mass)
+    return {
+        "euler_error_mean": float(np.vdot(near, errors)),
+        "euler_error_max": float(errors.max(where=near > 1e-9, initial=0.0)),
+    }
+
+
 def histogram_gini(values: Matrix, mass: Matrix) -> float:
     """The Gini of `values` that are smooth along each row."""
     if not math.isnan(found := _rising_gini(values, mass)):

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.aggregate.inequality import wealth_moments
-from solver.distributions.statistics import gini
+from solver.distributions.statistics import atoms_gini
+from solver.distributions.summaries import euler_moments, top_mass, wealth_moments
 from solver.entrepreneurs.choice import Choices, choices_at
 from solver.entrepreneurs.population import CONSUMPTION, ENTRANTS, ENTREPRENEUR_SAVINGS, ENTREPRENEURS, NEXT_CAPITAL
 from solver.entrepreneurs.shocks import ENTREPRENEUR, WORKER, Shocks, expect_draw
@@ -53,12 +53,10 @@ class Period:
     def inequality(self) -> dict[str, float]:
         nodes, choices = self.shocks.nodes, self.choices()
         consumption, people = choices.consumption.ravel(), (self.mass[:, None] * choices.share).ravel()
-        order = np.argsort(consumption)  # it falls where a worker starts to save for entry
         return {
             **wealth_moments(nodes, self.mass.sum(axis=0)),
-            "consumption_gini": gini(consumption[order], people[order]),
+            "consumption_gini": atoms_gini(consumption, people),  # it jumps, so is not smoothed
             "share_constrained": min(max(float(people @ (choices.savings.ravel() == 0)), 0.0), 1.0),
-            "top_mass": abs(float(self.mass[:, nodes > 0.9 * nodes[-1]].sum())),
         }
 
     def values(self, capital: Vector, psi: float) -> tuple[Vector, Vector]:
@@ -81,8 +79,8 @@ class Period:
             return 0.0 if entering.size else math.nan
         return float(brentq(gain, *self.shocks.nodes[entering[0] - 1 : entering[0] + 1], xtol=1e-13))
 
-    def euler_errors(self, discount: float, futures: Iterable[tuple[float, "Period"]]) -> dict[str, float]:
-        """Of 1/c = discount E[R' e'/c'], given each next period and its chance. Values, not this, were iterated on."""
+    def diagnostics(self, discount: float, futures: Iterable[tuple[float, "Period"]]) -> dict[str, float]:
+        """The top's mass, and errors in 1/c = discount E[R' e'/c'], given each next period and its chance."""
         nodes, today = self.shocks.nodes, self.choices()
         marginal, expected = np.zeros((2, nodes.size)), np.empty(nodes.size)
         for chance, future in futures:
@@ -93,9 +91,5 @@ class Period:
                 marginal[job] += chance * discount * future.budget[0] * gain
         saved = today.savings[:, 0]
         implied = np.choose(today.job[:, 0], [np.interp(saved, nodes, 1 / row) for row in marginal])
-        errors = 1 - implied / today.consumption[:, 0]
-        errors = np.where(saved > 0, np.abs(errors), np.maximum(errors, 0.0))
-        return {
-            "euler_error_mean": float(np.vdot(np.abs(self.mass), errors)),
-            "euler_error_max": float(errors.max(where=self.mass > 1e-9, initial=0.0)),
-        }
+        gaps = 1 - implied / today.consumption[:, 0]
+        return euler_moments(gaps, saved > 0, self.mass) | {"top_mass": top_mass(nodes, self.mass)}

@@ -6,7 +6,6 @@ from solver.entrepreneurs.choice import Choices
 from solver.entrepreneurs.shocks import ENTREPRENEUR, WORKER, Shocks, as_matrix, draw
 from solver.kernels.interpolation import cubic_shares, first_of_four, locate
 from solver.kernels.jit import Indices, Matrix, Vector, inner_kernel, kernel
-from solver.portfolio.returns import spread
 
 TOTALS = 5
 # The totals that `advance` sums. Entrepreneurs are counted once the period's entrants have paid.
@@ -59,20 +58,15 @@ def _place(nodes: Vector, k: float, people: float, cell: Indices, weight: Vector
 
 def stationary_mass(choices: Choices, shocks: Shocks, death_rate: float) -> Matrix:
     """The histogram that repeats itself if the mean estate is 1. Entry is for life, so workers are solved first."""
-    from scipy.sparse import eye_array  # slow to import
-    from scipy.sparse.linalg import spsolve
+    from solver.distributions.sparse import accumulated, spread  # slow to import
 
     nodes, draws = shocks.nodes, [as_matrix(shocks, job) for job in (WORKER, ENTREPRENEUR)]
 
     def surviving(job: int, chosen: int) -> Matrix:
         chances = (1 - death_rate) * choices.share[job] * (choices.job[job] == chosen)
-        saving = spread(nodes, choices.savings[job].T, chances.T, keep_wealth=True)
-        saving.eliminate_zeros()
-        return saving @ draws[chosen]
-
-    def accumulated(job: int, arrivals: Vector) -> Vector:
-        return spsolve((eye_array(nodes.size) - surviving(job, job)).T, arrivals, permc_spec="NATURAL")
+        return spread(nodes, choices.savings[job].T, chances.T, keep_wealth=True) @ draws[chosen]
 
     born = spread(nodes, np.ones((1, 1)), np.array([death_rate])) @ draws[WORKER]
-    workers = accumulated(WORKER, born.toarray()[0])
-    return np.array([workers, accumulated(ENTREPRENEUR, workers @ surviving(WORKER, ENTREPRENEUR))])
+    workers = accumulated(surviving(WORKER, WORKER), born.toarray()[0], banded=True)
+    entrants = workers @ surviving(WORKER, ENTREPRENEUR)
+    return np.array([workers, accumulated(surviving(ENTREPRENEUR, ENTREPRENEUR), entrants, banded=True)])

@@ -1,5 +1,6 @@
 """The moments and arrays of the stationary economy and of the simulated one, in the model's units."""
 
+import functools
 import math
 
 import numpy as np
@@ -12,45 +13,27 @@ from solver.entrepreneurs.moments import Period, accounts
 from solver.entrepreneurs.population import NEXT_CAPITAL, TOTALS, advance
 from solver.entrepreneurs.shocks import ENTREPRENEUR, capital_draws
 from solver.entrepreneurs.stationary import Economy, Steady, equilibrium, grid_of
+from solver.equilibrium.doubling import Refined, on_doubling_grids
 from solver.errors import NotConverged
 from solver.kernels.jit import Matrix, Vector
-from solver.portfolio.refinement import grid_errors
-from solver.portfolio.returns import Draws, pareto_exponent, spread
+from solver.portfolio.returns import Draws, pareto_exponent
 
 _POINTS = (150, 300, 600, 1200, 2400, 4800)
 _ALLOWED = {"r": 1e-4, "wealth_gini": 2e-3, "top10_share": 2e-3, "entrepreneur_share": 3e-3}
 
 
-def refined(economy: Economy, n_assets: int | None) -> tuple[Steady, Steady, dict[str, float]]:
-    """The equilibria on the last two grids, and the errors of the moments on the last."""
+def refined(economy: Economy, n_assets: int | None) -> Refined[Steady]:
+    """The stationary equilibrium on `n_assets` points, or on enough."""
     # Values converge only on a grid whose spacing is not far above the draw that smooths them.
     too_coarse = sum(grid_of(size).step > 2.5 * economy.return_sd for size in _POINTS[1:3])
     points = _POINTS[too_coarse:] if n_assets is None else (n_assets // 2, n_assets)
-    solved: list[Steady] = []
-    found: list[dict[str, float]] = []
-    failed = False
-    for size in points:
-        try:
-            solved.append(equilibrium(economy, size, solved[-1] if solved else None))
-        except NotConverged:  # a finer grid may resolve what this one could not
-            if failed or size in points[-2:]:
-                raise
-            solved, found, failed = [], [], True
-            continue
-        found.append(stationary_moments(solved[-1]))
-        failed = False
-        if len(found) >= 3 or size == points[-1]:
-            errors = grid_errors(found, (*_ALLOWED, "capital"))
-            unsettled = [name for name, allowed in _ALLOWED.items() if not errors[name] <= allowed]
-            if not unsettled or n_assets is not None:
-                return solved[-2], solved[-1], errors
-    raise NotConverged(
-        f"{unsettled[0]} still moves by {errors[unsettled[0]]:.2g} at {points[-1]:,} asset points. "
-        "Raise return_sd, or set n_assets to accept the answer on one grid."
-    )
+    found = on_doubling_grids(points, functools.partial(equilibrium, economy), _stationary_moments, lambda _: _ALLOWED)
+    if found.shortfall and n_assets is None:
+        raise NotConverged(f"{found.shortfall} Raise return_sd, or set n_assets to accept the answer on one grid.")
+    return found
 
 
-def stationary_moments(steady: Steady) -> dict[str, float]:
+def _stationary_moments(steady: Steady) -> dict[str, float]:
     economy, period, unit = steady.economy, _period(steady), steady.capital
     totals = np.zeros((1, TOTALS))
     advance(steady.mass.copy(), steady.choices, steady.shocks, economy.death_rate, totals[0])
@@ -60,7 +43,7 @@ def stationary_moments(steady: Steady) -> dict[str, float]:
     return {
         **_means(accounts(economy, unit, np.array([economy.tfp]), np.array([unit]), totals)),
         **period.inequality(),
-        **period.euler_errors(economy.discount, [(1.0, period)]),
+        **period.diagnostics(economy.discount, [(1.0, period)]),
         "threshold": unit * period.threshold(),
         "pareto_exponent": pareto_exponent(growth, 1 - economy.death_rate),
         "market_residual": totals[0, NEXT_CAPITAL] - 1,
@@ -70,6 +53,8 @@ def stationary_moments(steady: Steady) -> dict[str, float]:
 
 def stationary_arrays(steady: Steady, size: int) -> dict[str, Matrix]:
     """Choices are made anew at each of `size` nodes, and the histogram moves to them with its mean."""
+    from solver.distributions.sparse import spread  # slow to import
+
     unit, period = steady.capital, _period(steady)
     nodes = grid_of(size).nodes
     mass = steady.mass @ spread(nodes, steady.grid.nodes[:, None], np.ones(1))
@@ -99,7 +84,7 @@ def simulated(cycle: Cycle) -> tuple[dict[str, Vector], Matrix]:
 def simulated_moments(cycle: Cycle, series: dict[str, Vector], smoothing: float) -> dict[str, float]:
     steady, gaps = cycle.steady, den_haan_errors(cycle.law, cycle.sample)
     sections = [
-        now.inequality() | now.euler_errors(steady.economy.discount, futures) | {"threshold": now.threshold()}
+        now.inequality() | now.diagnostics(steady.economy.discount, futures) | {"threshold": now.threshold()}
         for now, futures in cycle.snapshots()
     ]
     across = {name: np.array([section[name] for section in sections]) for name in sections[0]}

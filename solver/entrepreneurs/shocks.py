@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from solver.equilibrium.grid import Grid
 from solver.kernels.jit import Matrix, Vector, inner_kernel, summing_kernel
-from solver.portfolio.returns import Draws, lognormal, spread
+from solver.portfolio.returns import Draws, lognormal
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -36,6 +36,8 @@ def capital_draws(mean: float, sd: float, grid: Grid) -> Draws:
 
 
 def shocks_on(grid: Grid, mu: float, sd: float) -> Shocks:
+    from solver.distributions.sparse import spread  # slow to import
+
     nodes, means = grid.nodes, np.array([1.0, 1.0 + mu])
     matrices, log_drift = [], []
     for mean in means:

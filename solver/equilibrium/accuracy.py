@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from solver.distributions.summaries import WEALTH_SHARES, roughness
 from solver.equilibrium.steady import SteadyState
+from solver.kernels.jit import Matrix
 
 _WEALTH = WEALTH_SHARES
 _GINIS = ("cash_gini", "consumption_gini")
@@ -18,49 +19,67 @@ _SLOW = dict.fromkeys(("share_constrained", "share_in_debt", "mean_mpc", "incomp
 _UNRELIABLE = 0.03
 
 
-def estimate_errors(
-    levels: Sequence[Mapping[str, float]], finest: SteadyState, rate_bias: float, precision: float
-) -> dict[str, float]:
-    """Upper estimates for the last of three grids, each twice as fine as the one before.
+def grid_errors(levels: Sequence[Mapping[str, float]], mass: Matrix, least: float = 0.0) -> dict[str, float]:
+    """An upper estimate for each moment on the last of two or more grids, each twice as fine as the one before.
 
     The last change bounds the error if that falls at least in proportion to the spacing. But two
-    grids can agree by chance, so a part of the change before counts too: a tenth where the
-    distribution is smooth and errors fall sixteenfold, and all of it where it is a row of atoms.
-    `rate_bias` is the error in r that the Euler errors would cause if they all had one sign.
+    grids can agree by chance, so a part of the change before counts too: a tenth where the last histogram,
+    `mass`, is smooth and errors fall sixteenfold, and all of it where it is a row of atoms.
+    No Gini or share of wealth gets less than `least`.
     """
-    coarse, middle, fine = levels
-    part = min(max(1.5 * roughness(finest.mass.reshape(-1, finest.grid.size)) / len(finest.mass), 0.1), 1.0)
+    coarse, middle, fine = levels[-3:][0], levels[-2], levels[-1]
+    part = _part_that_lasts(mass)
     errors, weight = {}, 1.3 + 4 * part
     for name, value in fine.items():
         between = middle[name]
         last, earlier = weight * abs(value - between), part * abs(between - coarse[name])
         known = last + earlier == last + earlier or value != value  # a value that a coarser grid lacks is unsure
         errors[name] = (earlier if earlier > last else last) if known else math.inf
+    for family in (_WEALTH, _GINIS):  # chance agreement does not strike a whole family at once
+        if alike := {name: errors[name] for name in family if name in errors and errors[name] == errors[name]}:
+            shared = max(max(alike.values()) / 3, least)
+            errors.update({name: max(error, shared) for name, error in alike.items()})
+    return errors
+
+
+def worst_error(
+    moments: Mapping[str, float], errors: Mapping[str, float], allowed: Mapping[str, float]
+) -> tuple[float, str]:
+    """The largest error as a multiple of what is `allowed`, and its moment. One that is NaN has nothing to meet."""
+    excesses = [(errors[name] / bound, name) for name, bound in allowed.items() if not math.isnan(moments[name])]
+    return max(excesses, default=(0.0, ""))
+
+
+def steady_state_errors(
+    levels: Sequence[Mapping[str, float]], finest: SteadyState, rate_bias: float, precision: float
+) -> dict[str, float]:
+    """`grid_errors` of a household built from parts, raised to what iteration may leave on every grid alike.
+
+    `rate_bias` is the error in r that the Euler errors would cause if they all had one sign.
+    """
+    fine, mass = levels[-1], finest.mass.reshape(-1, finest.grid.size) / len(finest.mass)
+    errors, part = grid_errors(levels, mass, 50 * precision), _part_that_lasts(mass)
     if rate_bias:
         errors["r"] = max(errors["r"], (1 + fine["r"]) * max(2 * rate_bias, precision * min(max(2 * part, 0.25), 0.9)))
-    for name in _AGGREGATES & errors.keys():  # iteration leaves an error that every grid may share
+    for name in _AGGREGATES & errors.keys():
         errors[name] = max(errors[name], 5 * precision * abs(fine[name]))
     for name in ("labor", "mean_hours", "pareto_exponent", *vars(finest.aggregates)) if finest.terms.parts else ():
         if name in errors and name != "r":  # and with unknowns, one in each of them
             errors[name] = max(errors[name], 5 * precision * max(abs(fine[name]), 0.2) * _leverage(name, fine))
     if "q" in errors:
         errors["q"] = max(errors["q"], errors["r"] * fine["q"] ** 2)
-    for family in (_WEALTH, _GINIS):  # chance agreement does not strike a whole family at once
-        shared = max(max(errors[name] for name in family) / 3, 50 * precision)
-        errors.update({name: max(errors[name], shared) for name in family if not math.isnan(errors[name])})
     return errors
 
 
-def worst_error(
-    moments: Mapping[str, float], errors: Mapping[str, float], tolerance: float, slow_too: bool, only: str | None = None
-) -> tuple[float, str]:
-    """The largest error as a multiple of what `tolerance` allows, and its moment."""
-    allowed = _ALLOWED | _SLOW if slow_too else _ALLOWED
-    return max(
-        (errors[name] / (multiple * tolerance * _scale(name, moments)), name)
-        for name, multiple in allowed.items()
-        if not math.isnan(moments.get(name, math.nan)) and only in (None, name)
-    )
+def allowed_errors(
+    moments: Mapping[str, float], tolerance: float, slow_too: bool, only: str | None = None
+) -> dict[str, float]:
+    """What `tolerance` allows a household built from parts."""
+    return {
+        name: multiple * tolerance * _scale(name, moments)
+        for name, multiple in (_ALLOWED | _SLOW if slow_too else _ALLOWED).items()
+        if name in moments and only in (None, name)
+    }
 
 
 def blank_unreliable(moments: Mapping[str, float], errors: Mapping[str, float]) -> dict[str, float]:
@@ -68,6 +87,11 @@ def blank_unreliable(moments: Mapping[str, float], errors: Mapping[str, float]) 
     blank = [name for name in _SLOW if not errors[name] <= _UNRELIABLE * _scale(name, moments)]
     blank += ["welfare"] if "incomplete_markets_cost" in blank else []
     return {**moments, **dict.fromkeys(blank, math.nan)}
+
+
+def _part_that_lasts(mass: Matrix) -> float:
+    """The part of an error that outlasts a halving of the spacing, from a histogram of mass 1."""
+    return min(max(1.5 * roughness(mass), 0.1), 1.0)
 
 
 def _leverage(name: str, moments: Mapping[str, float]) -> float:

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from solver.equilibrium.accuracy import blank_unreliable, estimate_errors, worst_error
+from solver.equilibrium.accuracy import allowed_errors, blank_unreliable, steady_state_errors, worst_error
 from solver.equilibrium.diagnostics import check_satiation, diagnostics
 from solver.equilibrium.economy import Economy
 from solver.equilibrium.grid import Grid
@@ -87,7 +87,8 @@ def _refined(economy: Economy, settings: GridSettings, near: Equilibrium | None)
             continue
         if len(levels) >= 3 and depth >= (settings.refinements or 0):
             values, errors = _judge(economy, settings, levels)
-            excess, name = worst_error(values, errors, settings.tolerance, depth < _PATIENCE, settings.only)
+            allowed = allowed_errors(values, settings.tolerance, depth < _PATIENCE, settings.only)
+            excess, name = worst_error(values, errors, allowed)
             if excess <= 1 or settings.refinements:
                 return Equilibrium(economy, settings, levels, blank_unreliable(values, errors), errors, depth, trail)
             shortfall = f"On the finest grid, of {grid.size} points, {name} is still uncertain by {errors[name]:.1e}."
@@ -189,5 +190,5 @@ def _judge(economy: Economy, settings: GridSettings, levels: list[Level]) -> tup
         * max(checks.pop("euler_error_of_savers"), 1e-16)
         * (economy.fixed_rate is None)
     )
-    errors = estimate_errors([level.moments for level in levels[-3:]], finest.steady, bias, settings.precision)
+    errors = steady_state_errors([level.moments for level in levels[-3:]], finest.steady, bias, settings.precision)
     return finest.moments | checks | {f"{name}_error": errors[name] for name in WITH_ERRORS}, errors

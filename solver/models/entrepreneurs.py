@@ -15,7 +15,7 @@ from solver.aggregate.aggregate_risk import (
 from solver.aggregate.forecasting import INEQUALITY
 from solver.contract import Array, LazyArrays, Moment, Solution
 from solver.entrepreneurs.cycle import Cycle, Times
-from solver.entrepreneurs.report import refined, simulated, simulated_moments, stationary_arrays, stationary_moments
+from solver.entrepreneurs.report import refined, simulated, simulated_moments, stationary_arrays
 from solver.entrepreneurs.stationary import Economy
 from solver.errors import InvalidParameter
 from solver.income import stationary_shares
@@ -119,12 +119,14 @@ class Entrepreneurs(GoodAndBadTimes):
         return super().sizes() if self.aggregate_shocks else {"occupation": 2, "asset_node": self._array_points}
 
     def solve(self, start: Solution | None) -> Solution:
-        coarse, fine, errors = refined(self._economy(), self.n_assets)
+        found = refined(self._economy(), self.n_assets)
+        coarse, fine = found.solved[-2:]
+        errors = {name: found.errors[name] for name in self.estimated() if name in found.errors}
         accuracy = {"r_error": errors["r"], "wealth_gini_error": errors["wealth_gini"]}
         if not self.aggregate_shocks:
             arrays = functools.cache(lambda: stationary_arrays(fine, self._array_points))
             return Solution(
-                moments=stationary_moments(fine) | accuracy,
+                moments=found.moments | accuracy,
                 arrays=LazyArrays({a.name: functools.partial(lambda name: arrays()[name], a.name) for a in _POLICIES}),
                 errors=errors,
                 pinned={"n_assets": fine.grid.size},

@@ -1,12 +1,14 @@
 """Households with income risk that save in a safe and a risky asset, at given returns."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from solver.contract import Array, LazyArrays, Moment, Solution
 from solver.distributions.dips import without_dips
+from solver.equilibrium.doubling import on_doubling_grids
 from solver.equilibrium.grid import Grid
 from solver.errors import NotConverged
 from solver.income import log_ar1
@@ -14,9 +16,8 @@ from solver.models.static_portfolio import ShareFriction
 from solver.outputs import DIAGNOSTICS, HOUSEHOLDS, WEALTH_SHARES
 from solver.parameters import parameter, setting
 from solver.portfolio.policy import Problem
-from solver.portfolio.refinement import grid_errors
 from solver.portfolio.returns import gauss_hermite, lognormal
-from solver.portfolio.stationary import Steady, Tail, euler_errors, moments, settle, tail
+from solver.portfolio.stationary import Steady, Tail, diagnostics, moments, settle, tail
 
 _POINTS = (50, 100, 200, 400, 800, 1600)
 _ARRAY_POINTS = 200
@@ -28,6 +29,10 @@ _SHARED = {
     *("wealth_gini_error", "euler_error_mean", "euler_error_max", "top_mass", "grid_points"),
 }
 _STATE = ("income_state", "asset_node")
+
+
+def _allowed(found: Mapping[str, float]) -> dict[str, float]:
+    return _ALLOWED | {"mean_assets": _ALLOWED_IN_ASSETS * max(found["mean_assets"], 0.1)}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,32 +78,25 @@ class Portfolio(ShareFriction):
     def solve(self, start: Solution | None) -> Solution:
         problem = self._problem()
         limit = tail(problem)
-        points = _POINTS if self.n_assets is None else (self.n_assets // 2, self.n_assets)
-        solved: list[Steady] = []
-        by_grid = []
-        for size in points:
+        shown_size = self.sizes()["asset_node"]
+
+        def on_grid(size: int, near: Steady | None) -> Steady:
             # The first grids are shorter too, so that the comparison tests the top as well as the spacing.
-            grid = self._grid(limit, size, 0.1 if size < self.sizes()["asset_node"] else 1.0)
-            solved.append(settle(problem, limit, grid, solved[-1] if solved else None))
-            by_grid.append(found := moments(problem, limit, solved[-1]))
-            if size < self.sizes()["asset_node"]:
-                continue
-            errors = grid_errors(by_grid, (*_ALLOWED, "mean_assets"))
-            allowed = _ALLOWED | {"mean_assets": _ALLOWED_IN_ASSETS * max(found["mean_assets"], 0.1)}
-            unsettled = [name for name in errors if errors[name] > allowed[name]]
-            if not unsettled:
-                break
+            return settle(problem, limit, self._grid(limit, size, 0.1 if size < shown_size else 1.0), near)
+
+        sizes = _POINTS if self.n_assets is None else (self.n_assets // 2, self.n_assets)
+        refined = on_doubling_grids(sizes, on_grid, lambda steady: moments(problem, limit, steady), _allowed)
+        finest, errors = refined.solved[-1], refined.errors
+        found = refined.moments | diagnostics(problem, limit, finest)
         if found["top_mass"] > _ALLOWED_AT_TOP:
             raise NotConverged(
                 f"Wealth has so thick a tail that {found['top_mass']:.2g} of households are at the top of the grid, "
-                f"{solved[-1].grid.top:.2g} mean incomes. Lower beta, mu or r."
+                f"{finest.grid.top:.2g} mean incomes. Lower beta, mu or r."
             )
-        if unsettled and self.n_assets is None:
-            raise NotConverged(
-                f"{unsettled[0]} still moves by {errors[unsettled[0]]:.2g} at {points[-1]:,} asset points. "
-                "Set n_assets to accept the answer on one grid."
-            )
-        shown = solved[points.index(self.sizes()["asset_node"])]
+        if refined.shortfall and self.n_assets is None:
+            raise NotConverged(f"{refined.shortfall} Set n_assets to accept the answer on one grid.")
+        shown = next((each for each in refined.solved if each.grid.size == shown_size), None)
+        shown = shown or on_grid(shown_size, finest)
         arrays = {
             "distribution": lambda: np.array([without_dips(row, shown.grid.nodes) for row in shown.mass]),
             "consumption": lambda: shown.consumption,
@@ -108,10 +106,10 @@ class Portfolio(ShareFriction):
             "income": lambda: problem.income,
         }
         return Solution(
-            moments=found | euler_errors(problem, solved[-1]) | {"wealth_gini_error": errors["wealth_gini"]},
+            moments=found | {"wealth_gini_error": errors["wealth_gini"]},
             arrays=LazyArrays(arrays),
             errors=errors,
-            pinned={"n_assets": solved[-1].grid.size},
+            pinned={"n_assets": finest.grid.size},
         )
 
     def _problem(self) -> Problem:

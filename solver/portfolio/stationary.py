@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.aggregate.inequality import gini_of, wealth_moments
 from solver.distributions.statistics import median_and_share_below
+from solver.distributions.summaries import euler_moments, histogram_gini, top_mass, wealth_moments
 from solver.equilibrium.grid import Grid
 from solver.errors import NoEquilibrium, NotConverged
 from solver.households.utility import sure_consumption
 from solver.kernels.interpolation import interpolate_rows
 from solver.kernels.jit import Matrix, Vector
 from solver.portfolio.policy import Problem, euler_consumption, stationary_policy
-from solver.portfolio.returns import Draws, pareto_exponent, spread
+from solver.portfolio.returns import Draws, pareto_exponent
 from solver.portfolio.static import best_share
 
 _STEPS = 5000
@@ -96,7 +96,7 @@ def _distribution(
     """The stationary histograms over wealth and over savings."""
     from scipy import sparse  # slow to import
 
-    from solver.distributions.sparse import stationary_vector
+    from solver.distributions.sparse import spread, stationary_vector
 
     def by_state(points: Matrix, chances: Vector) -> sparse.csr_array:
         return sparse.block_diag([spread(nodes, rows, chances, keep_wealth=has_mean) for rows in points], format="csr")
@@ -115,14 +115,12 @@ def moments(problem: Problem, limit: Tail, steady: Steady) -> dict[str, float]:
     anyone_saves = assets > 1e-9
     risky = float((saved * steady.share).sum(axis=0) @ nodes)
     consumption = float(np.vdot(steady.mass, steady.consumption))
-    earned = float(steady.mass.sum(axis=1) @ problem.income) + (problem.R - 1) * assets
-    earned += float(problem.chances @ problem.excess) * risky
     of_wealth = wealth_moments(nodes, marginal) | {"aggregate_risky_share": risky / max(assets, 1e-9)}
+    del of_wealth["share_in_debt"]
     of_means = {
         "mean_assets": assets,
         "mean_consumption": consumption,
-        "consumption_gini": gini_of(steady.consumption, steady.mass),
-        "budget_residual": consumption / earned - 1,
+        "consumption_gini": histogram_gini(steady.consumption, steady.mass),
     }
     return {
         **(of_wealth if limit.has_mean and anyone_saves else dict.fromkeys(of_wealth, math.nan)),
@@ -133,27 +131,32 @@ def moments(problem: Problem, limit: Tail, steady: Steady) -> dict[str, float]:
         "merton_share": limit.merton_share,
         "pareto_exponent": limit.exponent,
         "share_constrained": min(max(1 - savers, 0.0), 1.0),
-        "top_mass": abs(float(steady.mass[:, nodes > 0.9 * nodes[-1]].sum())),
+    }
+
+
+def diagnostics(problem: Problem, limit: Tail, steady: Steady) -> dict[str, float]:
+    nodes, saved = steady.grid.nodes, steady.saved_mass
+    returns = problem.R - 1 + steady.share * float(problem.chances @ problem.excess)
+    earned = float(steady.mass.sum(axis=1) @ problem.income + (saved * returns).sum(axis=0) @ nodes)
+    return {
+        **_euler_errors(problem, steady),
+        "budget_residual": float(np.vdot(steady.mass, steady.consumption)) / earned - 1 if limit.has_mean else math.nan,
+        "top_mass": top_mass(nodes, steady.mass),
         "grid_points": nodes.size,
     }
 
 
-def euler_errors(problem: Problem, steady: Steady) -> dict[str, float]:
+def _euler_errors(problem: Problem, steady: Steady) -> dict[str, float]:
     """Relative errors in consumption, and errors in the share, of the interpolated policies between the nodes."""
     nodes = steady.grid.nodes
     between = (nodes[1:] + nodes[:-1]) / 2
     savings = interpolate_rows(nodes, steady.savings, between)
-    errors, share_errors = np.empty(savings.shape), np.empty(savings.shape)
+    gaps, share_errors = np.empty(savings.shape), np.empty(savings.shape)
     for s, saved in enumerate(savings):
         guess = interpolate_rows(nodes, steady.share, saved)
         share, implied = guess.copy(), np.empty(guess.shape)
         euler_consumption(problem, nodes, steady.consumption, saved, share, implied)
-        error = 1 - implied[s] / (between + problem.income[s] - saved)
-        errors[s] = np.where(saved > 0, np.abs(error), np.maximum(error, 0.0))
+        gaps[s] = 1 - implied[s] / (between + problem.income[s] - saved)
         share_errors[s] = np.abs(share[s] - guess[s])
-    near = np.abs(steady.mass[:, 1:])
-    return {
-        "euler_error_mean": float(np.vdot(near, errors)),
-        "euler_error_max": float(errors.max(where=near > 1e-9, initial=0.0)),
-        "share_error_mean": float(np.vdot(near, share_errors)),
-    }
+    near = steady.mass[:, 1:]
+    return euler_moments(gaps, savings > 0, near) | {"share_error_mean": float(np.vdot(np.abs(near), share_errors))}

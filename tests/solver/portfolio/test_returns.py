@@ -3,9 +3,10 @@ import math
 import numpy as np
 import pytest
 
+from solver.distributions.sparse import spread
 from solver.equilibrium.grid import Grid
 from solver.households.endogenous_grid import WORK_ROWS, iron
-from solver.portfolio.returns import gauss_hermite, lognormal, pareto_exponent, spread
+from solver.portfolio.returns import gauss_hermite, lognormal, pareto_exponent
 
 
 def test_a_lognormal_rule_has_the_mean_and_sd_asked_for():
