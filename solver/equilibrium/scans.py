@@ -48,7 +48,11 @@ def scan_down(economy: Economy, solve_at: Solver, failure: NotConverged) -> Root
 
 def may_turn_back(economy: Economy) -> bool:
     """Whether supply may fall short at the highest rate and yet meet demand at a lower one, as with public debt."""
-    return economy.people.ages > 1 or any(writes(part, "bonds") and economy.unknowns for part in economy.parts)
+    if economy.people.ages > 1:
+        return True
+    return (
+        bool(economy.unknowns) and not economy.people.factors and any(writes(part, "bonds") for part in economy.parts)
+    )
 
 
 def scan_outward(economy: Economy, solve_at: Solver, failure: NotConverged) -> Root:
