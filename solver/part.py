@@ -14,6 +14,9 @@ from solver.income import Chain
 from solver.kernels.jit import Matrix
 from solver.parameters import Parameter, declared
 
+_ENTRIES = ("capital_income", "earnings", "transfers", "taxes", "fees", "consumption_tax", "limit")
+EFFECTS = ("factors", "populate", "unknowns", "income", "taxes", "flows", "bonds", "equations")
+
 
 class Unknown(NamedTuple):
     """A number that moves, between `low` and `high`, until the aggregate named `target` is 0.
@@ -54,22 +57,31 @@ class Accounts:
     savings: Matrix
 
     def __init__(self, people: Population, assets: Matrix, hours: Any, r: float, w: float, limit: float) -> None:
-        vars(self).update(people=people, age=people.age, state=people.state, productivity=people.productivity)
-        self.assets, self.hours, self.limit = assets, hours, limit
-        self.capital_income: Any = r * assets
-        self.earnings: Any = w * people.productivity * hours
-        self.transfers: Any = 0.0
-        self.taxes: Any = 0.0
-        self.fees: Any = 0.0
-        self.consumption_tax: Any = 0.0
+        entries = vars(self)
+        entries.update(people=people, age=people.age, state=people.state, productivity=people.productivity)
+        entries.update(assets=assets, hours=hours, limit=limit, transfers=0.0, taxes=0.0, fees=0.0, consumption_tax=0.0)
+        self.capital_income, self.earnings = r * assets, w * people.productivity * hours
 
     if TYPE_CHECKING:
         people: Population
         age: Matrix
         state: Mapping[str, Matrix]
         productivity: Matrix
+        assets: Matrix
+        hours: Any
+        limit: Any
+        capital_income: Any
+        earnings: Any
+        transfers: Any
+        taxes: Any
+        fees: Any
+        consumption_tax: Any
 
     def __setattr__(self, name: str, value: Any) -> None:
+        if name not in _ENTRIES:
+            raise InvalidParameter(
+                "parts", f"set h.{name}, which would change nothing. Set one of {', '.join(_ENTRIES)}."
+            )
         vars(self)[name] = value.view(_Growing) if isinstance(value, np.ndarray) else value
 
     def shared(self, total: float) -> float:

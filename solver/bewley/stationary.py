@@ -20,7 +20,7 @@ from solver.errors import InvalidParameter, NoEquilibrium
 from solver.income import Chain, chain
 from solver.kernels.jit import Matrix
 from solver.outputs import FACTORS, Outputs, applicable
-from solver.part import Part, is_built_in, view, writes
+from solver.part import EFFECTS, Part, is_built_in, view, writes
 from solver.parts.ages import Ages, IncomeTable
 from solver.parts.government import Government
 from solver.parts.hours import Hours
@@ -33,7 +33,6 @@ ARRAY_POINTS = 300
 _MOST_CELLS = 6_000_000  # types times ages times states times the nodes that a user fixes
 _MOST_ROWS, _MOST_STATES = 400_000, 3000
 _REPORTS: dict[tuple[Any, ...], Outputs] = {}
-_EFFECTS = ("factors", "populate", "unknowns", "income", "taxes", "flows", "bonds", "equations")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -235,7 +234,7 @@ def _has_own_parts(model: Any) -> bool:
 
 @per_class
 def _has_effects(kind: type[Part]) -> bool:
-    return writes(object.__new__(kind), *_EFFECTS)
+    return writes(object.__new__(kind), *EFFECTS)
 
 
 def _moves_wealth(part: Part) -> bool:

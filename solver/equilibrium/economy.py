@@ -58,9 +58,17 @@ class Economy:
     def people(self) -> Population:
         factors = {name: chain for part in self.parts for name, chain in part.factors().items()}
         people = Population(self.income, factors, Preferences(sigma=self.sigma))
+        known = set(vars(people))
         for part in self.parts:
             part.populate(people)
         if self.parts:
+            for name in vars(people).keys() - known:
+                if hasattr(Population, name):  # worked out too early, before a later part had its say
+                    del vars(people)[name]
+                else:
+                    raise InvalidParameter(
+                        "parts", f"set people.{name}, which would change nothing. Check its spelling."
+                    )
             _check_population(people, self.betas)
         return people
 

@@ -111,7 +111,7 @@ class SteadyState:
             mass = kept * mass
             mass[..., 0] += (1 - kept) * self.mass.sum(axis=-1)
         h = terms.accounts(self.layout.held(), hours)
-        h.consumption, h.savings = c * terms.unit, self.savings * terms.unit
+        vars(h).update(consumption=c * terms.unit, savings=self.savings * terms.unit)
         v = terms.aggregates(self.mean(self.people.productivity * hours, mass))
         for part in terms.parts:
             vars(v).update({name: self.mean(table, mass) for name, table in part.flows(h, v).items()})

@@ -82,9 +82,10 @@ class Work:
             return math.prod(self.layout.shape)
         check_same_job(self.store, self.layout.attrs)
         counts = reading.status(self.store)
+        to_mend = int(bool(counts["damaged"]))  # a run mends files too, even if they lost no point
         if self.is_search:
-            return 0 if counts["finished"] else max(counts["pending"], 1)
-        return int(counts["pending"] + counts["failed"] * self.retry_failed)
+            return to_mend if counts["finished"] else max(counts["pending"], 1)
+        return max(int(counts["pending"] + counts["failed"] * self.retry_failed), to_mend)
 
     def most_useful(self, missing: int) -> int:
         """How many workers that can keep busy."""

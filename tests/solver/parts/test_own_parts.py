@@ -139,6 +139,17 @@ def test_a_mistake_in_a_part_is_named():
     class Forgetful(solver.Part):
         outputs = (solver.Moment("lost", "never set"),)
 
+    class Misspelt(solver.Part):
+        def taxes(self, h, v):
+            h.tax = 0.1 * h.earnings
+
+    class Unborn(solver.Part):
+        def populate(self, people):
+            people.survive = 0.9
+
+    for part, words in ((Misspelt, r"h\.tax, which would change nothing"), (Unborn, r"people\.survive")):
+        with pytest.raises(solver.InvalidParameter, match=words):
+            solver.solve(with_parts(solver.Aiyagari, part)(**BASE))
     with pytest.raises(solver.InvalidParameter, match="not a number"):
         solver.solve(with_parts(solver.Aiyagari, Root)(**BASE, borrowing_limit=1))
     with pytest.raises(solver.BewleyError, match="did not return its declared lost"):
