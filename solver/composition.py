@@ -163,27 +163,39 @@ def _yield_names(model: Any) -> None:
     """Let the user's members and outputs stand where one of our parameters or outputs has the same name."""
     taken = _taken(model)
     for name in taken:
-        owner = next(base for base in model.__mro__ if name in vars(base) or name in inspect.get_annotations(base))
-        is_field = "ClassVar" not in str(inspect.get_annotations(owner).get(name, "ClassVar"))
-        if not is_field and not isinstance(member := vars(owner).get(name), _Kept):
-            setattr(model, name, _Kept(member))
+        theirs = (base for base in model.__mro__ if not is_built_in(base))
+        owner = next(base for base in theirs if name in vars(base) or name in inspect.get_annotations(base))
+        annotation = inspect.get_annotations(owner).get(name)
+        if annotation is None or "ClassVar" in str(annotation):
+            member = vars(owner).get(name)
+            setattr(model, name, member if isinstance(member, _Kept) else _Kept(name, member))
+        elif owner is not model and not issubclass(
+            owner, Composed
+        ):  # a mixin that is listed after us would lose to our field
+            setattr(model, name, copy.copy(fields_of(owner)[name]))
+            model.__annotations__ = {name: typing.get_type_hints(owner)[name], **inspect.get_annotations(model)}
     if isinstance(outputs := model.outputs, tuple | list) and all(isinstance(o, Moment | Array) for o in outputs):
         ours = next(base for base in model.__mro__ if is_built_in(base)).outputs
-        theirs = taken | {output.name for output in outputs if output not in ours}
-        model.outputs = tuple(output for output in outputs if output not in ours or output.name not in theirs)
+        names = taken | {output.name for output in outputs if output not in ours}
+        model.outputs = tuple(output for output in outputs if output not in ours or output.name not in names)
 
 
 class _Kept:
     """A user's constant, property or method, which the inherited `__init__` would overwrite with our parameter."""
 
-    def __init__(self, member: Any) -> None:
-        self.member = self.__wrapped__ = member
+    def __init__(self, name: str, member: Any) -> None:
+        self.name, self.member, self.__wrapped__ = name, member, member
 
     def __get__(self, instance: Any, owner: type) -> Any:
+        if instance is not None and self.name in vars(instance):
+            return vars(instance)[self.name]
         return self.member.__get__(instance, owner) if hasattr(self.member, "__get__") else self.member
 
     def __set__(self, instance: Any, value: Any) -> None:
-        pass
+        """The first value is from `__init__`, if that has the field. Later ones are the user's own."""
+        if f"_past_{self.name}" in vars(instance) or self.name not in fields_of(type(instance)):
+            vars(instance)[self.name] = value
+        vars(instance)[f"_past_{self.name}"] = True
 
 
 def _is_read(model: Any, name: str) -> bool:

@@ -1,5 +1,8 @@
 """A part: one ingredient of an economy, with its parameters and effects. Users' parts and ours are the same."""
 
+import difflib
+import dis
+import inspect
 import math
 from collections.abc import Mapping, Sequence
 from types import SimpleNamespace
@@ -8,7 +11,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 import numpy as np
 
 from solver.contract import Array, Moment
-from solver.errors import InvalidParameter
+from solver.errors import BewleyError, InvalidParameter
 from solver.households.population import Population
 from solver.income import Chain
 from solver.kernels.jit import Matrix
@@ -112,6 +115,10 @@ class Part:
 
         def __getattr__(self, name: str) -> Any: ...
 
+    def __init_subclass__(cls) -> None:
+        if not is_built_in(cls):
+            _check_methods(cls)
+
     @classmethod
     def parameters(cls) -> Mapping[str, Parameter]:
         """The declarations of its own parameters, by name."""
@@ -175,6 +182,25 @@ class Part:
         for name in names:
             if getattr(self, name) != self.parameters()[name].default:
                 raise InvalidParameter(name, f"is set, but {why}.")
+
+
+def _check_methods(kind: type) -> None:
+    """Refuse the two slips that would silently give another economy."""
+    methods = {name: member for name, member in vars(kind).items() if inspect.isfunction(member)}
+    for name, method in methods.items():
+        meant = difflib.get_close_matches(name, set(EFFECTS) - methods.keys(), n=1, cutoff=0.74)
+        if (
+            meant
+            and not hasattr(Part, name)
+            and not any(name in other.__code__.co_names for other in methods.values() if other is not method)
+        ):
+            raise BewleyError(f"{kind.__name__}.{name}() is never called. Did you mean {meant[0]}()?")
+        steps = {(step.opname, step.argval) for step in dis.get_instructions(method)}
+        for entry in ("taxes", "transfers", "fees") if name in ("income", "taxes") else ():
+            if ("STORE_ATTR", entry) in steps and ("LOAD_ATTR", entry) not in steps:
+                raise BewleyError(
+                    f"{kind.__name__}.{name}() would erase the other parts' {entry}. Write h.{entry} += ..."
+                )
 
 
 def view(kind: type[Part], values: dict[str, Any]) -> Any:

@@ -168,11 +168,19 @@ class Bewley(Composed):
         Where parts change what can be repaid, this is the stated limit, and the solver tightens it.
         """
         stated = math.inf if self.borrowing_limit == "natural" else self.borrowing_limit / face_value
-        if stated == 0 or active_parts(self):
+        if stated == 0 or self._solver_finds_limit:
             return stated
         return (
             0.0 if stated == math.inf and lowest_income <= 0 else min(stated, lowest_income / r if r > 0 else math.inf)
         )
+
+    @property
+    def _solver_finds_limit(self) -> bool:
+        """A subclass that may compute with the natural limit gets the number, if it has one before any tax."""
+        if not active_parts(self):
+            return False
+        own = any(not getattr(type(self), name).__module__.startswith("solver.") for name in ("economy", "limit_at"))
+        return not own or self.lifespan is not None or part_of(self, Hours).active()
 
     def lowest_rate(self, income: Chain) -> float:
         """The rate at and below which the household's problem has no solution; with parts, the solver raises it.
@@ -180,11 +188,11 @@ class Bewley(Composed):
         The natural limit grows without bound as r falls to 0. And if zero income, with no credit, goes
         on with chance p, then expected utility is minus infinity unless beta p (1 + r)^(1 - sigma) < 1.
         """
-        if active_parts(self):
+        if self._solver_finds_limit:
             return -1.0
         if income.lowest > 0:
             return 0.0 if self.borrowing_limit == "natural" else -1.0
-        if self.borrowing_limit not in (0, "natural") or self.sigma <= 1:
+        if self.borrowing_limit not in (0, "natural") or self.sigma <= 1 or active_parts(self):
             return -1.0
         return float((self.betas[-1] * income.persistence_of_lowest) ** (1 / (self.sigma - 1))) - 1
 

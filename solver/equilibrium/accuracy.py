@@ -17,6 +17,7 @@ _ALLOWED |= {"pareto_exponent": 100.0}
 # These jump when an atom of households crosses a threshold, or hang on the very poorest.
 _SLOW = dict.fromkeys(("share_constrained", "share_in_debt", "mean_mpc", "incomplete_markets_cost"), 1000.0)
 _UNRELIABLE = 0.03
+_RATE_PER_WEALTH = 0.02  # about how far r moves for a unit of the log of the supply of assets
 
 
 def grid_errors(levels: Sequence[Mapping[str, float]], mass: Matrix, least: float = 0.0) -> dict[str, float]:
@@ -69,6 +70,16 @@ def steady_state_errors(
     if "q" in errors:
         errors["q"] = max(errors["q"], errors["r"] * fine["q"] ** 2)
     return errors
+
+
+def with_error_in_wealth(
+    moments: Mapping[str, float], errors: Mapping[str, float], relative: float, in_market: bool
+) -> dict[str, float]:
+    """`errors`, with what a `relative` error in the assets that households choose would add."""
+    added = dict.fromkeys((*_WEALTH, *_GINIS), relative)
+    added |= {name: relative * abs(moments[name]) for name in _AGGREGATES & errors.keys()}
+    added |= dict.fromkeys(("r", "q"), relative * _RATE_PER_WEALTH * in_market)
+    return {name: error + added.get(name, 0.0) for name, error in errors.items()}
 
 
 def allowed_errors(

@@ -101,4 +101,5 @@ class CrossSection:
     def pareto_exponent(self) -> float:
         """That of the type with the thickest tail; NaN if there is none."""
         economy = self.steady.economy
-        return self.terms.rich(economy.betas[-1]).exponent() if economy.may_have_tail else math.nan
+        has_tail = economy.may_have_tail and not self.people.preferences.quadratic  # nobody goes past bliss
+        return self.terms.rich(economy.betas[-1]).exponent() if has_tail else math.nan

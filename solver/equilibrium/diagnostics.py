@@ -7,7 +7,7 @@ from solver.equilibrium.limits import HIGHEST_LIMIT
 from solver.equilibrium.steady import SteadyState, impatience
 from solver.equilibrium.unknowns import check_balanced
 from solver.errors import InvalidParameter, NoEquilibrium
-from solver.households.egm import backward_step
+from solver.households.egm import backward_step, euler_equation
 from solver.households.euler import euler_errors, with_midpoints
 from solver.kernels.jit import Vector
 
@@ -41,6 +41,15 @@ def check_meaning(steady: SteadyState, precision: float) -> None:
     if not terms.parts:
         return
     check_balanced(steady, precision)
+    if steady.economy.has_own_budget and steady.people.income_growth is not None:
+        assets = steady.layout.held()[..., ::4]
+        nothing, once, twice = (terms.extra(k * assets, k * terms.typical_hours) for k in range(3))
+        if (np.abs(twice - 2 * once + nothing) > 1e-8 * (terms.unit + assets)).any():
+            raise InvalidParameter(
+                "permanent_sd",
+                "cannot go with a part that is not proportional to assets and earnings: households are solved in "
+                "ratios to their permanent income, so it would act on those.",
+            )
     if steady.layout.shortfall > 0:
         raise NoEquilibrium(
             f"At r = {steady.r:.6g}, the poorest cannot pay their taxes even by consuming nothing: they fall short by "
@@ -62,6 +71,28 @@ def check_satiation(steady: SteadyState) -> None:
                 f'is {preferences.sigma:g}, which puts the bliss point of utility = "quadratic" at '
                 f"{preferences.bliss:.4g} times mean income, and {sated:.2g} of households reach it. Lower sigma.",
             )
+
+
+def jump_error(steady: SteadyState) -> float:
+    """Roughly the error in mean wealth, relative to it, from where jumps in saving are placed. No grid lessens it.
+
+    Within a range of cash the Euler equation has several solutions. `iron` takes the best one, but for an error in
+    saving of the order of the range's width squared.
+    """
+    misplaced, ages = 0.0, steady.people.ages
+    for k, problem in enumerate(steady.problems):
+        tables = problem.tables
+        for age in range(ages - (ages > 1 and problem.estates is None) if tables.tilt else 0):
+            following = (age + 1) % ages
+            chosen, size = euler_equation(steady.spending[k, following], tables, problem.tastes, age)[:2]
+            cash = chosen + tables.nodes[following]
+            for s in np.flatnonzero((np.diff(cash) < 0).any(axis=1)):
+                high, low = np.maximum.accumulate(cash[s]), np.minimum.accumulate(cash[s, ::-1])[::-1]
+                at = np.minimum(high.searchsorted(tables.cash[age, s]), high.size - 1)
+                least = np.minimum.accumulate(size[s, ::-1])[::-1][at]
+                width = np.where(low[at] < tables.cash[age, s], np.minimum((high - low)[at] / least, 1.0), 0.0)
+                misplaced += float(np.abs(steady.mass[k, age, s]) @ (width**2 * least)) * (tables.sigma + 1) / 6
+    return misplaced and misplaced / (len(steady.mass) * _mixing(steady) * max(steady.supply, 1e-12))
 
 
 def overflow(steady: SteadyState) -> float:

@@ -130,10 +130,13 @@ class Economy:
 
 def budgeted(parts: tuple[Part, ...], accounts: Accounts, v: Aggregates) -> Accounts:
     """`accounts` once every part has set incomes, and then taxes."""
-    for part in parts:
-        part.income(accounts, v)
-    for part in parts:
-        part.taxes(accounts, v)
+    for method in ("income", "taxes"):
+        for part in parts:
+            if getattr(type(part), method)(part, accounts, v) is not None:
+                problem = (
+                    f"has {type(part).__name__}, whose {method}() returns something. Change h, as in h.taxes += ..."
+                )
+                raise InvalidParameter("parts", problem)
     return accounts
 
 

@@ -3,8 +3,14 @@
 import math
 from dataclasses import dataclass
 
-from solver.equilibrium.accuracy import allowed_errors, blank_unreliable, steady_state_errors, worst_error
-from solver.equilibrium.diagnostics import check_satiation, diagnostics
+from solver.equilibrium.accuracy import (
+    allowed_errors,
+    blank_unreliable,
+    steady_state_errors,
+    with_error_in_wealth,
+    worst_error,
+)
+from solver.equilibrium.diagnostics import check_satiation, diagnostics, jump_error
 from solver.equilibrium.economy import Economy
 from solver.equilibrium.grid import Grid
 from solver.equilibrium.level import MOST_REFINEMENTS, GridSettings, Level, TopBinds, needed_top, solve_level
@@ -191,4 +197,12 @@ def _judge(economy: Economy, settings: GridSettings, levels: list[Level]) -> tup
         * (economy.fixed_rate is None)
     )
     errors = steady_state_errors([level.moments for level in levels[-3:]], finest.steady, bias, settings.precision)
+    if economy.parts and (jumps := jump_error(finest.steady)):
+        if jumps > 50 * settings.tolerance:
+            raise NotConverged(
+                "The return to saving rises so sharply with it, as under a means test, that the best saving jumps, and "
+                f"placing the jump leaves an error of {jumps:.1e} in mean wealth. Make the rise gentler, or raise "
+                "tolerance."
+            )
+        errors = with_error_in_wealth(finest.moments, errors, jumps, economy.fixed_rate is None)
     return finest.moments | checks | {f"{name}_error": errors[name] for name in WITH_ERRORS}, errors

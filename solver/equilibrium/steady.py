@@ -11,7 +11,7 @@ from solver.distributions.stationary import Moves, settle_distribution
 from solver.equilibrium.grid import Grid
 from solver.equilibrium.tables import Layout
 from solver.equilibrium.terms import Terms
-from solver.errors import NoEquilibrium, NotConverged
+from solver.errors import InvalidParameter, NoEquilibrium, NotConverged
 from solver.households.policy import best_policy
 from solver.households.problem import Problem
 from solver.households.tail import spectral_radius
@@ -114,7 +114,10 @@ class SteadyState:
         vars(h).update(consumption=c * terms.unit, savings=self.savings * terms.unit)
         v = terms.aggregates(self.mean(self.people.productivity * hours, mass))
         for part in terms.parts:
-            vars(v).update({name: self.mean(table, mass) for name, table in part.flows(h, v).items()})
+            for name, table in part.flows(h, v).items():
+                if name in vars(v):
+                    raise InvalidParameter("parts", f"have two aggregates called {name}. Rename that of your flows.")
+                setattr(v, name, self.mean(table, mass))
         for part in terms.parts:
             part.equations(v)
         if "labor_ratio" in terms.values:

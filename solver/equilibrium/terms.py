@@ -10,11 +10,11 @@ from solver.equilibrium.economy import Budget, Economy, budgeted
 from solver.errors import InvalidParameter
 from solver.households.tail import Rich
 from solver.kernels.jit import Matrix, Vector
-from solver.part import Accounts, Aggregates, view
+from solver.part import Accounts, Aggregates, is_built_in, view
 
 _STEP = 1e-4  # of a derivative, relative to assets or hours. It is one-sided and of second order
 _FORTUNE = 1e12  # in mean incomes
-_NOTHING = np.zeros((1, 1, 1))
+_NOTHING = np.broadcast_to(0.0, (1, 1, 1))
 JUST_IN_DEBT = -1e-300
 
 
@@ -30,7 +30,11 @@ class Terms:
         if unknowns.size:
             self.values |= {each.name: value for each, value in zip(economy.unknowns, unknowns.tolist(), strict=True)}
         if self.values and any(name in vars(part) for name in self.values for part in self.parts):
-            self.parts = tuple(view(type(part), vars(part) | self.values) for part in self.parts)
+            theirs = {name for part in self.parts if not is_built_in(type(part)) for name in part.parameters()}
+            ours = {name: value for name, value in self.values.items() if name not in theirs}
+            self.parts = tuple(
+                view(type(part), vars(part) | (ours if is_built_in(type(part)) else self.values)) for part in self.parts
+            )
 
     @lazy
     def typical_hours(self) -> float:
@@ -61,6 +65,8 @@ class Terms:
     def extra(self, assets: Matrix, hours: Any) -> Matrix:
         """Resources beyond (1 + r) `assets`. Apart from those they keep their digits, however rich the household."""
         h = self.accounts(assets, hours)
+        if self.economy.has_own_budget:
+            _check_shapes(h)
         total = np.asarray(h.capital_income - self.budget.r * assets + (h.earnings + h.transfers - h.fees) - h.taxes)
         if not math.isfinite(total.sum()):
             raise InvalidParameter(
@@ -108,3 +114,12 @@ class Terms:
         if beta not in self._rich:
             self._rich[beta] = Rich(self.people, beta, self.return_on_fortunes, self.price)
         return self._rich[beta]
+
+
+def _check_shapes(h: Accounts) -> None:
+    for name, axes, allowed in (("limit", (-2, -1), "age"), ("consumption_tax", (-1,), "age and state")):
+        table = np.asarray(getattr(h, name)) + _NOTHING
+        if np.ptp(table, axis=axes).any():
+            raise InvalidParameter(
+                "parts", f"make h.{name} differ among households, but it may depend only on {allowed}."
+            )

@@ -54,9 +54,13 @@ def broyden(
     for _ in range(_STEPS):
         if jacobian is None:
             jacobian, fresh = _derivatives(unknowns, solve, steady), True
-        (values, targets), inverse = _read(unknowns, steady), np.linalg.pinv(jacobian, rcond=1e-13)
+        (values, targets), inverse = _read(unknowns, steady), np.linalg.pinv(jacobian, rcond=1e-9)
         step, size = -inverse @ targets, np.maximum(np.abs(values), 1.0)
         distance, met = float(np.abs(step / size).max()), np.abs(targets / size).max() < _MET * max(precision, 1e-9)
+        if np.abs(targets + jacobian @ step).max() > max(precision, 1e-9) * 1e-3 + 1e-6 * np.abs(targets).max():
+            raise _unbalanced(
+                unknowns, steady, " It does not move that at a given r: if it moves r, make it outermost."
+            )
         if met and distance < precision / 3:
             return steady, jacobian
         step = np.clip(values + step * min(reach / max(distance, 1e-300), 1.0), low, high) - values
@@ -96,12 +100,12 @@ def _read(unknowns: Sequence[Unknown], steady: SteadyState) -> tuple[Vector, Vec
     return np.array(values), np.array([getattr(steady.aggregates, each.target) for each in unknowns], float)
 
 
-def _unbalanced(unknowns: Sequence[Unknown], steady: SteadyState) -> Unbalanced:
+def _unbalanced(unknowns: Sequence[Unknown], steady: SteadyState, remedy: str = "") -> Unbalanced:
     values, targets = _read(unknowns, steady)
     unknown = unknowns[k := int(np.abs(targets).argmax())]
     return Unbalanced(
         f"No {unknown.name} {unknown.purpose or f'makes {unknown.target} 0'}: the nearest found is {values[k]:.3g}, "
-        f"with r = {steady.r:.4g}, where {unknown.target} is {targets[k]:.2g}."
+        f"with r = {steady.r:.4g}, where {unknown.target} is {targets[k]:.2g}.{remedy}"
     )
 
 

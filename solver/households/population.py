@@ -27,7 +27,7 @@ class Population:
             self.chain = self.chain.times(dataclasses.replace(factor, levels=np.ones(factor.levels.size)))
         self.preferences = preferences
         self.ages = 1  # an endless life has one age, which follows itself
-        self.productivity: Any = self.chain.levels[None, :, None]  # efficiency units in an hour of work
+        self.productivity: Any = self.chain.levels[None, :, None].copy()  # efficiency units in an hour of work
         self.patience: Any = 0.0  # added to beta
         self.survival: Any = 1.0  # to the next period
         self.growth_rate = 0.0  # of the population

@@ -218,3 +218,89 @@ def test_a_subclass_with_its_own_income_by_age_gets_it():
     same = moments(aiyagari(n_income=3, **life, age_profile=np.linspace(0.5, 1.5, 9)))
     ours = moments(Rising(**BASE, **life))
     assert (ours["r"], ours["pension_tax"]) == pytest.approx((same["r"], same["pension_tax"]), abs=1e-7)
+
+
+def part(**methods):
+    return type("Mine", (solver.Part,), methods)
+
+
+def test_a_means_test_that_makes_saving_jump_far_is_not_passed_off_as_solved():
+    """Value iteration over 12,000 choices gives mean assets of 1.3714, where the equal-area rule alone gives 1.32."""
+
+    def taxes(self, h, v):
+        h.taxes -= 0.5 * np.maximum(0.7 - h.earnings - h.assets - h.capital_income, 0)
+
+    chain = {"income_levels": [0.6, 1.4], "income_transition": [[0.85, 0.15], [0.15, 0.85]]}
+    with pytest.raises(solver.NotConverged, match="means test"):
+        solver.solve(with_parts(solver.Household, part(taxes=taxes))(beta=0.95, sigma=2, r=0.02, **chain))
+
+
+def test_a_part_that_works_in_place_leaves_other_economies_alone():
+    def populate(self, people):
+        people.productivity *= 2
+
+    doubled = with_parts(solver.Aiyagari, part(populate=populate))(**BASE)
+    assert [moments(model)["labor"] for model in (doubled, doubled, aiyagari(n_income=3))] == pytest.approx([2, 2, 1])
+
+
+def test_an_unknown_that_only_moves_the_rate_must_be_outermost():
+    def model(outermost):
+        def equations(self, v):
+            v.gap = v.r - 0.03
+
+        unknown = solver.Unknown("debt_output", "gap", 0, -1, 3, outermost=outermost)
+        return with_parts(solver.Aiyagari, part(unknowns=lambda self: [unknown], equations=equations))(**BASE)
+
+    with pytest.raises(solver.BewleyError, match="make it outermost"):
+        solver.solve(model(False))
+    assert moments(model(True))["r"] == pytest.approx(0.03, abs=1e-6)
+
+
+def test_slips_that_would_silently_give_another_economy_are_refused():
+    def replacing(self, h, v):
+        h.taxes = 0.1 * h.earnings
+
+    def squared(self, h, v):
+        h.taxes += 0.01 * h.earnings**2
+
+    for methods, more, words in (
+        ({"taxes": replacing}, {}, "would erase"),
+        ({"tax": squared}, {}, r"Did you mean taxes\(\)"),
+        ({"taxes": lambda self, h, v: 0.1 * h.earnings}, {}, "returns something"),
+        ({"taxes": lambda self, h, v: setattr(h, "limit", h.earnings)}, {}, "only on age"),
+        ({"taxes": lambda self, h, v: setattr(h, "consumption_tax", 0.2 * (h.assets > 5))}, {}, "age and state"),
+        ({"flows": lambda self, h, v: {"revenue": h.earnings}}, {}, "two aggregates called revenue"),
+        ({"taxes": squared}, {"permanent_sd": 0.1, "death_rate": 0.05}, "not proportional"),
+    ):
+        with pytest.raises(solver.BewleyError, match=words):
+            solver.solve(with_parts(solver.Aiyagari, part(**methods))(**BASE, **more))
+
+
+def test_a_name_from_a_mixin_or_set_later_keeps_its_meaning_too():
+    @dataclass(frozen=True, kw_only=True)
+    class Fields:
+        labor_tax: float = 0.2
+
+    class Constants:
+        wealth_tax = 0.1
+
+    @dataclass(frozen=True, kw_only=True)
+    class Mine(solver.Aiyagari, Fields, Constants):
+        capital_tax = None
+
+        def __post_init__(self):
+            object.__setattr__(self, "capital_tax", 0.3)
+            super().__post_init__()
+
+    model = Mine(**BASE)
+    assert (model.labor_tax, model.wealth_tax, model.capital_tax) == (0.2, 0.1, 0.3)
+    assert moments(model)["r"] == moments(aiyagari(n_income=3))["r"]
+
+
+def test_a_subclass_may_compute_with_the_natural_limit_whatever_the_parts():
+    class Half(solver.Huggett):
+        def limit_at(self, r, lowest_income, face_value=1.0):
+            return super().limit_at(r, lowest_income, face_value) / 2
+
+    m = moments(Half(beta=0.96, sigma=2, **JOBS, bond="coupon", borrowing_limit="natural", consumption_tax=0.1))
+    assert m["effective_borrowing_limit"] == pytest.approx(0.4 / m["r"] / 2)
