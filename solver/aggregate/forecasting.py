@@ -12,6 +12,7 @@ from solver.aggregate.market import Market
 from solver.aggregate.moments import consumption_in, household_moments
 from solver.contract import Array, Moment, Solution
 from solver.distributions.dips import without_dips
+from solver.equilibrium.consistency import consistent
 from solver.kernels.jit import Matrix, Vector
 from solver.outputs import WEALTH_SHARES
 from solver.parameters import setting
@@ -92,9 +93,10 @@ class Forecasting(AggregateRisk):
             "savings": assets * (path.gross[-1] * grid.nodes + path.income[-1][:, None] - c - limit),
             "assets": assets * (grid.nodes - limit),
         }
+        errors = {"wealth_gini": found.gini_error}
         return Solution(
-            moments={**household_moments(found, limit), **moments},
+            moments=consistent({**household_moments(found, limit), **moments}, errors, found.grid.nodes, path.mass[-1]),
             arrays=arrays,
-            errors={"wealth_gini": found.gini_error},
+            errors=errors,
             pinned={} if self.n_assets else {"n_assets": found.grid.size},
         )

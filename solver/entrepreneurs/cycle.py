@@ -61,7 +61,7 @@ class Cycle:
     def snapshots(self) -> list[tuple[Period, list[tuple[float, Period]]]]:
         """Evenly spaced periods, each with the next ones that its households foresee, and their chances."""
         found = []
-        for t, mass in zip(self._kept, self._masses, strict=True):
+        for t, mass in zip(self._kept, self.masses, strict=True):
             state, log_capital = self.times.history[t], math.log(self._capital[t])
             following = self.law[state] @ (1.0, log_capital)
             futures = [(p, self._period(z, following, mass)) for z, p in enumerate(self.times.transition[state])]
@@ -96,7 +96,7 @@ class Cycle:
         steady, history, burn_in = self.steady, self.times.history, self.times.burn_in
         economy, mass = steady.economy, steady.mass.copy()
         self._kept = np.linspace(burn_in, history.size - 1, _SNAPSHOTS).astype(np.int64)
-        self._capital, self._totals, self._masses = _simulate(
+        self._capital, self._totals, self.masses = _simulate(
             mass,
             self._outlook,
             self._points,

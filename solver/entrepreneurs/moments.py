@@ -30,9 +30,9 @@ def accounts(economy: Economy, unit: float, tfp: Vector, capital: Vector, totals
         "consumption": consumption,
         "investment": investment,
         "entry_costs": entry_costs,
-        "entry_rate": totals[:, ENTRANTS].clip(0, 1),
-        "entrepreneur_share": totals[:, ENTREPRENEURS].clip(0, 1),
-        "entrepreneur_capital_share": ((1 + economy.mu) * theirs / following).clip(0, 1),
+        "entry_rate": totals[:, ENTRANTS],
+        "entrepreneur_share": totals[:, ENTREPRENEURS],
+        "entrepreneur_capital_share": (1 + economy.mu) * theirs / following,
         "goods_residual": (consumption + investment + entry_costs) / output - 1,
     }
 
@@ -56,7 +56,7 @@ class Period:
         return {
             **wealth_moments(nodes, self.mass.sum(axis=0)),
             "consumption_gini": atoms_gini(consumption, people),  # it jumps, so is not smoothed
-            "share_constrained": min(max(float(people @ (choices.savings.ravel() == 0)), 0.0), 1.0),
+            "share_constrained": float(people @ (choices.savings.ravel() == 0)),
         }
 
     def values(self, capital: Vector, psi: float) -> tuple[Vector, Vector]:

@@ -17,6 +17,7 @@ from solver.contract import Array, LazyArrays, Moment, Solution
 from solver.entrepreneurs.cycle import Cycle, Times
 from solver.entrepreneurs.report import refined, simulated, simulated_moments, stationary_arrays
 from solver.entrepreneurs.stationary import Economy
+from solver.equilibrium.consistency import consistent
 from solver.errors import InvalidParameter
 from solver.income import stationary_shares
 from solver.outputs import DIAGNOSTICS, RATE, WAGE
@@ -126,7 +127,7 @@ class Entrepreneurs(GoodAndBadTimes):
         if not self.aggregate_shocks:
             arrays = functools.cache(lambda: stationary_arrays(fine, self._array_points))
             return Solution(
-                moments=found.moments | accuracy,
+                moments=consistent(found.moments, errors, fine.grid.nodes, fine.mass) | accuracy,
                 arrays=LazyArrays({a.name: functools.partial(lambda name: arrays()[name], a.name) for a in _POLICIES}),
                 errors=errors,
                 pinned={"n_assets": fine.grid.size},
@@ -138,8 +139,11 @@ class Entrepreneurs(GoodAndBadTimes):
         # The coarser grid was within the errors allowed, and simulates several times faster.
         cycle = Cycle(coarse if self.n_assets is None else fine, times, self.n_aggregate, self.loop_settings())
         series, law = simulated(cycle)
+        moments = simulated_moments(cycle, series, self.hp_smoothing)
         return Solution(
-            moments=simulated_moments(cycle, series, self.hp_smoothing) | law_moments(law) | accuracy,
+            moments=consistent(moments, errors, cycle.steady.grid.nodes, cycle.masses[-1])
+            | law_moments(law)
+            | accuracy,
             arrays={f"{name}_series": series[name] for name in _SERIES},
             errors=errors,
             pinned={"n_assets": cycle.steady.grid.size},

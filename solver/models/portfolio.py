@@ -8,6 +8,7 @@ import numpy as np
 
 from solver.contract import Array, LazyArrays, Moment, Solution
 from solver.distributions.dips import without_dips
+from solver.equilibrium.consistency import consistent
 from solver.equilibrium.doubling import on_doubling_grids
 from solver.equilibrium.grid import Grid
 from solver.errors import NotConverged
@@ -17,7 +18,8 @@ from solver.outputs import DIAGNOSTICS, HOUSEHOLDS, WEALTH_SHARES
 from solver.parameters import parameter, setting
 from solver.portfolio.policy import Problem
 from solver.portfolio.returns import gauss_hermite, lognormal
-from solver.portfolio.stationary import Steady, Tail, diagnostics, moments, settle, tail
+from solver.portfolio.stationary import Steady, diagnostics, moments, settle
+from solver.portfolio.tail import Tail, tail
 
 _POINTS = (50, 100, 200, 400, 800, 1600)
 _ARRAY_POINTS = 200
@@ -86,7 +88,7 @@ class Portfolio(ShareFriction):
 
         sizes = _POINTS if self.n_assets is None else (self.n_assets // 2, self.n_assets)
         refined = on_doubling_grids(sizes, on_grid, lambda steady: moments(problem, limit, steady), _allowed)
-        finest, errors = refined.solved[-1], refined.errors
+        finest, errors = refined.solved[-1], refined.errors | {"pareto_exponent": limit.exponent_error}
         found = refined.moments | diagnostics(problem, limit, finest)
         if found["top_mass"] > _ALLOWED_AT_TOP:
             raise NotConverged(
@@ -95,10 +97,13 @@ class Portfolio(ShareFriction):
             )
         if refined.shortfall and self.n_assets is None:
             raise NotConverged(f"{refined.shortfall} Set n_assets to accept the answer on one grid.")
+        found = consistent(found, errors, finest.grid.nodes, finest.saved_mass)
         shown = next((each for each in refined.solved if each.grid.size == shown_size), None)
         shown = shown or on_grid(shown_size, finest)
+        # Dips are pooled so as to keep the mean. Where there is none, that would let rounding at the top move everyone.
+        places = shown.grid.nodes if limit.has_mean else np.arange(float(shown_size))
         arrays = {
-            "distribution": lambda: np.array([without_dips(row, shown.grid.nodes) for row in shown.mass]),
+            "distribution": lambda: np.array([without_dips(row, places) for row in shown.mass]),
             "consumption": lambda: shown.consumption,
             "savings": lambda: shown.savings,
             "risky_share": shown.share_by_wealth,
@@ -132,6 +137,6 @@ class Portfolio(ShareFriction):
     def _grid(self, limit: Tail, size: int, reach: float) -> Grid:
         """The thicker the tail, the higher the top, as far as marginal utility has digits."""
         digits = 8.0 if limit.exponent < 2 else 6.0
-        if not limit.has_mean:
-            digits = min(8 / limit.exponent, 250 / self.sigma, 40.0)
+        digits = max(digits, math.log10(limit.reach)) if limit.has_mean else 8 / limit.exponent
+        digits = min(digits, 250 / self.sigma, 40.0)
         return Grid.ending_at(reach * 10**digits, 0.3 * math.exp(-self.income_sd), size)

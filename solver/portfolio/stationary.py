@@ -1,4 +1,4 @@
-"""The long run of households that choose a portfolio: the tail, the distribution, and its moments."""
+"""The long run of households that choose a portfolio: the distribution and its moments."""
 
 import math
 from dataclasses import dataclass
@@ -8,55 +8,13 @@ import numpy as np
 from solver.distributions.statistics import median_and_share_below
 from solver.distributions.summaries import euler_moments, histogram_gini, top_mass, wealth_moments
 from solver.equilibrium.grid import Grid
-from solver.errors import NoEquilibrium, NotConverged
-from solver.households.utility import sure_consumption
+from solver.errors import NotConverged
 from solver.kernels.interpolation import interpolate_rows
 from solver.kernels.jit import Matrix, Vector
 from solver.portfolio.policy import Problem, euler_consumption, stationary_policy
-from solver.portfolio.returns import Draws, pareto_exponent
-from solver.portfolio.static import best_share
+from solver.portfolio.tail import Tail
 
 _STEPS = 5000
-
-
-@dataclass(frozen=True)
-class Tail:
-    """The limit of great wealth, where income and the penalty on low savings no longer matter."""
-
-    merton_share: float  # the share without friction
-    share: float
-    saving_rate: float
-    exponent: float
-
-    @property
-    def has_mean(self) -> bool:
-        return not self.exponent <= 1
-
-
-def tail(problem: Problem) -> Tail:
-    """Samuelson's (1969) solution, or `NoEquilibrium` if the rich grow ever richer."""
-    beta, sigma, chances = problem.beta, problem.sigma, problem.chances
-    risky, safe = problem.R + problem.excess, np.full(chances.size, problem.R)
-    share = merton = best_share(risky, safe, chances, sigma)
-    # The gain from a better share scales as wealth^(1 - sigma), and the friction does not scale.
-    if problem.friction > 0 and sigma > 1:
-        share = problem.target
-    elif sigma == 1:
-        share = best_share(risky, safe, chances, 1.0, problem.friction * (1 - beta) / beta, problem.target)
-    gross = safe + share * problem.excess
-    patience = beta * sure_consumption(gross, chances, sigma) ** (1 - sigma)
-    if patience >= 1 and sigma < 1:
-        raise NoEquilibrium(f"beta E[R^(1 - sigma)] is {patience:.6g}, so utility has no bound. Lower beta, mu or r.")
-    saving_rate = min(patience ** (1 / sigma), 1.0)
-    exponent = pareto_exponent(Draws(saving_rate * gross, chances))
-    if exponent == 0:
-        held = share != merton and sigma > 1
-        raise NoEquilibrium(
-            f"The log wealth of the rich grows by {chances @ np.log(saving_rate * gross):.3g} a period on average, "
-            "so there is no stationary distribution. Lower beta, mu or r"
-            + (f", or move target_share, at which any friction holds the rich, towards {merton:.2g}." if held else ".")
-        )
-    return Tail(merton, share, saving_rate, exponent)
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,7 +88,7 @@ def moments(problem: Problem, limit: Tail, steady: Steady) -> dict[str, float]:
         "richest_risky_share": float(steady.share[:, -1].mean()),
         "merton_share": limit.merton_share,
         "pareto_exponent": limit.exponent,
-        "share_constrained": min(max(1 - savers, 0.0), 1.0),
+        "share_constrained": 1 - savers,
     }
 
 

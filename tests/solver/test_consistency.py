@@ -1,0 +1,44 @@
+import numpy as np
+import pytest
+
+from solver.equilibrium.consistency import consistent
+from solver.errors import NotConverged
+
+NODES = np.expm1(np.arange(20) / 2)
+EVEN = np.full((2, 20), 1 / 40)
+
+
+@pytest.mark.parametrize(
+    "moments",
+    [
+        {"wealth_gini": -0.1},
+        {"wealth_gini": 1.1},
+        {"lorenz80": 0.81},
+        {"top1_share": 0.005},
+        {"share_constrained": -0.01},
+        {"goods_residual": -0.01},
+    ],
+)
+def test_what_no_economy_can_have_is_a_failure(moments):
+    with pytest.raises(NotConverged, match=next(iter(moments))):
+        consistent(moments, {}, NODES, EVEN)
+
+
+def test_debt_may_carry_the_gini_above_one():
+    moments = {"wealth_gini": 1.1, "lorenz20": -0.2, "share_in_debt": 0.3}
+    assert consistent(moments, {}, NODES, EVEN) == moments
+
+
+def test_a_share_within_its_error_of_a_bound_is_put_on_it():
+    assert consistent({"share_constrained": -0.01}, {"share_constrained": 0.02}, NODES, EVEN)["share_constrained"] == 0
+
+
+def test_ripples_beside_an_atom_pass_but_a_negative_tail_or_lost_households_do_not():
+    atom, negative_tail = np.zeros((2, 1, 20))
+    atom[0, 8:12] = np.array([-1, 9, 9, -1]) / 16
+    negative_tail[0, 1], negative_tail[0, 10:] = 1.01, -0.001
+    assert consistent({"r": 0.02}, {}, NODES, atom) == {"r": 0.02}
+    with pytest.raises(NotConverged, match="negative mass"):
+        consistent({}, {}, NODES, negative_tail)
+    with pytest.raises(NotConverged, match="households sum to"):
+        consistent({}, {}, NODES, 0.9 * EVEN)
