@@ -1,18 +1,27 @@
 """What the models with aggregate shocks share: the history, the loop's settings, and their outputs."""
 
+import contextlib
+import dataclasses
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from solver.aggregate.loop import LoopSettings
+from solver.aggregate.replications import history_errors
 from solver.aggregate.shocks import draw_history
-from solver.contract import Array, Model, Moment
-from solver.errors import InvalidParameter, NotConverged
+from solver.contract import Array, Model, Moment, Solution
+from solver.errors import InvalidParameter, NoEquilibrium, NotConverged
 from solver.kernels.jit import Matrix, Vector
 from solver.parameters import parameter, setting
 
 _FEWEST_PERIODS = 10  # in each aggregate state, for a regression to mean anything
+# Replications only have to show a spread, so they are shorter, coarser and looser than the solution.
+_SHORTER, _SHORTEST, _COARSEST, _LOOSE_LAW = 4, 1000, 100, 1e-6
+_SEED_STRIDE = 2**32  # keeps their seeds apart from any that a user is likely to try
 
 LAW_ACCURACY = (
     Moment("r_squared", "the R^2 of the law in the simulation; the lowest, if it differs by state", diagnostic=True),
@@ -70,6 +79,9 @@ class AggregateRisk(Model):
 
     seed: int = setting("the seed of the history of aggregate shocks", default=0, ge=0)
     n_periods: int = setting("the number of simulated periods that are used", default=10_000, ge=100, le=1_000_000)
+    n_replications: int = setting(
+        "the number of other histories that are solved to estimate errors; 0 saves the time", default=4, ge=0, le=100
+    )
     burn_in: int = setting("the number of periods simulated before those", default=1000, ge=0, le=1_000_000)
     law_tolerance: float = setting(
         "the relative change in any forecast at which the law has converged", default=1e-8, ge=1e-11, le=1e-3
@@ -86,7 +98,39 @@ class AggregateRisk(Model):
     def sizes(self) -> dict[str, int]:
         return {**super().sizes(), "simulated_period": self.n_periods}
 
-    def estimated(self) -> list[str]:
+    def check(self) -> None:
+        super().check()
+        if self.n_replications == 1:
+            raise InvalidParameter("n_replications", "is 1, but a spread takes two. Raise it, or set it to 0.")
+
+    def solve(self, start: Solution | None) -> Solution:
+        found, periods = self._on_history(), min(max(self.n_periods // _SHORTER, _SHORTEST), self.n_periods)
+        size = found.pinned.get("n_assets") or vars(self)["n_assets"]
+        replications = (self._replication(k, periods, size) for k in range(1, self.n_replications + 1))
+        moments = {name: found.moments[name] for name in self._estimated() if name in found.moments}
+        errors = history_errors(moments, [each for each in replications if each], periods / self.n_periods)
+        errors = {name: error + found.errors.get(name, 0.0) for name, error in errors.items()}
+        stored = {
+            f"{name}_error": errors[name]
+            for name, value in moments.items()
+            if self.n_replications and f"{name}_error" in found.moments and not math.isnan(value)
+        }
+        return dataclasses.replace(found, moments={**found.moments, **stored}, errors=errors)
+
+    def _on_history(self) -> Solution:
+        """The model's own work, for this seed. Its errors leave out the luck of the history."""
+        raise NotImplementedError
+
+    def _replication(self, number: int, periods: int, size: int) -> Mapping[str, float] | None:
+        """The moments on another history, on half the `size` of grid if that will do; None if it has no solution."""
+        changes: dict[str, Any] = {"seed": self.seed + number * _SEED_STRIDE, "n_periods": periods}
+        changes["law_tolerance"] = max(self.law_tolerance, _LOOSE_LAW)
+        for n_assets in sorted({min(max(size // 2, _COARSEST), size), size}):
+            with contextlib.suppress(NotConverged, NoEquilibrium):
+                return dataclasses.replace(self, **changes | {"n_assets": n_assets})._on_history().moments
+        return None
+
+    def _estimated(self) -> list[str]:
         """The moments that describe the economy, and so have errors."""
         return [output.name for output in self.reports() if isinstance(output, Moment) and not output.diagnostic]
 

@@ -26,7 +26,7 @@ ACCURACY = (
     *(
         Moment(name, meaning, diagnostic=True)
         for name, meaning in {
-            "wealth_gini_error": "an estimate of the error in wealth_gini from the grid and the first histogram",
+            "wealth_gini_error": "an estimate of the error in wealth_gini from the grid, the start and the seed",
             "euler_error_mean": "the mean relative error in consumption by the Euler equation, between the nodes",
             "euler_error_max": "the largest such error where there are households",
             "market_residual": "the largest gap in any period between assets held and assets supplied, relative",
@@ -93,7 +93,7 @@ class Forecasting(AggregateRisk):
             "savings": assets * (path.gross[-1] * grid.nodes + path.income[-1][:, None] - c - limit),
             "assets": assets * (grid.nodes - limit),
         }
-        errors = {"wealth_gini": found.gini_error}
+        errors = {moment.name: found.gini_error for moment in INEQUALITY}
         return Solution(
             moments=consistent({**household_moments(found, limit), **moments}, errors, found.grid.nodes, path.mass[-1]),
             arrays=arrays,

@@ -120,9 +120,12 @@ class Entrepreneurs(GoodAndBadTimes):
         return super().sizes() if self.aggregate_shocks else {"occupation": 2, "asset_node": self._array_points}
 
     def solve(self, start: Solution | None) -> Solution:
+        return super().solve(start) if self.aggregate_shocks else self._on_history()
+
+    def _on_history(self) -> Solution:
         found = refined(self._economy(), self.n_assets)
         coarse, fine = found.solved[-2:]
-        errors = {name: found.errors[name] for name in self.estimated() if name in found.errors}
+        errors = {name: found.errors[name] for name in self._estimated() if name in found.errors}
         accuracy = {"r_error": errors["r"], "wealth_gini_error": errors["wealth_gini"]}
         if not self.aggregate_shocks:
             arrays = functools.cache(lambda: stationary_arrays(fine, self._array_points))

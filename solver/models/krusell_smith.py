@@ -86,7 +86,7 @@ class KrusellSmith(Forecasting, CyclicalJobs, Patience):
     def own_states(self) -> int:
         return 2 * self.patience().levels.size
 
-    def solve(self, start: Solution | None) -> Solution:
+    def _on_history(self) -> Solution:
         explicit = self.method == "explicit_aggregation" or self._calm
         for caution in (1, 2, 4):
             market, unit = self._market(caution)

@@ -89,7 +89,7 @@ class Matching(Forecasting, GoodAndBadTimes):
     def own_states(self) -> int:
         return 2
 
-    def solve(self, start: Solution | None) -> Solution:
+    def _on_history(self) -> Solution:
         market = self._market()
         explicit = self.method == "explicit_aggregation" or self.tfp_good == self.tfp_bad
         found = self.equilibrium(market, explicit=explicit, n_aggregate=self.n_aggregate)

@@ -90,7 +90,7 @@ class Money(Forecasting, Composed, parts=(Skills, Jobs)):
     def job_chain(self) -> Chain | None:
         return part_of(self, Jobs).chain()
 
-    def solve(self, start: Solution | None) -> Solution:
+    def _on_history(self) -> Solution:
         market = self._market()
         shortcut = market.fitted(1.0) if self.method == "representative_agent" else None
         found = self.equilibrium(market, explicit=self.method == "explicit_aggregation", fixed_law=shortcut)

@@ -55,26 +55,24 @@ class StaticPortfolio(ShareFriction):
     def solve(self, start: Solution | None) -> Solution:
         if max(self.s1, self.s2) < 1e-5 and self.friction == 0:
             raise NoEquilibrium("Without risk or friction every share is as good. Give s1, s2 or friction a value.")
-        share, coarse = (
-            best_share(*self._pairs(n), self.sigma, self.friction, self.target_share)
-            for n in (self.n_quadrature, max(self.n_quadrature - 2, 2))
-        )
+        found, coarse = self._moments(self.n_quadrature), self._moments(max(self.n_quadrature - 2, 2))
+        errors = {name: abs(value - coarse[name]) for name, value in found.items()}
         # A rule that the user chose is theirs to judge, by share_error.
-        if abs(share - coarse) > _SHARE_ERROR and self.n_quadrature == self.parameters()["n_quadrature"].default:
-            raise NotConverged(f"The share moves by {abs(share - coarse):.2g} with the quadrature. Raise n_quadrature.")
-        first, second, chances = self._pairs(self.n_quadrature)
+        if errors["share"] > _SHARE_ERROR and self.n_quadrature == self.parameters()["n_quadrature"].default:
+            raise NotConverged(f"The share moves by {errors['share']:.2g} with the quadrature. Raise n_quadrature.")
+        return Solution(moments=found | {"share_error": errors["share"]}, errors=errors)
+
+    def _moments(self, n: int) -> dict[str, float]:
+        first, second, chances = self._pairs(n)
+        share = best_share(first, second, chances, self.sigma, self.friction, self.target_share)
         curvature = self.sigma * (1 + self.mu) ** (-self.sigma - 1)  # -u'' at the mean
-        return Solution(
-            moments={
-                "share": share,
-                "second_order_share": (curvature * self.s2**2 + self.friction * self.target_share)
-                / (curvature * (self.s1**2 + self.s2**2) + self.friction),
-                "portfolio_sd": math.hypot(share * self.s1, (1 - share) * self.s2),
-                "certainty_equivalent": sure_consumption(second + share * (first - second), chances, self.sigma) - 1,
-                "share_error": abs(share - coarse),
-            },
-            errors={"share": abs(share - coarse)},
-        )
+        return {
+            "share": share,
+            "second_order_share": (curvature * self.s2**2 + self.friction * self.target_share)
+            / (curvature * (self.s1**2 + self.s2**2) + self.friction),
+            "portfolio_sd": math.hypot(share * self.s1, (1 - share) * self.s2),
+            "certainty_equivalent": sure_consumption(second + share * (first - second), chances, self.sigma) - 1,
+        }
 
     def tile_size(self) -> int:
         return 64

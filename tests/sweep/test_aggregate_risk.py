@@ -4,7 +4,7 @@ import pytest
 import solver
 import sweep
 
-SHORT = {"n_periods": 300, "burn_in": 100}
+SHORT = {"n_periods": 300, "burn_in": 100, "n_replications": 0}
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ STOCHASTIC_BETA = {"beta": 0.9894, "beta_step": 0.0036, "home_production": 0.07,
 
 
 def solved(**values):
-    return solver.solve(solver.KrusellSmith(**values))
+    return solver.solve(solver.KrusellSmith(**{"n_replications": 0, **values}))
 
 
 def laws(moments, part):
@@ -116,7 +116,7 @@ def test_finer_grids_change_the_gini_by_less_than_its_estimated_error():
 
 
 def test_results_depend_on_the_seed_and_on_nothing_else():
-    values = {"beta": 0.95, **SHORT}
+    values = {"beta": 0.95, "n_replications": 0, **SHORT}
     other = solved(**values, seed=1)
     assert solver.solve(solver.KrusellSmith(**values), start=other).moments == solved(**values).moments
     assert other.moments["capital"] != solved(**values).moments["capital"]

@@ -4,7 +4,7 @@ import pytest
 import solver
 from solver.income import log_ar1
 
-SHORT = {"n_periods": 400, "burn_in": 100, "n_income": 3}
+SHORT = {"n_periods": 400, "burn_in": 100, "n_replications": 0, "n_income": 3}
 
 
 def solved(**values):

@@ -7,7 +7,7 @@ from scipy.special import ndtr
 import solver
 
 SHORT_LIVES = {"beta": 0.92, "death_rate": 0.1, "mu": 0.08, "psi": 0.6, "return_sd": 0.15}
-SHOCKS = {"aggregate_shocks": True, "n_periods": 400, "burn_in": 100}
+SHOCKS = {"aggregate_shocks": True, "n_periods": 400, "burn_in": 100, "n_replications": 0}
 
 
 def solve(**given):
