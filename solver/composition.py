@@ -101,7 +101,9 @@ def given_names(model: Composed) -> tuple[str, ...]:
     """Those parameters of our parts that are not at their defaults."""
     if (names := vars(model).get("_given_names")) is None:
         values, defaults = _values(model)[True], _layout(type(model)).defaults
-        names = vars(model)["_given_names"] = tuple([name for name, default, _ in defaults if values[name] != default])
+        names = vars(model)["_given_names"] = tuple(
+            [name for name, default, _ in defaults if values[name] is not default and values[name] != default]
+        )
     return names
 
 

@@ -22,8 +22,10 @@ class Inequality(NamedTuple):
     def shares(self) -> dict[str, float]:
         """By the names in `WEALTH_SHARES`."""
         held = self.curve.tolist()
-        values = [self.gini, *held[: len(_LORENZ)], *(1 - below for below in held[len(_LORENZ) :])]
-        return dict(zip(WEALTH_SHARES, values, strict=True))
+        shares = dict(zip(WEALTH_SHARES, [self.gini, *held], strict=False))
+        for name in _TOP_SHARES:
+            shares[name] = 1 - shares[name]
+        return shares
 
 
 def wealth_moments(assets: Vector, marginal: Vector) -> dict[str, float]:

@@ -22,7 +22,7 @@ class CrossSection:
         self.steady, self.terms, self.people = steady, steady.terms, steady.people
         self.consumption, self.hours, self._passed_on = steady.within_period
         self.assets = steady.layout.assets  # (age, assets)
-        poorest = min(self.consumption[..., 0].ravel().tolist())
+        poorest = min(self.consumption.ravel()[:: steady.grid.size].tolist())
         self.can_starve = poorest <= NOTHING and not self.people.preferences.quadratic
 
     @property

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from solver.equilibrium.diagnostics import NEAR_TOP, check_meaning, error_of_top, overflow
 from solver.equilibrium.economy import Economy
 from solver.equilibrium.grid import Grid
@@ -11,6 +13,7 @@ from solver.equilibrium.moments import moments
 from solver.equilibrium.search import NoRate, Root, SupplyFallsShort
 from solver.equilibrium.steady import Iterate, SteadyState
 from solver.errors import InvalidParameter, NotConverged
+from solver.kernels.jit import Matrix, kernel
 
 MOST_REFINEMENTS = 11
 _HIGHEST_TOP = 1e12
@@ -103,13 +106,10 @@ def _corrected(start: Root, like: Level) -> Root:
         return start
     if solved.grid != before.state.grid or solved.grid.step != state.grid.step:
         return start
-    n, spending, mass = min(state.grid.size, solved.grid.size) - 1, state.spending.copy(), state.mass.copy()
-    spending[..., :n] += (solved.spending - before.state.spending)[..., :n]
-    moved = (solved.mass - before.state.mass)[..., :n]
-    mass[..., :n] += moved
-    mass[..., 0] -= moved.sum(axis=-1)  # each state keeps its share
-    unknowns = state.unknowns + solved.unknowns - before.state.unknowns
-    state = Iterate(state.grid, spending, mass, unknowns, state.hours, state.jacobian)
+    spending, mass = state.spending.copy(), state.mass.copy()
+    _add_change(spending, solved.spending, before.state.spending, False)
+    _add_change(mass, solved.mass, before.state.mass, True)
+    state = Iterate(state.grid, spending, mass, state.unknowns, state.hours, state.jacobian)
     return Root(
         start.t + like.root.t - before.t,
         state,
@@ -120,6 +120,16 @@ def _corrected(start: Root, like: Level) -> Root:
         start.stride,
         start.outermost,
     )
+
+
+@kernel
+def _add_change(values: Matrix, new: Matrix, old: Matrix, keep_totals: bool) -> None:
+    """On the nodes that both grids have, but for the last."""
+    for k, age, s in np.ndindex(values.shape[:3]):
+        for i in range(min(values.shape[3], new.shape[3]) - 1):
+            change = new[k, age, s, i] - old[k, age, s, i]
+            values[k, age, s, i] += change
+            values[k, age, s, 0] -= change * keep_totals
 
 
 def needed_top(settings: GridSettings, steady: SteadyState) -> float:

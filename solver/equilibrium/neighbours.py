@@ -26,6 +26,13 @@ class Trail:
     levels: Sequence[Level]
     place: Place
     step: Place | None  # from the place before
+    line: tuple[Root, ...]  # the first grid's solutions at the last few of the equal steps that led here
+
+
+def trail_of(economy: Economy, levels: Sequence[Level], place: Place, near: Trail | None) -> Trail:
+    step = _step_to(place, near)
+    before = () if near is None else near.line[-2:] if _repeats(step, near) else near.line[-1:]
+    return Trail(economy, levels, place, step, (*before, levels[0].root))
 
 
 def place_of(economy: Economy, wealth: float) -> Place:
@@ -34,7 +41,7 @@ def place_of(economy: Economy, wealth: float) -> Place:
     return 10 * economy.betas[-1], math.log(economy.sigma), income.gini, income.transition[0, 0], math.log(wealth)
 
 
-def step_to(place: Place, near: Trail | None) -> Place | None:
+def _step_to(place: Place, near: Trail | None) -> Place | None:
     return None if near is None else tuple(new - old for new, old in zip(place, near.place, strict=True))
 
 
@@ -52,11 +59,21 @@ def first_start(economy: Economy, place: Place, near: Trail | None) -> tuple[Roo
         state, tangent = (s and dataclasses.replace(s, mass=s.mass * reweight) for s in (state, tangent))
     start, step = (
         Root(root.t, state, tangent, root.span, root.slope, stride=cold.stride, outermost=root.outermost),
-        step_to(place, near),
+        _step_to(place, near),
     )
-    if step and near.step and not economy.parts and math.dist(step, near.step) < _CLOSE * math.hypot(*step) < _CLOSE**2:
-        return start, _ALONG_A_LINE, near.levels[0]
+    if not economy.parts and _repeats(step, near) and (like := near.levels[0]).start is not None and len(near.line) > 1:
+        line = near.line
+        t = 2 * line[-1].t - line[-2].t
+        # A parabola saves a trial, and with it the measuring of the slope, which every third point must still do.
+        if len(line) == 3 and line[0].slope != line[-1].slope:
+            t = 3 * (line[-1].t - line[-2].t) + line[0].t
+        start.t = t - (like.root.t - like.start.t)  # which `solve_level` adds back
+        return start, _ALONG_A_LINE, like
     return start, _FROM_NEIGHBOUR, None
+
+
+def _repeats(step: Place | None, near: Trail) -> bool:
+    return bool(step and near.step and math.dist(step, near.step) < _CLOSE * math.hypot(*step) < _CLOSE**2)
 
 
 def similar_levels(pilot: Level, near: Trail | None) -> Sequence[Level]:

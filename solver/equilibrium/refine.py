@@ -16,7 +16,7 @@ from solver.equilibrium.grid import Grid
 from solver.equilibrium.level import MOST_REFINEMENTS, GridSettings, Level, TopBinds, needed_top, solve_level
 from solver.equilibrium.limits import debt_limits
 from solver.equilibrium.market import higher_start
-from solver.equilibrium.neighbours import Trail, first_start, place_of, similar_levels, step_to
+from solver.equilibrium.neighbours import Trail, first_start, place_of, similar_levels, trail_of
 from solver.equilibrium.rates import lowest_rate, rate_at, typical_rate, unbounded_growth
 from solver.equilibrium.search import NoRate, Root
 from solver.equilibrium.steady import SteadyState, demand_for_assets
@@ -72,7 +72,7 @@ def _refined(economy: Economy, settings: GridSettings, near: Equilibrium | None)
     place = place_of(economy, typical)
     first, pilot = _pilot(economy, settings, typical, first_start(economy, place, before), near is not None)
     levels, shortfall, alike = [pilot], "", similar_levels(pilot, before)
-    trail = Trail(economy, levels, place, step_to(place, before))
+    trail = trail_of(economy, levels, place, before)
     if settings.n_assets is not None:
         return _on_given_size(economy, settings, trail, settings.n_assets)
     for depth in range(first + 1, MOST_REFINEMENTS + 1):
