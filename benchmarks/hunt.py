@@ -53,6 +53,7 @@ def main() -> None:
     print(f"CPU time: median {1000 * median:.1f} ms, 99% {tail:.2f} s, most {seconds[slowest]:.1f} s (seed {slowest})")
     worst = max(goods, key=goods.get)
     print(f"The goods market, which is never imposed, misses by at most {goods[worst]:.1e} of output (seed {worst})")
+    print(f"It misses by more than 2e-5 for the seeds {[seed for seed, miss in goods.items() if miss > 2e-5]}")
     for name, by_seed in ratios.items():
         values, worst = np.array(list(by_seed.values())), max(by_seed, key=by_seed.get)
         print(

@@ -16,6 +16,7 @@ class Benefits(Part):
     """Taxed benefits are b times what a worker of the same skill earns in mean hours, and workers pay for them.
 
     With fixed hours the tax is in the income chain already. Chosen hours need the unemployed to stay at home.
+    Either way, benefits bear the other taxes on earnings.
     """
 
     benefit: Literal["untaxed", "taxed"] = parameter(
@@ -50,7 +51,7 @@ class Benefits(Part):
     def income(self, h: Accounts, v: Aggregates) -> None:
         skill = h.people.table(h.productivity).reshape(h.people.ages, -1, 2, _others(h.people))[:, :, ::-1]
         h.earnings *= 1 - self.tax_rate
-        h.transfers += self.b * v.w * v.labor / h.people.labor * skill.reshape(h.people.ages, -1, 1)
+        h.earnings += self.b * v.w * v.labor / h.people.labor * skill.reshape(h.people.ages, -1, 1)
 
 
 def _others(people: Population) -> int:

@@ -5,6 +5,7 @@ import dataclasses
 import numpy as np
 import pytest
 from support.combinations import excess_goods, random_combination
+from support.economies import JOBS, aiyagari
 
 import solver
 
@@ -24,6 +25,11 @@ def test_the_goods_market_clears_and_every_budget_adds_up(seed):
         assert float((ds.distribution * ds.assets).sum()) == pytest.approx(m["mean_assets"], abs=2e-3 * scale)
         assert float((ds.distribution * ds.consumption).sum()) == pytest.approx(m["mean_consumption"], rel=1e-3)
         assert abs(unexplained_by_assets(solution, ds)).max() < 1e-6
+
+
+def test_benefits_bear_the_pension_tax_when_hours_are_chosen_too():
+    life = {"lifespan": 9, "retirement_age": 6, "pension": 0.4, "frisch": 1, "tax_progressivity": 0.1}
+    assert abs(excess_goods(solver.solve(aiyagari(n_income=2, **JOBS, benefit="taxed", **life)))) < 2e-5
 
 
 def unexplained_by_assets(solution, ds):
