@@ -21,7 +21,7 @@ def main() -> None:
     solver.solve(solver.KrusellSmith(n_periods=200, burn_in=0))  # compiles
     for title, (values, published) in ECONOMIES.items():
         began = time.process_time()
-        moments = solver.solve(solver.KrusellSmith(**values)).moments
+        moments = solver.solve(solver.KrusellSmith(**values, n_replications=0)).moments
         print(f"{title}: {time.process_time() - began:.2f} CPU s")
         for name, theirs in zip(NAMES, published, strict=True):
             print(f"  {name:20}{moments[name]:9.4f}   published {theirs:g}")
