@@ -106,7 +106,7 @@ def _variance_cut_off(section: CrossSection) -> float:
         return math.inf if exponent <= 2 else 0.0
     nodes = section.steady.grid.nodes
     squares = np.abs(section.steady.marginal) * nodes**2
-    return float(squares[nodes > nodes[-1] / 3].sum() / squares.sum()) / (3 ** (exponent - 2) - 1)
+    return float(squares[nodes > nodes[-1] / 3].sum() / (squares.sum() or 1.0)) / (3 ** (exponent - 2) - 1)
 
 
 def _in_debt(section: CrossSection, by_age: Matrix) -> float:
