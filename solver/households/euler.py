@@ -5,6 +5,8 @@ import numpy as np
 from solver.kernels.interpolation import interpolate_rows
 from solver.kernels.jit import Matrix, kernel
 
+_AT_LIMIT = 1e-6  # a share of cash saved that is only what a last step along the tangent has left
+
 
 @kernel
 def with_midpoints(nodes: Matrix, values: Matrix) -> tuple[Matrix, Matrix]:
@@ -57,6 +59,6 @@ def marginal_propensity(spending: Matrix, cash: Matrix) -> Matrix:
         mpc[s, 0] = (z[1] - z[0]) / (m[1] - m[0])
         mpc[s, n - 1] = (z[n - 1] - z[n - 2]) / (m[n - 1] - m[n - 2])
         for i in range(n):
-            if m[i] > 0 and z[i] >= m[i] * (1 - 1e-9):
+            if m[i] > 0 and z[i] >= m[i] * (1 - _AT_LIMIT):
                 mpc[s, i] = 1.0
     return mpc

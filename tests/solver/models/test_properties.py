@@ -180,3 +180,10 @@ def test_an_atom_far_from_the_limit_is_resolved_by_refining_further():
     solution = solver.solve(random_economy(317))  # the natural limit, and a job lost once in 357 periods
     assert solution.moments["grid_points"] > 15_000
     assert solution.moments["cash_gini_error"] < 1e-3
+
+
+def test_a_warm_start_leaves_those_at_the_limit_there():
+    solution = None
+    for delta in np.linspace(0.08, 0.05, 5):
+        solution = solver.solve(aiyagari(delta=delta, refinements=2), solution)
+        assert solution.moments["mean_mpc"] == pytest.approx(moments(solution.model)["mean_mpc"], abs=1e-5)
