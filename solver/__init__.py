@@ -11,10 +11,11 @@ from solver.analysis.complete import complete_markets
 from solver.analysis.curves import asset_curves, equilibria
 from solver.analysis.panels import simulate
 from solver.contract import Array, Model, Moment, Solution
+from solver.distributions.weighted import Distribution
 from solver.equilibrium.economy import Budget, Economy
 from solver.errors import BewleyError, InvalidParameter, NoEquilibrium, NotConverged
 from solver.households.population import Population
-from solver.income import Chain
+from solver.income import Chain, markov_chain
 from solver.models import MODELS
 from solver.models.aiyagari import Aiyagari
 from solver.models.entrepreneurs import Entrepreneurs
@@ -38,6 +39,7 @@ __all__ = [
     "BewleyError",
     "Budget",
     "Chain",
+    "Distribution",
     "Economy",
     "Entrepreneurs",
     "Household",
@@ -60,6 +62,7 @@ __all__ = [
     "complete_markets",
     "equilibria",
     "expectation",
+    "markov_chain",
     "parameter",
     "policy_transition_matrix",
     "setting",

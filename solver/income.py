@@ -5,11 +5,14 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from solver.caching import lazy
 from solver.distributions.statistics import atoms_gini
+from solver.errors import InvalidParameter
 from solver.kernels.jit import Matrix, Vector
+
+_ROUNDING = 1e-3  # of a sum of chances
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +67,27 @@ class ReducibleChain(ValueError):
 
 def chain(levels: Vector, transition: Matrix, born: Vector | None = None) -> Chain:
     return Chain(levels, transition, stationary_shares(transition, born), born)
+
+
+def markov_chain(levels: ArrayLike, transition: ArrayLike, born: ArrayLike | None = None) -> Chain:
+    """A chain for a part's `factors`. Rows of `transition` are today's state; `born` is the shares at birth."""
+    levels, chances = np.asarray(levels, float), np.asarray(transition, float)
+    if levels.ndim != 1 or chances.shape != (levels.size,) * 2:
+        raise InvalidParameter("transition", f"has shape {chances.shape}, but needs a row and a column for each level.")
+    if born is not None and np.shape(born) != levels.shape:
+        raise InvalidParameter("born", f"has shape {np.shape(born)}, but needs a share for each level.")
+    try:
+        return chain(levels, _rescaled("transition", chances), None if born is None else _rescaled("born", born))
+    except ReducibleChain as error:
+        raise InvalidParameter("transition", f"gives a reducible chain: {error}. Give the shares born.") from None
+
+
+def _rescaled(name: str, chances: ArrayLike) -> Matrix:
+    totals = np.sum(chances, axis=-1, keepdims=True)
+    if not (np.min(chances) >= 0 and np.abs(totals - 1).max() <= _ROUNDING):
+        sums = np.array2string(totals.ravel(), precision=4)
+        raise InvalidParameter(name, f"must be chances, none negative, that sum to 1 in each row, not to {sums}.")
+    return np.asarray(chances) / totals
 
 
 def ar1(rho: float, sd: float, n: int) -> Chain:

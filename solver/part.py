@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 import numpy as np
 
 from solver.contract import Array, Moment
+from solver.distributions.weighted import Distribution
 from solver.errors import BewleyError, InvalidParameter
 from solver.households.population import Population
 from solver.income import Chain
@@ -18,7 +19,7 @@ from solver.kernels.jit import Matrix
 from solver.parameters import Parameter, declared
 
 _ENTRIES = ("capital_income", "earnings", "transfers", "taxes", "fees", "consumption_tax", "limit")
-EFFECTS = ("factors", "populate", "unknowns", "income", "taxes", "flows", "bonds", "equations")
+EFFECTS = ("factors", "populate", "unknowns", "income", "taxes", "flows", "bonds", "equations", "statistics")
 
 
 class Unknown(NamedTuple):
@@ -56,8 +57,9 @@ class Accounts:
     where p is 1, or the price of an annuity. `taxes` go to the government, and `fees` use up goods.
     """
 
-    consumption: Matrix  # these two are known only to `flows`
+    consumption: Matrix  # these two are known only to `flows` and `statistics`
     savings: Matrix
+    mpc: Matrix  # and this only to `statistics`
 
     def __init__(self, people: Population, assets: Matrix, hours: Any, r: float, w: float, limit: float) -> None:
         entries = vars(self)
@@ -167,6 +169,10 @@ class Part:
 
     def equations(self, v: Aggregates) -> None:
         """Add to `v` its unknowns' targets, and its moments."""
+
+    def statistics(self, h: Accounts, households: Distribution) -> Mapping[str, float]:
+        """Moments of a steady state that no equation needs and that are more than means, such as a Gini."""
+        return {}
 
     def together(self, *names: str) -> None:
         """For `check`: raise unless all of these parameters are given, or none."""

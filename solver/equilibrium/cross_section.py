@@ -10,6 +10,7 @@ from solver.equilibrium.steady import SteadyState
 from solver.households.euler import marginal_propensity
 from solver.households.preferences import Felicity
 from solver.kernels.jit import Matrix
+from solver.part import Accounts
 
 NOTHING = 1e-12  # to consume, in mean incomes
 _PRECISION = 1e-9
@@ -53,6 +54,13 @@ class CrossSection:
         spending, n = self.steady.spending, self.steady.grid.size
         slope = marginal_propensity(spending.reshape(-1, n), self.steady.cash.reshape(-1, n)).reshape(spending.shape)
         return slope * self._passed_on if self.chooses_hours else slope
+
+    @lazy
+    def accounts(self) -> Accounts:
+        """Everyone's budget and choices, in the model's units."""
+        h, unit = self.terms.accounts(self.steady.layout.held(), self.hours), self.terms.unit
+        vars(h).update(consumption=self.consumption * unit, savings=self.steady.savings * unit, mpc=self.mpc)
+        return h
 
     @lazy
     def heads(self) -> Matrix:

@@ -14,10 +14,12 @@ from solver.distributions.summaries import (
     histogram_gini,
     wealth_statistics,
 )
+from solver.distributions.weighted import Distribution
 from solver.equilibrium.cross_section import NOTHING, CrossSection
 from solver.equilibrium.steady import SteadyState
 from solver.equilibrium.welfare import welfare
 from solver.kernels.jit import Matrix, Vector
+from solver.part import writes
 
 _GINIS = ("cash_gini", "income_gini", "consumption_gini")
 _VARIANCE_CUT_OFF = 2e-3  # the share of wealth's variance that may lie beyond the grid, for a correlation to be given
@@ -44,7 +46,7 @@ def moments(steady: SteadyState) -> dict[str, float]:
         **welfare(section),
         **({"mean_hours": steady.mean(section.hours, section.heads)} if section.chooses_hours else {}),
         **steady.economy.prices(budget),
-        **(_of_parts(steady) if terms.parts else {}),
+        **(_of_parts(section) if terms.parts else {}),
     }
 
 
@@ -60,8 +62,12 @@ def mean_assets(steady: SteadyState) -> float:
     return (terms.employing(steady.labor).demand + sum(part.bonds(v) for part in terms.parts)) / terms.unit
 
 
-def _of_parts(steady: SteadyState) -> dict[str, float]:
-    known, declared = vars(steady.aggregates), steady.economy.reported
+def _of_parts(section: CrossSection) -> dict[str, float]:
+    steady = section.steady
+    known, declared = dict(vars(steady.aggregates)), steady.economy.reported
+    for part in steady.terms.parts:
+        if writes(part, "statistics"):
+            known |= part.statistics(section.accounts, Distribution(section.heads))
     names = [
         out.name for part in steady.terms.parts for out in part.reports() if isinstance(out, Moment) and out in declared
     ]

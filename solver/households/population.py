@@ -108,7 +108,11 @@ class Population:
     @lazy
     def labor(self) -> float:
         """Mean efficiency units, if everyone works one hour."""
-        return float(np.vdot(self.shares, self.table(self.productivity)))
+        return self.mean(self.productivity)
+
+    def mean(self, values: Any) -> float:
+        """Per person, of anything that depends only on age and state."""
+        return float(np.vdot(self.shares, self.table(values)))
 
     @property
     def newborn(self) -> Vector:

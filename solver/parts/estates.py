@@ -14,8 +14,8 @@ _MOST_SHARE = 1e3  # in mean incomes
 class Estates(Part):
     """With annuities a unit of assets costs the chance of surviving, and the dead leave nothing.
 
-    Shared estates earn r, pay capital_tax on it, and go to all the living in the next period. An inherited estate is
-    one newborn's assets.
+    Shared estates go to all the living in the next period, and their interest is capital income to them. An inherited
+    estate is one newborn's assets.
     """
 
     estates: Literal["annuities", "shared", "inherited"] = parameter(
@@ -54,8 +54,8 @@ class Estates(Part):
     def income(self, h: Accounts, v: Aggregates) -> None:
         if self.estates == "shared":
             share = h.shared(v.estate_share * v.mean_income)
-            h.transfers += (1 + v.r) * share
-            h.taxes += self.capital_tax * v.r * share
+            h.transfers += share
+            h.capital_income += v.r * share
 
     def flows(self, h: Accounts, v: Aggregates) -> Mapping[str, Any]:
         return {"estates_left": h.people.dying[..., None] * h.savings} if self.estates == "shared" else {}

@@ -1,12 +1,16 @@
 """Chosen hours: a disutility of work, or a utility of leisure."""
 
 import dataclasses
+import math
+from collections.abc import Mapping
 from typing import Any, Literal
 
+from solver.contract import Array, Moment
+from solver.distributions.weighted import Distribution
 from solver.errors import InvalidParameter
 from solver.households.population import Population
 from solver.parameters import parameter
-from solver.part import Part
+from solver.part import Accounts, Part
 
 _FORMS = ("frisch", "leisure_weight", "consumption_share")
 
@@ -33,6 +37,11 @@ class Hours(Part):
     )
     time_endowment: float = parameter("hours of work and leisure together", default=1.0, gt=0)
 
+    outputs = (
+        Moment("earnings_gini", "if hours are chosen: the Gini coefficient of earnings, before tax and benefits"),
+        Moment("hours_cv", "if hours are chosen: their s.d. over their mean, among those who can earn"),
+        Moment("hours_wage_correlation", "if hours are chosen: their correlation with the hourly wage, among those"),
+    )
     redeclarable = ("frisch", "labor_disutility")
 
     def check(self) -> None:
@@ -56,6 +65,9 @@ class Hours(Part):
                 "Give a number.",
             )
 
+    def reports(self) -> tuple[Moment | Array, ...]:
+        return self.outputs if self.active() and self.permanent_sd is None else ()
+
     def active(self) -> bool:
         return chooses_hours(self)
 
@@ -69,3 +81,11 @@ class Hours(Part):
         else:
             form, numbers["weight"], numbers["curvature"] = "separable", self.leisure_weight, self.leisure_curvature
         people.preferences = dataclasses.replace(people.preferences, labor=form, **numbers)
+
+    def statistics(self, h: Accounts, households: Distribution) -> Mapping[str, float]:
+        able = h.productivity > 0
+        return {
+            "earnings_gini": households.gini(h.productivity * h.hours),
+            "hours_cv": households.sd(h.hours, able) / (households.mean(h.hours, able) or math.nan),
+            "hours_wage_correlation": households.correlation(h.hours, h.productivity, able),
+        }
