@@ -14,8 +14,8 @@ from sweep.version import __version__
 
 if TYPE_CHECKING:
     from sweep import plot
-    from sweep.api import calibrate, run
-    from sweep.calibration.fit import Fit
+    from sweep.api import calibrate, optimize, run
+    from sweep.calibration.fit import Fit, Optimum
     from sweep.errors import SpecError, StoreError, SweepError
     from sweep.reporting.sections import report
     from sweep.results.exporting import export
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Fit",
+    "Optimum",
     "SpecError",
     "StoreError",
     "SweepError",
@@ -37,6 +38,7 @@ __all__ = [
     "export",
     "failures",
     "open",
+    "optimize",
     "plot",
     "report",
     "run",
@@ -48,6 +50,7 @@ __all__ = [
 # Imported on first use, so that `sweep --help` is instant and workers never load xarray.
 _HOMES = {
     "Fit": "calibration.fit",
+    "Optimum": "calibration.fit",
     "SpecError": "errors",
     "StoreError": "errors",
     "SweepError": "errors",
@@ -57,6 +60,7 @@ _HOMES = {
     "export": "results.exporting",
     "failures": "results.queries",
     "open": "store.reading",
+    "optimize": "api",
     "report": "reporting.sections",
     "run": "api",
     "solution": "results.solving",

@@ -1,13 +1,13 @@
-"""`sweep.run` and `sweep.calibrate`: from the user's arguments to a finished store."""
+"""`sweep.run`, `sweep.calibrate` and `sweep.optimize`: from the user's arguments to a finished store."""
 
 import functools
 import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from sweep.calibration.fit import Fit
+from sweep.calibration.fit import Fit, Optimum
 from sweep.calibration.jobs import grid_job
-from sweep.calibration.running import calibrate_store
+from sweep.calibration.running import check_asks_for, search_store
 from sweep.errors import SpecError
 from sweep.execution.connect import Venue
 from sweep.files.text import user_path
@@ -64,9 +64,32 @@ def calibrate(
     goes to `store`, and the same call resumes. A spec with a grid is calibrated at each of its
     points, and the store's dataset is returned. The other arguments are those of `run`.
     """
-    path = user_path(store)
-    venue = venue_for(path, client=client, scheduler=scheduler, workers=workers, cluster=cluster)
-    return calibrate_store(load_spec(spec), path, venue, progress=progress) or reading.open(path)
+    where = {"client": client, "scheduler": scheduler, "workers": workers, "cluster": cluster}
+    return _search("calibrate", spec, user_path(store), where, progress)
+
+
+def optimize(
+    spec: SpecLike,
+    store: str | os.PathLike[str],
+    client: "Client | None" = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    cluster: str | os.PathLike[str] | None = None,
+    progress: bool = True,
+) -> "Optimum | xarray.Dataset":
+    """Find the free parameters of `spec` at which the moment that its `[optimize]` names is highest, or lowest.
+
+    Look at the `Optimum`'s `status`. It is stored and resumed as `calibrate` is, and takes the same arguments.
+    """
+    where = {"client": client, "scheduler": scheduler, "workers": workers, "cluster": cluster}
+    return _search("optimize", spec, user_path(store), where, progress)
+
+
+def _search(command: str, spec: SpecLike, path: Path, where: dict[str, Any], progress: bool) -> Any:
+    venue, checked = venue_for(path, **where), load_spec(spec)
+    check_asks_for(checked, command)
+    return search_store(checked, path, venue, progress=progress) or reading.open(path)
 
 
 def venue_for(store: Path, *, cluster: str | os.PathLike[str] | None, **others: Any) -> Venue:

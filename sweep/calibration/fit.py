@@ -1,44 +1,40 @@
-"""The result of a calibration."""
+"""The result of a search: a calibration's `Fit`, or the `Optimum` of a moment."""
 
 import dataclasses
 import json
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self
+
+J_LEVEL = 0.01  # at which the J test rejects
+_SUCCESSES = ("ok", "at_bound", "not_unique", "not_identified")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Fit:
-    """The best point found, and the verdict on it. What has no value is NaN.
-
-    `status` is "ok"; or "not_unique" or "not_identified", where the targets are met but other
-    parameters meet them too; or else "not_met", "not_converged" or "no_equilibrium".
-    """
+class Answer:
+    """The best point found, and the verdict on it. What has no value is NaN."""
 
     status: str
     reason: str = ""
     parameters: dict[str, float]
-    standard_errors: dict[str, float]
-    targets: dict[str, float]
-    target_standard_errors: dict[str, float] = field(repr=False)
-    gaps: dict[str, float]  # model less target
-    errors: dict[str, float] = field(repr=False)  # the solver's own, in each targeted moment and so in each parameter
+    errors: dict[str, float] = field(repr=False)  # the solver's own, in each measured moment and so in each parameter
     moments: dict[str, float] = field(repr=False)
-    weights: str = field(repr=False)
     objective: float = field(default=math.nan, repr=False)
-    j_test: dict[str, float] | None = field(default=None, repr=False)
-    sensitivity: dict[str, dict[str, float]] = field(default_factory=dict, repr=False)  # by parameter, then target
-    covariance: dict[str, dict[str, float]] = field(default_factory=dict, repr=False)
     binding: dict[str, str] = field(default_factory=dict, repr=False)  # "lower" or "upper"
-    alternatives: list[dict[str, float]] = field(default_factory=list, repr=False)  # other points that fit as well
+    alternatives: list[dict[str, float]] = field(default_factory=list, repr=False)  # other points that do as well
     notes: list[str] = field(default_factory=list, repr=False)
     evaluation: int | None = field(default=None, repr=False)  # this point's number in the store
     evaluations: int = field(repr=False)
 
     @property
     def met(self) -> bool:
-        """Whether the targets are met."""
-        return self.status in ("ok", "not_unique", "not_identified")
+        """Whether the search found what it was asked for."""
+        return self.status in _SUCCESSES
+
+    @property
+    def headline(self) -> str:
+        """The verdict in a sentence, which `reason` explains."""
+        raise NotImplementedError
 
     def to_json(self) -> str:
         """Strict JSON, with null for NaN."""
@@ -46,10 +42,59 @@ class Fit:
         return json.dumps(json.loads(loose, parse_constant=lambda _: None))
 
     @classmethod
-    def from_json(cls, text: str) -> "Fit":
-        known = {declared.name for declared in dataclasses.fields(cls)}
-        data = {key: value for key, value in json.loads(text).items() if key in known and value is not None}
-        return cls(**_with_nan(data))
+    def from_json(cls, text: str) -> Self:
+        data = json.loads(text)
+        kind: Any = cls if cls is not Answer else Optimum if "goal" in data else Fit
+        known = {declared.name for declared in dataclasses.fields(kind)}
+        answer: Self = kind(**_with_nan({k: value for k, value in data.items() if k in known and value is not None}))
+        return answer
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fit(Answer):
+    """The parameters that come closest to the targets.
+
+    `status` is "ok"; or "not_unique" or "not_identified", where the targets are met but other
+    parameters meet them too; or else "not_met", "not_converged" or "no_equilibrium".
+    """
+
+    standard_errors: dict[str, float]
+    targets: dict[str, float]
+    target_standard_errors: dict[str, float] = field(repr=False)
+    gaps: dict[str, float]  # model less target
+    weights: str = field(repr=False)
+    j_test: dict[str, float] | None = field(default=None, repr=False)
+    sensitivity: dict[str, dict[str, float]] = field(default_factory=dict, repr=False)  # by parameter, then target
+    covariance: dict[str, dict[str, float]] = field(default_factory=dict, repr=False)
+    moment_standard_errors: dict[str, float] = field(default_factory=dict, repr=False)  # from that covariance
+
+    @property
+    def headline(self) -> str:
+        if self.met and self.j_test and self.j_test["p_value"] >= J_LEVEL:
+            return "The targets are met, within their sampling error."
+        return "The targets are met." if self.met else "The targets are not met."
+
+
+@dataclass(frozen=True, kw_only=True)
+class Optimum(Answer):
+    """The parameters at which the moment `goal` is best, and its `value` there.
+
+    `status` is "ok"; "at_bound", where it would be better still beyond a bound; "not_unique" or "not_identified",
+    where other parameters do as well; or else "not_converged" or "no_equilibrium".
+    """
+
+    goal: str
+    sense: str = field(repr=False)  # "maximize" or "minimize"
+    value: float = math.nan
+
+    @property
+    def headline(self) -> str:
+        best = "highest" if self.sense == "maximize" else "lowest"
+        return f"The {best} {self.goal} is {self.value:.7g}." if self.met else f"The {best} {self.goal} was not found."
+
+
+def in_words(parameters: dict[str, float], digits: int = 6) -> str:
+    return ", ".join(f"{name} = {value:.{digits}g}" for name, value in parameters.items())
 
 
 def _with_nan(data: Any) -> Any:

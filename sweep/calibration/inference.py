@@ -47,6 +47,15 @@ def infer(
     )
 
 
+def moment_errors(slopes: Floats, covariance: Floats, held: NDArray[np.bool_]) -> Floats:
+    """The standard error of each moment with these slopes, by the delta method. NaN if a parameter's is."""
+    if held.all():
+        return np.full(len(slopes), np.nan)
+    moving = slopes[:, ~held]
+    with np.errstate(invalid="ignore"):
+        return np.sqrt(np.maximum(np.einsum("ij,jk,ik->i", moving, covariance[np.ix_(~held, ~held)], moving), 0))
+
+
 def _directions(
     problem: Calibration, slopes: Floats, slope_errors: Floats, held: NDArray[np.bool_]
 ) -> tuple[Floats, Floats]:

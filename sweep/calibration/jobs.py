@@ -1,4 +1,4 @@
-"""What workers do for a calibration: one evaluation a point, or, in a sweep, one whole calibration a point."""
+"""What workers do for a search: one evaluation a point, or, in a sweep, one whole search a point."""
 
 import dataclasses
 import json
@@ -10,17 +10,18 @@ from typing import Any
 import numpy as np
 
 import solver
-from sweep.calibration.fit import Fit
-from sweep.calibration.rounds import Evaluation, Request
+from sweep.calibration.fit import Answer, Fit
+from sweep.calibration.rounds import Evaluation, Request, Solve
 from sweep.errors import SpecError
 from sweep.job import Batch, Job, Variable, variables_of
 from sweep.spec import Spec
 from sweep.spec.entries import build
+from sweep.spec.measures import meaning_of, measure
 from sweep.spec.points import Columns
-from sweep.spec.problem import Calibration
+from sweep.spec.problem import Calibration, Optimization, Search
 from sweep.statuses import Status
 
-_OBJECTIVE = Variable("objective", "the weighted sum of squared gaps to the targets", diagnostic=True)
+_OBJECTIVE = Variable("objective", "what the search minimises: the weighted squared gaps, or its goal", diagnostic=True)
 _STAGE = Variable("stage", "why it was solved: 0 the scan, 1 a step of the search, 2 a slope", diagnostic=True)
 _PINNED = Variable("pinned", "the settings that the solver chose, or was held to, as JSON", diagnostic=True, text=True)
 
@@ -29,27 +30,47 @@ _PINNED = Variable("pinned", "the settings that the solver chose, or was held to
 class Trial(Job):
     """Solves a point from cold, as `sweep solve` would, so that no result depends on the ones before it."""
 
-    problem: Calibration
+    problem: Search
 
     @classmethod
     def of(cls, spec: Spec) -> "Trial":
-        assert spec.calibration is not None
-        variables = _variables(spec, spec.calibration.targets, [_OBJECTIVE, _STAGE, _PINNED])
-        return cls(source=spec.source, fixed=spec.fixed, variables=variables, tile=1, problem=spec.calibration)
+        assert spec.search is not None
+        variables = _variables(spec, spec.search.measured, [_OBJECTIVE, _STAGE, _PINNED])
+        return cls(source=spec.source, fixed=spec.fixed, variables=variables, tile=1, problem=spec.search)
 
     def solve(self, point: Mapping[str, Any], start: solver.Solution | None) -> solver.Solution:
         free = {name: point[name] for name in self.problem.free}
         held = json.loads(point.get("pinned") or "{}")
         solution = solver.solve(build(self.model, {**self.fixed, **held, **free}))
         chosen = json.dumps(dict(solution.pinned), default=lambda value: value.tolist()) if solution.pinned else ""
-        errors = {f"{name}_error": solution.errors.get(name, math.nan) for name in self.problem.targets}
-        moments: dict[str, Any] = {**errors, **solution.moments, "pinned": chosen}
-        return dataclasses.replace(solution, moments=moments)
+        moments: dict[str, Any] = {"pinned": chosen}
+        for name in self.problem.measured:
+            moments[name], moments[f"{name}_error"] = measure(name, solution)
+        return dataclasses.replace(solution, moments=moments | dict(solution.moments))
 
-    def calibrate_here(self) -> tuple[Fit, list[Evaluation]]:
+    @property
+    def most_evaluations(self) -> int:
+        from sweep.calibration.optimum import most_in_optimization
+        from sweep.calibration.search import most_in_search
+
+        if isinstance(self.problem, Optimization):
+            return most_in_optimization(self.problem)
+        assert isinstance(self.problem, Calibration)
+        return most_in_search(self.problem)
+
+    def conclude(self, solve: Solve) -> Answer:
+        """The whole search, on the evaluations that `solve` gives."""
+        from sweep.calibration.optimum import find_optimum  # these take a second, which other workers are spared
+        from sweep.calibration.verdict import find_fit
+
+        if isinstance(self.problem, Optimization):
+            return find_optimum(self.problem, solve)
+        assert isinstance(self.problem, Calibration)
+        results = [v.name for v in self.variables if not (v.dims or v.diagnostic or v.name in self.problem.free)]
+        return find_fit(self.problem, solve, results)
+
+    def calibrate_here(self) -> tuple[Answer, list[Evaluation]]:
         """The whole search in this process, without Dask or a store."""
-        from sweep.calibration.verdict import find_fit  # its imports take a second, which other workers are spared
-
         done: list[Evaluation] = []
 
         def solve(requests: list[Request]) -> list[Evaluation]:
@@ -58,7 +79,7 @@ class Trial(Job):
             done.extend(self.evaluation(values, row, batch.first + row) for row in range(batch.count))
             return done[batch.first :]
 
-        return find_fit(self.problem, solve), done
+        return self.conclude(solve), done
 
     def columns(self, requests: Sequence[Request]) -> Columns:
         points = np.array([request.point for request in requests])
@@ -93,7 +114,7 @@ class Trial(Job):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Recalibration(Job):
-    """Each point is calibrated afresh, to the very answer that it would have alone."""
+    """Each point is searched afresh, to the very answer that it would have alone."""
 
     trial: Trial
 
@@ -103,15 +124,18 @@ class Recalibration(Job):
         problem = trial.problem
         trial = dataclasses.replace(trial, variables=tuple(v for v in trial.variables if not v.dims))
         extra = [
-            Variable("identified", "1 if no other parameters were found to fit as well, or else 0", diagnostic=True),
-            Variable("evaluations", "how many economies were solved to calibrate this one", diagnostic=True),
+            Variable("identified", "1 if no other parameters were found to do as well, or else 0", diagnostic=True),
+            Variable("evaluations", "how many economies were solved in the search for this one", diagnostic=True),
             _OBJECTIVE,
         ]
-        if problem.sampled.any():
-            extra += [Variable(f"{name}_se", f"the standard error of {name}") for name in problem.free]
+        if isinstance(problem, Optimization):
+            extra.append(Variable("at_bound", "1 if a bound keeps the goal from improving, or else 0", diagnostic=True))
+        elif isinstance(problem, Calibration) and problem.sampled.any():
+            results = [v.name for v in trial.variables if not v.diagnostic]
+            extra += [Variable(f"{name}_se", f"the standard error of {name}") for name in results]
             if len(problem.targets) > len(problem.free):
                 extra += [Variable("j_statistic", "the J test's statistic"), Variable("j_p_value", "its p-value")]
-        variables = _variables(spec, [*problem.targets, *problem.free], extra)
+        variables = _variables(spec, [*problem.measured, *problem.free], extra)
         return cls(source=spec.source, fixed=spec.fixed, variables=variables, tile=1, trial=trial)
 
     def solve(self, point: Mapping[str, Any], start: solver.Solution | None) -> solver.Solution:
@@ -124,35 +148,38 @@ class Recalibration(Job):
             raise solver.BewleyError(fit.reason)
         if not fit.met:
             error = solver.NotConverged if fit.status == "not_converged" else solver.NoEquilibrium
-            raise error(f"The targets are not met. {fit.reason}")
-        solution, test = trial.solve(fit.parameters, None), fit.j_test or {}
+            raise error(f"{fit.headline} {fit.reason}")
+        solution = trial.solve(fit.parameters, None)
         found = {
             **fit.parameters,
-            **{f"{name}_se": error for name, error in fit.standard_errors.items()},
             **{f"{name}_error": error for name, error in fit.errors.items()},
-            **{f"j_{name}": value for name, value in test.items()},
-            "identified": fit.status == "ok",
+            "identified": fit.status in ("ok", "at_bound"),
+            "at_bound": bool(fit.binding),
             "evaluations": fit.evaluations,
             "objective": fit.objective,
         }
+        if isinstance(fit, Fit):
+            found |= {f"{name}_se": se for name, se in (fit.moment_standard_errors | fit.standard_errors).items()}
+            found |= {f"j_{name}": value for name, value in (fit.j_test or {}).items()}
         return dataclasses.replace(solution, moments={**solution.moments, **found})
 
 
 def grid_job(spec: Spec) -> Job:
-    """The job for the points of the grid: each is solved or, if the spec has targets, calibrated."""
-    return Recalibration.of(spec) if spec.calibration and spec.grid.dims else Job.of(spec)
+    """The job for the points of the grid: each is solved or, if the spec leaves parameters free, searched."""
+    return Recalibration.of(spec) if spec.search and spec.grid.dims else Job.of(spec)
 
 
 def _variables(spec: Spec, with_errors: Iterable[str], extra: list[Variable]) -> tuple[Variable, ...]:
     """The free parameters, the model's outputs, the solver's error in each of `with_errors`, and `extra`."""
-    assert spec.calibration is not None
-    variables = {name: Variable(name, spec.parameter(name).meaning) for name in spec.calibration.free}
+    assert spec.search is not None
+    variables = {name: Variable(name, spec.parameter(name).meaning) for name in spec.free}
+    derived = [Variable(name, meaning_of(name)) for name in spec.search.measured]
     errors = [
         Variable(f"{name}_error", f"an upper estimate of the numerical error in {name}", diagnostic=True)
         for name in with_errors
     ]
-    for variable in (*variables_of(spec), *errors):
+    for variable in (*variables_of(spec), *derived, *errors):
         variables.setdefault(variable.name, variable)
     if taken := {"evaluation", *(variable.name for variable in extra)} & {*variables, *spec.grid.swept}:
-        raise SpecError(f"{spec.origin}: the model uses the name {taken.pop()}, which a calibration needs. Rename it.")
+        raise SpecError(f"{spec.origin}: the model uses the name {taken.pop()}, which a search needs. Rename it.")
     return (*variables.values(), *extra)

@@ -1,7 +1,8 @@
-"""A calibration's evaluations: read from its store if they are there, or else solved on Dask and stored."""
+"""A search's evaluations: read from its store if they are there, or else solved on Dask and stored."""
 
 import contextlib
 import dataclasses
+import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -28,6 +29,7 @@ class Ledger:
     def __init__(self, job: Trial, writer: Writer) -> None:
         self._job, self._writer = job, writer
         self.stored: dict[Request, Evaluation] = {}
+        self.best: Evaluation | None = None  # so far
         self.length = 0  # up to the last row in use
         values = {name: writer.store.whole(name) for name in ("reason", "status")}
         for name in (variable.name for variable in job.variables if not variable.dims):
@@ -41,7 +43,7 @@ class Ledger:
         """One round. `tell` is called whenever there may be news."""
         new = [request for request in requests if request not in self.stored]
         if len(new) > len(self._empty):
-            raise SweepError(f"{self._writer.path}: has no room for more evaluations. Calibrate into a new store.")
+            raise SweepError(f"{self._writer.path}: has no room for more evaluations. Use a new store.")
         rows, self._empty = self._empty[: len(new)], self._empty[len(new) :]
         if new:
             asked = dict(zip(rows.tolist(), new, strict=True))
@@ -63,3 +65,5 @@ class Ledger:
         evaluation, stage = self._job.evaluation(values, row, number), Stage(int(values["stage"][row]))
         self.stored[Request(evaluation.point, stage, evaluation.pinned if stage == Stage.slope else "")] = evaluation
         self.length = max(self.length, number + 1)
+        if stage != Stage.slope and evaluation.objective < (self.best.objective if self.best else math.inf):
+            self.best = evaluation

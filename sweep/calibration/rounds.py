@@ -1,14 +1,15 @@
 """Evaluations of the model, asked for a round at a time.
 
-scipy's optimisers call their function and wait. To run several side by side, and to resume them,
-each is run again from its start on the evaluations known so far, until it wants a new one. What
-all of them want is the next round. That costs milliseconds, and needs no threads or saved state.
+A search is a generator: it yields the points that it wants, and is sent their evaluations. What several searches
+want at once is one round, solved in parallel. None keeps any other state, so to resume is to run it again.
 """
 
 import enum
-from collections.abc import Callable, Mapping, Sequence
+import itertools
+import math
+from collections.abc import Callable, Generator, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import TypeVar
+from typing import TypeAlias, TypeVar
 
 from sweep.spec.problem import Point
 from sweep.statuses import Status
@@ -37,41 +38,51 @@ class Evaluation:
     point: Point
     status: Status
     reason: str
-    moments: Mapping[str, float]  # with NAME_error for each target
+    moments: Mapping[str, float]  # with NAME_error for each one that is measured
     pinned: str
     objective: float  # infinite where it has no value
 
+    @property
+    def usable(self) -> bool:
+        return math.isfinite(self.objective)
 
-Solve = Callable[[list[Request]], list[Evaluation]]
+
+Solve: TypeAlias = Callable[[list[Request]], list[Evaluation]]
+Task: TypeAlias = Generator[list[Request], list[Evaluation], T]
 
 
-class _Wanted(Exception):
-    def __init__(self, requests: list[Request]) -> None:
-        self.requests = requests
+def together(tasks: Iterable[Task[T]]) -> Task[list[T]]:
+    """The tasks side by side, as one."""
+    running, results = dict(enumerate(tasks)), dict[int, T]()
+    answers: dict[int, list[Evaluation]] = {}
+    while True:
+        wanted = {}
+        for number, task in running.items():
+            try:
+                wanted[number] = task.send(answers[number]) if number in answers else next(task)
+            except StopIteration as finished:
+                results[number] = finished.value
+        if not wanted:
+            return [results[number] for number in sorted(results)]
+        running = {number: running[number] for number in wanted}
+        evaluations = iter((yield [request for requests in wanted.values() for request in requests]))
+        answers = {number: list(itertools.islice(evaluations, len(wanted[number]))) for number in wanted}
 
 
 class Rounds:
+    """Runs tasks, and never asks `solve` for the same point twice."""
+
     def __init__(self, solve: Solve) -> None:
         self._solve = solve
         self.known: dict[Request, Evaluation] = {}
 
-    def get(self, requests: Sequence[Request]) -> list[Evaluation]:
-        """For use inside a task of `together`, which it suspends until these are known."""
-        if missing := [request for request in requests if request not in self.known]:
-            raise _Wanted(missing)
-        return [self.known[request] for request in requests]
-
-    def together(self, tasks: Sequence[Callable[[], T]]) -> list[T]:
-        """The results of pure functions that `get` evaluations."""
-        results: dict[int, T] = {}
-        while len(results) < len(tasks):
-            wanted: dict[Request, None] = {}
-            for number, task in enumerate(tasks):
-                if number not in results:
-                    try:
-                        results[number] = task()
-                    except _Wanted as suspended:
-                        wanted |= dict.fromkeys(suspended.requests)
-            if wanted:
-                self.known |= zip(wanted, self._solve(list(wanted)), strict=True)
-        return [results[number] for number in range(len(tasks))]
+    def run(self, task: Task[T]) -> T:
+        try:
+            requests = next(task)
+            while True:
+                if new := [request for request in dict.fromkeys(requests) if request not in self.known]:
+                    self.known |= zip(new, self._solve(new), strict=True)
+                requests = task.send([self.known[request] for request in requests])
+        except StopIteration as finished:
+            result: T = finished.value
+            return result

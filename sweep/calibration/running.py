@@ -1,4 +1,4 @@
-"""A calibration on Dask, into a store."""
+"""A calibration or an optimization on Dask, into a store."""
 
 import sys
 from pathlib import Path
@@ -7,28 +7,31 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from sweep.calibration.fit import Fit
+from sweep.calibration.fit import Answer, in_words
 from sweep.calibration.jobs import Trial, grid_job
 from sweep.calibration.ledger import Ledger
+from sweep.calibration.stored import stored_answer
 from sweep.errors import SpecError, SweepError
 from sweep.execution.connect import Venue
 from sweep.runner import check_room, fill_store, introduce
 from sweep.spec import Spec
-from sweep.statuses import Status
+from sweep.spec.problem import Optimization
 from sweep.store import reading
-from sweep.store.checked import CheckedStore
 from sweep.store.identity import check_same_job, identity
 from sweep.store.layout import Coordinate, Layout
 from sweep.store.writer import is_vacant, writing
 
 
-def calibrate_store(spec: Spec, path: Path, venue: Venue, *, progress: bool = True) -> Fit | None:
-    """Finish the calibration at `path`. With a grid there is no one `Fit`: the answers are the store's variables."""
-    if spec.calibration is None:
-        raise SpecError(
-            f"{spec.origin}: has no [calibrate.free] and [calibrate.targets]. "
-            "For a spec that has, see: sweep example calibrate"
-        )
+def check_asks_for(spec: Spec, command: str) -> None:
+    """Refuse a spec without the table that has the name of `command`."""
+    if spec.search is None:
+        raise SpecError(f"{spec.origin}: has no [{command}.free]. For a spec that has, see: sweep example {command}")
+    if (table := spec.search.table) != command:
+        raise SpecError(f"{spec.origin}: has [{table}], and not [{command}]. Use sweep {table}, or sweep.{table}.")
+
+
+def search_store(spec: Spec, path: Path, venue: Venue, *, progress: bool = True) -> Answer | None:
+    """Finish the search at `path`. With a grid there is no one `Answer`: each point's is in the store's variables."""
     if spec.grid.dims:
         fill_store(spec, grid_job(spec), path, venue, progress=progress)
         return None
@@ -36,12 +39,12 @@ def calibrate_store(spec: Spec, path: Path, venue: Venue, *, progress: bool = Tr
     if not is_vacant(path):
         check_same_job(path, identity(spec))
         store = reading.open_group(path, thorough=True)
-        if not store.damage.files and not store.damage.spares and (fit := _stored_fit(store)):
+        if not store.damage.files and not store.damage.spares and (fit := stored_answer(store)):
             return fit
-    layout = calibration_layout(spec, job)
+    layout = search_layout(spec, job)
     check_room(path, layout.shape[0] * job.bytes_per_point)
     with writing(path, layout) as writer:
-        if fit := _stored_fit(writer.store):  # it needed only mending, or another job finished it meanwhile
+        if fit := stored_answer(writer.store):  # it needed only mending, or another job finished it meanwhile
             return fit
         if "fit" in writer.store.frame.attrs:  # evaluations were lost, so the search is replayed to find them
             writer.reopen("fit")
@@ -52,20 +55,12 @@ def calibrate_store(spec: Spec, path: Path, venue: Venue, *, progress: bool = Tr
         writer.finish(ledger.length, {"fit": fit.to_json()})
     if (store := reading.open_group(path)).damage.files:
         raise SweepError(store.damage.in_words(path))
-    return _stored_fit(store)
+    return stored_answer(store)
 
 
-def _stored_fit(store: CheckedStore) -> Fit | None:
-    """The verdict in a store, once its calibration has ended and if it has all its evaluations."""
-    text = store.frame.attrs.get("fit")
-    return Fit.from_json(text) if text and not reading.count(store)[Status.pending] else None
-
-
-def calibration_layout(spec: Spec, job: Trial) -> Layout:
+def search_layout(spec: Spec, job: Trial) -> Layout:
     """A row for every evaluation that the search may need. Those that it does not are cut off at the end."""
-    from sweep.calibration.search import most_evaluations
-
-    rows = most_evaluations(job.problem)
+    rows = job.most_evaluations
     numbers = Coordinate(("evaluation",), np.arange(rows), "the order in which the search asked for the points")
     return Layout(
         dims=("evaluation",),
@@ -76,27 +71,31 @@ def calibration_layout(spec: Spec, job: Trial) -> Layout:
     )
 
 
-def _search(job: Trial, ledger: Ledger, venue: Venue, progress: bool) -> Fit:
-    from sweep.calibration.search import scan_size
-    from sweep.calibration.verdict import find_fit
+def _search(job: Trial, ledger: Ledger, venue: Venue, progress: bool) -> Answer:
+    from sweep.calibration.scan import scan_size
 
-    with venue.connect(most_useful=scan_size(job.problem)) as client, _counter(progress) as counter:
+    problem = job.problem
+    with venue.connect(most_useful=scan_size(problem)) as client, _counter(progress) as counter:
 
         def tell() -> None:
-            least = min((evaluation.objective for evaluation in ledger.stored.values()), default=np.inf)
-            counter.set_description_str(f"{least:.3g}", refresh=False)
+            if best := ledger.best:
+                name = problem.goal if isinstance(problem, Optimization) else "objective"
+                value = best.moments[name] if isinstance(problem, Optimization) else best.objective
+                place = in_words(problem.named(best.point), 4)
+                counter.set_description_str(f"best {name} {value:.4g}, at {place}", refresh=False)
             counter.update(len(ledger.stored) - counter.n)
 
-        return find_fit(job.problem, lambda requests: ledger.solve(client, requests, tell))
+        return job.conclude(lambda requests: ledger.solve(client, requests, tell))
 
 
 def _counter(shown: bool) -> Any:
-    """Not a bar, since nobody knows how many evaluations are left."""
+    """Not a bar, since nobody knows how many evaluations are left. In a log it is a new line every ten seconds."""
+    lively = sys.stderr.isatty() or "ipykernel" in sys.modules
     return tqdm(
-        desc="unknown",
+        desc="no solution yet",
         disable=not shown,
         file=sys.stderr,
-        mininterval=0.2 if sys.stderr.isatty() else 10.0,
+        mininterval=0.2 if lively else 10.0,
         miniters=0,
-        bar_format="{n:,} evaluations, least objective {desc}, {elapsed} gone",
+        bar_format="{n:,} evaluations, {elapsed} gone, {desc}" + ("" if lively else "\n"),
     )

@@ -1,40 +1,44 @@
 """A calibration from start to end, wherever its points are solved: search, then judge what was found."""
 
-import collections
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
-from sweep.calibration.fit import Fit
-from sweep.calibration.inference import Inference, infer
+from sweep.calibration.fit import J_LEVEL, Fit, in_words
+from sweep.calibration.inference import Inference, infer, moment_errors
+from sweep.calibration.obstacles import about_the_start, nothing_solved, why
 from sweep.calibration.rounds import Evaluation, Rounds, Solve
-from sweep.calibration.search import Descent, beside, distinct, hits, search
+from sweep.calibration.scan import Descent, beside, distinct
+from sweep.calibration.search import hits, is_exact, search
 from sweep.calibration.slopes import careful_slopes
 from sweep.spec.problem import Calibration
-from sweep.statuses import Status
 
-_LEVEL = 0.01  # of the J test
 _AT_BOUND = 1e-5  # as a fraction of the bounds
 _SETTLED = 0.01  # the most of the objective that may be within reach of one more step, at a minimum
 
 
-def find_fit(problem: Calibration, solve: Solve) -> Fit:
+def find_fit(problem: Calibration, solve: Solve, reported: Sequence[str]) -> Fit:
+    """`reported` are the moments that get a standard error, beside the targets."""
     rounds = Rounds(solve)
-    descents = search(problem, rounds)
-    if not descents:
-        return _nothing_solved(problem, list(rounds.known.values()))
-    best = descents[0].best
-    ((slopes, slope_errors),) = rounds.together([lambda: careful_slopes(problem, rounds, best)])
-    gaps, hit = problem.gaps(best.moments), hits(problem, best).all()
-    slopes = np.nan_to_num(slopes)
+    if not (descents := rounds.run(search(problem))):
+        return Fit(
+            **nothing_solved(problem, list(rounds.known.values())),
+            standard_errors=dict.fromkeys(problem.free, math.nan),
+            gaps=dict.fromkeys(problem.targets, math.nan),
+            **_asked(problem),
+        )
+    best, names, count = descents[0].best, list(dict.fromkeys([*problem.targets, *reported])), len(problem.targets)
+    all_slopes, slope_errors = rounds.run(careful_slopes(problem, best, names))
+    tried, gaps, slopes = list(rounds.known.values()), problem.gaps(best.moments), np.nan_to_num(all_slopes[:count])
     downhill, unit = -(problem.whitener @ slopes).T @ (problem.whitener @ gaps), problem.unit(best.point)
-    held = ~hit & (((unit <= _AT_BOUND) & (downhill <= 0)) | ((unit >= 1 - _AT_BOUND) & (downhill >= 0)))
+    held = ((unit <= _AT_BOUND) & (downhill <= 0)) | ((unit >= 1 - _AT_BOUND) & (downhill >= 0))
+    held &= not is_exact(problem, best)
     binding = {name: "upper" if u > 0.5 else "lower" for name, u, h in zip(problem.free, unit, held, strict=True) if h}
-    inference = infer(problem, gaps, slopes, slope_errors, held)
-    miss = _miss(problem, descents[0], inference, binding, list(rounds.known.values()))
+    inference = infer(problem, gaps, slopes, slope_errors[:count], held)
     alternatives = _alternatives(problem, descents)
+    miss = _miss(problem, descents[0], inference, binding, tried)
     status, reason = miss or _ambiguity(problem, inference, alternatives)
     # The formulas hold where the estimate solves its first-order conditions, and is not just the nearest miss.
     estimated = status not in ("not_met", "not_converged") or (inference.j_test and inference.within_reach <= _SETTLED)
@@ -49,15 +53,16 @@ def find_fit(problem: Calibration, solve: Solve) -> Fit:
         gaps=_by(problem.targets, gaps),
         errors=errors,
         moments=dict(best.moments),
+        moment_standard_errors=_by(names, moment_errors(all_slopes, covariance, held)),
         objective=best.objective,
         j_test=inference.j_test,
         sensitivity={p: _by(problem.targets, row) for p, row in zip(problem.free, inference.sensitivity, strict=True)},
         covariance={p: _by(problem.free, row) for p, row in zip(problem.free, covariance, strict=True)},
         binding=binding,
         alternatives=alternatives,
-        notes=[*problem.notes, *_cautions(problem, best, errors, binding)],
+        notes=[*problem.notes, *about_the_start(problem, tried), *_cautions(problem, best, errors, binding)],
         evaluation=best.number,
-        evaluations=len(rounds.known),
+        evaluations=len(tried),
         **_asked(problem),
     )
 
@@ -72,7 +77,7 @@ def _miss(
         return None
     settled = inference.within_reach <= _SETTLED
     blocked = descent.obstacle is not None and beside(problem, descent.obstacle, best)
-    accepted = test is not None and test["p_value"] >= _LEVEL
+    accepted = test is not None and test["p_value"] >= J_LEVEL
     if accepted and settled:
         missed &= ~problem.sampled
         if not missed.any():
@@ -92,7 +97,7 @@ def _miss(
     elif test is not None and settled:
         causes.append('A target without a standard error must be hit: give it one, or set weights = "diagonal".')
     if descent.obstacle is not None and blocked and not settled:
-        causes.append(f"The way on is blocked by points with no solution. {_why(problem, descent.obstacle)}")
+        causes.append(f"The way on is blocked by points with no solution. {why(problem, descent.obstacle)}")
     elif descent.exhausted and not settled:
         return "not_converged", f"The search ran out of steps. So far, {closest}. Narrow the bounds, or raise starts."
     elif binding:
@@ -104,14 +109,14 @@ def _miss(
     elif test is None:
         causes.append(
             "With more targets than free parameters this is the best compromise. "
-            "Free another parameter; or, to accept it, give standard errors or raise calibrate.tolerance."
+            "Free another parameter; or, to accept it, give the targets standard errors or a margin, `within`."
         )
     return "not_met", " ".join([f"At the closest point found, {closest}.", *causes])
 
 
 def _out_of_reach(problem: Calibration, tried: list[Evaluation], missed: Any) -> Iterable[str]:
     """Of the missed targets, those that no point came up to, whatever it did to the others."""
-    solved = [evaluation for evaluation in tried if math.isfinite(evaluation.objective)]
+    solved = [evaluation for evaluation in tried if evaluation.usable]
     gaps = np.array([problem.gaps(evaluation.moments) for evaluation in solved])
     for name, column, miss in zip(problem.targets, gaps.T, missed, strict=True):
         if miss and (column.min() > 0 or column.max() < 0):
@@ -126,7 +131,7 @@ def _ambiguity(problem: Calibration, inference: Inference, alternatives: list[di
             "so other values fit as well. Fix a parameter, or choose another target."
         )
     if alternatives:
-        others = "; ".join(", ".join(f"{k} = {v:.6g}" for k, v in point.items()) for point in alternatives[:3])
+        others = "; ".join(map(in_words, alternatives[:3]))
         return "not_unique", f"Distinct solutions fit equally well: also {others}. Narrow the bounds, or add a target."
     return "ok", ""
 
@@ -146,9 +151,10 @@ def _alternatives(problem: Calibration, descents: list[Descent]) -> list[dict[st
 def _cautions(
     problem: Calibration, best: Evaluation, errors: dict[str, float], binding: dict[str, str]
 ) -> Iterable[str]:
-    for name, variance, scale in zip(problem.targets, np.diag(problem.covariance), problem.scale, strict=True):
-        if errors[name] > (math.sqrt(variance) or 0.01 * scale):
-            measure = "its standard error" if variance else "1% of the target"
+    rows = zip(problem.targets, np.diag(problem.covariance), problem.within, problem.scale, strict=True)
+    for name, variance, within, scale in rows:
+        if errors[name] > (math.sqrt(variance) or within or 0.01 * scale):
+            measure = "its standard error" if variance else "its margin" if within else "1% of the target"
             yield f"The solver's own error in {name}, {errors[name]:.2g}, is more than {measure}. Refine the numerics."
     for name, value, width in zip(problem.free, best.point, problem.width, strict=True):
         if errors[name] > max(0.02 * width, 0.001 * abs(value)):
@@ -161,34 +167,6 @@ def _cautions(
             yield f"Standard errors take {' and '.join(exact)} as known exactly."
         if binding:
             yield f"Standard errors and the J test take {' and '.join(binding)} as fixed at the bound."
-
-
-def _nothing_solved(problem: Calibration, evaluations: list[Evaluation]) -> Fit:
-    # That a corner of the bounds is invalid says less than why the valid points failed.
-    telling = [evaluation for evaluation in evaluations if evaluation.status != Status.invalid] or evaluations
-    commonest = collections.Counter(evaluation.status for evaluation in telling).most_common(1)[0][0]
-    example = next(evaluation for evaluation in telling if evaluation.status == commonest)
-    return Fit(
-        status="no_equilibrium" if commonest in (Status.no_equilibrium, Status.invalid) else "not_converged",
-        reason=f"None of {len(evaluations)} points within the bounds gave every target a value. "
-        + _why(problem, example),
-        parameters=dict.fromkeys(problem.free, math.nan),
-        standard_errors=dict.fromkeys(problem.free, math.nan),
-        gaps=dict.fromkeys(problem.targets, math.nan),
-        errors=dict.fromkeys([*problem.targets, *problem.free], math.nan),
-        moments=dict.fromkeys(example.moments, math.nan),
-        notes=list(problem.notes),
-        evaluations=len(evaluations),
-        **_asked(problem),
-    )
-
-
-def _why(problem: Calibration, evaluation: Evaluation) -> str:
-    place = ", ".join(f"{name} = {value:.6g}" for name, value in problem.named(evaluation.point).items())
-    if evaluation.status != Status.ok:
-        return f"At {place}: {evaluation.status.name}: {evaluation.reason}"
-    blank = [name for name in problem.targets if not math.isfinite(evaluation.moments[name])] or ["the objective"]
-    return f"At {place}, {blank[0]} has no value."
 
 
 def _asked(problem: Calibration) -> dict[str, Any]:

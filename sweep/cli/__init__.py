@@ -10,7 +10,7 @@ from typing import Any
 
 import click
 
-from sweep.cli.calibrating import calibrate
+from sweep.cli.calibrating import calibrate, optimize
 from sweep.cli.checking import check
 from sweep.cli.describing import describe, example
 from sweep.cli.exporting import export, report
@@ -75,5 +75,5 @@ def _interrupt(*_: object) -> None:
     raise KeyboardInterrupt
 
 
-for command in (example, describe, solve, run, calibrate, submit, status, check, cancel, export, report):
+for command in (example, describe, solve, run, calibrate, optimize, submit, status, check, cancel, export, report):
     main.add_command(command)

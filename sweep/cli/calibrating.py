@@ -1,4 +1,4 @@
-"""`sweep calibrate`."""
+"""`sweep calibrate` and `sweep optimize`."""
 
 import sys
 from pathlib import Path
@@ -16,10 +16,24 @@ from sweep.cli.running import json_option, store_option, venue_options
 @json_option
 def calibrate(spec: str, store: Path, json: bool, **where: Any) -> None:
     """Find the parameters that match the targets in SPEC; the same command again resumes."""
+    _search("calibrate", spec, store, json, where)
+
+
+@click.command()
+@click.argument("spec")
+@store_option
+@venue_options
+@json_option
+def optimize(spec: str, store: Path, json: bool, **where: Any) -> None:
+    """Find the parameters at which a moment is best, as SPEC asks; the same command again resumes."""
+    _search("optimize", spec, store, json, where)
+
+
+def _search(command: str, spec: str, store: Path, json: bool, where: dict[str, Any]) -> None:
     import dataclasses
 
     from sweep.api import venue_for
-    from sweep.calibration.running import calibrate_store
+    from sweep.calibration.running import check_asks_for, search_store
     from sweep.cli.summary import counts, how_to_open, ranges
     from sweep.cli.tables import as_json
     from sweep.cli.verdicts import fit_in_words, fits_over_grid
@@ -27,7 +41,8 @@ def calibrate(spec: str, store: Path, json: bool, **where: Any) -> None:
     from sweep.store import reading
 
     checked = load_spec(spec)
-    if fit := calibrate_store(checked, store, venue_for(store, **where)):
+    check_asks_for(checked, command)
+    if fit := search_store(checked, store, venue_for(store, **where)):
         click.echo(as_json(dataclasses.asdict(fit)) if json else fit_in_words(fit, checked, store))
         for message in (*fit.notes, fit.reason and f"{fit.status}: {fit.reason}") if json else ():
             if message:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from sweep.cli.running import CLUSTER_HELP, json_option, retry_option, reuse_option, store_option
-from sweep.cli.tables import as_json, duration, number, table
+from sweep.cli.tables import as_json, duration, table
 
 if TYPE_CHECKING:
     from sweep.submission.plan import Plan
@@ -36,7 +36,7 @@ store_argument = click.argument("store", type=click.Path(path_type=Path))
 def submit(
     spec: str, store: Path, cluster: str, workers: int | None, retry_failed: bool, reuse: Path | None, dry_run: bool
 ) -> None:
-    """Queue the sweep or calibration in SPEC on a batch system, and return."""
+    """Queue the sweep or search in SPEC on a batch system, and return."""
     from sweep.submission import following, submitting
 
     if dry_run:
@@ -84,16 +84,19 @@ def cancel(store: Path) -> None:
 
 
 def _fit_in_words(state: dict[str, Any]) -> str:
-    """What the counts alone would not say of a single calibration."""
+    """What the counts alone would not say of a single search."""
     if "fit" not in state:
         return ""
-    if state["fit"] is None:
-        return "The calibration has not ended. Pending points are room for its search, which seldom needs them all."
-    from sweep.calibration.fit import Fit
+    from sweep.calibration.fit import Answer, in_words
 
-    fit = Fit.from_json(as_json(state["fit"]))
-    found = ", ".join(f"{name} = {number(value, 7)}" for name, value in fit.parameters.items())
-    return f"The targets are {f'met at {found}' if fit.met else 'not met'}. {fit.reason}".strip()
+    if state["fit"] is None:
+        words = "The search has not ended. Pending points are room for it, and it seldom needs them all."
+        if best := state["best"]:
+            words += f"\nThe best point so far is {in_words(best['parameters'], 7)}, where {in_words(best['moments'])}."
+        return words
+    fit = Answer.from_json(as_json(state["fit"]))
+    headline = f"{fit.headline[:-1]} at {in_words(fit.parameters, 7)}." if fit.met else fit.headline
+    return f"{headline} {fit.reason}".strip()
 
 
 def _state_in_words(state: dict[str, Any]) -> str:

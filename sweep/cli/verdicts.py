@@ -1,4 +1,4 @@
-"""What is said when a calibration ends."""
+"""What is said when a search ends."""
 
 import math
 import textwrap
@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sweep.calibration.fit import Fit
+from sweep.calibration.fit import Answer, Fit
 from sweep.calibration.jobs import grid_job
 from sweep.cli.tables import number, table
 from sweep.spec import Spec
@@ -16,50 +16,55 @@ from sweep.store import reading
 from sweep.store.lookup import stored_grid
 
 
-def fit_in_words(fit: Fit, spec: Spec, path: Path) -> str:
+def fit_in_words(fit: Answer, spec: Spec, path: Path) -> str:
     """The tables, with the verdict last, where the eye ends."""
-    verdict = "The targets are met." if fit.met else "The targets are not met."
     parts = [f"{path}: {fit.evaluations:,} evaluations, along the dimension `evaluation`."]
     if fit.evaluation is not None:
-        parts += [_parameters(fit, spec), _targets(fit), _sensitivity(fit)]
-    if test := fit.j_test:
+        parts.append(_parameters(fit, spec))
+        parts += [_targets(fit), _sensitivity(fit), _untargeted(fit)] if isinstance(fit, Fit) else []
+    if isinstance(fit, Fit) and (test := fit.j_test):
         parts.append(
             f"J test, with {fit.weights} weights: {test['statistic']:.4g} on {test['degrees_of_freedom']} "
             f"degree{'s' * (test['degrees_of_freedom'] != 1)} of freedom, p = {test['p_value']:.2g}."
         )
-        verdict = "The targets are met, within their sampling error." if fit.met else verdict
-    parts += ["\n".join(map(_wrapped, fit.notes)), _wrapped(f"{verdict} {fit.reason}")]
+    parts += ["\n".join(map(_wrapped, fit.notes)), _wrapped(f"{fit.headline} {fit.reason}")]
     return "\n\n".join(filter(None, parts))
 
 
 def fits_over_grid(spec: Spec, path: Path) -> dict[str, Any]:
-    """The keys of one fit, with an array over the grid for each number."""
-    assert spec.calibration is not None
+    """The keys of one answer, with an array over the grid for each number."""
     store = reading.open_group(path)
     values = {v.name: store.whole(v.name) for v in grid_job(spec).variables if not v.dims and v.name in store}
-    codes, free = store.whole("status"), spec.calibration.free
+    codes = store.whole("status")
     unique = "ok" if (values["identified"] == 1).all() else "not_identified"
-    return {
+    answer = {
         "status": unique if (codes == Status.ok).all() else "not_met",
         "grid": spec.grid.axes,
         **({"points": stored_grid(spec, store).listed} if spec.listing else {}),
-        "parameters": {name: values.pop(name) for name in free},
-        "standard_errors": {name: values.pop(f"{name}_se", np.full(codes.shape, np.nan)) for name in free},
-        "targets": spec.calibration.targets,
-        "moments": values,
-        "statuses": np.array(list(Status.__members__))[codes],
-        "reasons": store.whole("reason"),
+        "parameters": {name: values.pop(name) for name in spec.free},
     }
+    if spec.calibration:
+        blank = np.full(codes.shape, np.nan)
+        answer["standard_errors"] = {name: values.pop(f"{name}_se", blank) for name in spec.free}
+        answer["targets"] = spec.calibration.targets
+    statuses = np.array(list(Status.__members__))[codes]
+    return answer | {"moments": values, "statuses": statuses, "reasons": store.whole("reason")}
 
 
-def _parameters(fit: Fit, spec: Spec) -> str:
-    assert spec.calibration is not None
+def _parameters(fit: Answer, spec: Spec) -> str:
+    assert spec.search is not None
     rows = [("parameter", "value" if fit.met else "closest", "s.e.", "solver's error", "bounds")]
-    for name, (low, high) in spec.calibration.free.items():
+    for name, (low, high) in spec.search.free.items():
         bounds = f"{low:g} to {high:g}" + (f": the {fit.binding[name]} binds" if name in fit.binding else "")
-        errors = number(fit.standard_errors[name], 3), number(fit.errors[name], 2)
+        errors = number(fit.standard_errors[name], 3) if isinstance(fit, Fit) else "-", number(fit.errors[name], 2)
         rows.append((name, number(fit.parameters[name], 7), *errors, bounds))
     return _without_blank_columns(rows, flush_left_last=True)
+
+
+def _untargeted(fit: Fit) -> str:
+    errors = {name: se for name, se in fit.moment_standard_errors.items() if se > 0 and name not in fit.targets}
+    rows = [(name, number(fit.moments[name]), number(se, 2)) for name, se in errors.items()]
+    return table([("not targeted", "model", "s.e."), *rows], right=[1, 2]) if rows else ""
 
 
 def _targets(fit: Fit) -> str:

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from sweep.calibration.fit import Fit
+from sweep.calibration.fit import Answer, Fit
 from sweep.errors import SpecError, SweepError
 from sweep.plot import canvas
 from sweep.results import selection
@@ -39,6 +39,6 @@ def fit(results: "Fit | Results", *, ax: Axes | None = None) -> Axes:
 
 def _stored(results: Results) -> Fit:
     attrs = selection.dataset(results).attrs
-    if "fit" not in attrs:
+    if "fit" not in attrs or not isinstance(found := Answer.from_json(attrs["fit"]), Fit):
         raise SpecError("results holds no finished calibration. Over a grid, plot the fitted parameters with lines.")
-    return Fit.from_json(attrs["fit"])
+    return found

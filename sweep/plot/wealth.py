@@ -149,7 +149,8 @@ def _shares(moments: Mapping[str, float]) -> Floats:
     points = []
     for name, value in moments.items():
         if found := re.fullmatch(r"lorenz(\d+)|top(\d+)_share", name):
-            points.append((int(found[1]) / 100, value) if found[1] else (1 - int(found[2]) / 100, 1 - value))
+            per_cent = float(re.sub("^0", "0.", found[1] or found[2]))  # top01 is the top 0.1%
+            points.append((per_cent / 100, value) if found[1] else (1 - per_cent / 100, 1 - value))
     return np.array([point for point in sorted(points) if np.isfinite(point[1])]).reshape(-1, 2)
 
 

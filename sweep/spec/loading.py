@@ -21,8 +21,9 @@ from sweep.spec.keys import canonical, find_parameter, located
 from sweep.spec.listed import Listing, parse_listing
 from sweep.spec.points import MOST_POINTS, Grid, axis
 from sweep.spec.probes import probes
-from sweep.spec.problem import Calibration
-from sweep.spec.targets import check_targets, parse_calibration
+from sweep.spec.problem import Calibration, Search
+from sweep.spec.searches import check_measured, parse_optimization
+from sweep.spec.targets import parse_calibration
 
 SpecLike: TypeAlias = "str | os.PathLike[str] | Mapping[str, Any] | Spec"
 
@@ -40,7 +41,7 @@ class Spec:
     grid: Grid
     arrays: tuple[str, ...]
     listing: Listing | None = None
-    calibration: Calibration | None = None
+    search: Search | None = None
     notes: tuple[str, ...] = ()  # how its files and entries were read
 
     @property
@@ -52,17 +53,22 @@ class Spec:
         return parameter_of(self.model, name)
 
     @property
+    def calibration(self) -> Calibration | None:
+        return self.search if isinstance(self.search, Calibration) else None
+
+    @property
     def free(self) -> tuple[str, ...]:
-        return tuple(self.calibration.free) if self.calibration else ()
+        return tuple(self.search.free) if self.search else ()
 
     @property
     def samples(self) -> list[solver.Model]:
         """`probes`, as economies to solve: a spec that leaves parameters free has none."""
-        if self.free:
+        if self.search:
+            table = self.search.table
             raise SpecError(
-                f"{self.origin}: calibrate.free leaves {' and '.join(self.free)} to be found. "
-                f"Use: sweep calibrate {self.origin} --store fit.zarr\n"
-                "Or remove the [calibrate] tables, and give values under [parameters]."
+                f"{self.origin}: {table}.free leaves {' and '.join(self.free)} to be found. "
+                f"Use: sweep {table} {self.origin} --store fit.zarr\n"
+                f"Or remove the [{table}] tables, and give values under [parameters]."
             )
         return self.probes
 
@@ -70,13 +76,14 @@ class Spec:
     def probes(self) -> list[solver.Model]:
         """Valid models from all over the grid and the bounds, with each setting that may change what is reported."""
         with located(self.origin, self.model, self.varied):
-            return probes(self.model, self.fixed, self.grid, self.calibration.free if self.calibration else {})
+            return probes(self.model, self.fixed, self.grid, self.search.free if self.search else {})
 
     @property
     def varied(self) -> dict[str, str]:
         """The table that gives each parameter that is not fixed."""
         listed = dict.fromkeys(self.listing.columns, self.listing.place) if self.listing else {}
-        return listed | dict.fromkeys(self.grid.axes, "grid") | dict.fromkeys(self.free, "calibrate.free")
+        free = dict.fromkeys(self.free, f"{self.search.table}.free") if self.search else {}
+        return listed | dict.fromkeys(self.grid.axes, "grid") | free
 
     def resolved(self) -> dict[str, Any]:
         """This spec with its defaults filled in, as plain data. It is a valid spec itself."""
@@ -88,8 +95,8 @@ class Spec:
         tables["grid"] = {name: _compact(self.parameter(name), values) for name, values in self.grid.axes.items()}
         if self.listing:
             tables[self.listing.table] = self.listing.resolved
-        if self.calibration:
-            tables["calibrate"] = self.calibration.resolved
+        if self.search:
+            tables[self.search.table] = self.search.resolved
         return tables | {"output": {"arrays": list(self.arrays)}}
 
 
@@ -108,8 +115,8 @@ def load_spec(given: SpecLike) -> Spec:
         _check_plain(data, "", 0)
         spec = _parse(origin, folder, _plain_keys(data, ""))
         _check_arrays(spec)
-        if spec.calibration:
-            check_targets(spec.calibration, spec.probes, spec.grid.swept)
+        if spec.search:
+            check_measured(spec.search, spec.probes, spec.grid.swept)
     return spec
 
 
@@ -133,10 +140,8 @@ def _parse(origin: str, folder: Path, data: dict[str, Any]) -> Spec:
             raise SpecError(f"{listing.place}.{name} is also given under [{given[name]}]. Remove one of the two.")
         grid, given = Grid(grid.axes, listing.columns), given | dict.fromkeys(listing.columns, listing.place)
         _check_size(grid)
-    calibration = None
-    if "calibrate" in data:
-        calibration = parse_calibration(data["calibrate"], model, folder, given)
-        given |= dict.fromkeys(calibration.free, "calibrate.free")
+    if search := _search(data, model, folder, given):
+        given |= dict.fromkeys(search.free, f"{search.table}.free")
     for name, parameter in model.parameters().items():
         if parameter.required and name not in given:
             raise SpecError(
@@ -154,9 +159,20 @@ def _parse(origin: str, folder: Path, data: dict[str, Any]) -> Spec:
         grid=grid,
         arrays=arrays,
         listing=listing,
-        calibration=calibration,
+        search=search,
         notes=(*notes, *(listing.notes if listing else ())),
     )
+
+
+def _search(data: Mapping[str, Any], model: type[solver.Model], folder: Path, given: dict[str, str]) -> Search | None:
+    if "calibrate" in data and "optimize" in data:
+        raise SpecError(
+            "calibrate and optimize are two searches. Calibrate first, then begin a spec for the second with "
+            'from_fit = "fit.zarr".'
+        )
+    if "optimize" in data:
+        return parse_optimization(data["optimize"], model, given)
+    return parse_calibration(data["calibrate"], model, folder, given) if "calibrate" in data else None
 
 
 def _check_plain(value: Any, place: str, depth: int) -> None:

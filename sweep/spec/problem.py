@@ -1,9 +1,9 @@
-"""What a calibration is asked: which parameters are free, what they must match, and how gaps are weighed."""
+"""What a search is asked: the free parameters, and the targets that they must match or the moment to make best."""
 
 import functools
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,18 +13,25 @@ Point = tuple[float, ...]  # the free parameters, in order
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Calibration:
-    """Minimise g' W g within the bounds, where g is the model's moments less the targets."""
+class Search:
+    """Minimise `objective` within the bounds."""
+
+    table: ClassVar[str]  # of the spec, and the command that runs it
 
     free: Mapping[str, tuple[float, float]]
-    targets: Mapping[str, float]
-    covariance: Floats  # of the targets; zero for one without a standard error
-    weights: str
-    tolerance: float
+    start: Point | None
     starts: int
-    resolved: Mapping[str, Any]  # the table [calibrate], with its defaults filled in
-    data_digest: str | None = None
+    resolved: Mapping[str, Any]  # the table, with its defaults filled in
     notes: tuple[str, ...] = ()
+
+    @property
+    def measured(self) -> tuple[str, ...]:
+        """The moments that the objective depends on."""
+        raise NotImplementedError
+
+    def objective(self, moments: Mapping[str, Any]) -> Any:
+        """At one point or many; NaN where a measured moment has no value."""
+        raise NotImplementedError
 
     @functools.cached_property
     def low(self) -> Floats:
@@ -38,6 +45,55 @@ class Calibration:
     def width(self) -> Floats:
         return self.high - self.low
 
+    def point(self, unit: Floats) -> Point:
+        """The point at these fractions of the bounds, rounded so that a search replayed on another CPU finds it."""
+        unit = np.round(unit, 10)
+        rounded = [float(f"{value:.12g}") for value in self.low + unit * self.width]
+        inside = np.where(unit <= 0, self.low, np.clip(rounded, self.low, self.high))
+        return tuple(np.where(unit >= 1, self.high, inside).tolist())
+
+    def unit(self, point: Point) -> Floats:
+        return (np.array(point) - self.low) / self.width
+
+    def named(self, point: Point) -> dict[str, float]:
+        return dict(zip(self.free, point, strict=True))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Optimization(Search):
+    """Make one moment as high, or as low, as it can be."""
+
+    table = "optimize"
+
+    goal: str
+    sense: str  # "maximize" or "minimize"
+
+    @property
+    def measured(self) -> tuple[str, ...]:
+        return (self.goal,)
+
+    def objective(self, moments: Mapping[str, Any]) -> Any:
+        return -moments[self.goal] if self.sense == "maximize" else moments[self.goal]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Calibration(Search):
+    """Minimise g' W g, where g is the model's moments less the targets."""
+
+    table = "calibrate"
+
+    targets: Mapping[str, float]
+    covariance: Floats  # of the targets; zero for one without a standard error
+    within: Floats  # the gap that the user accepts in each target; zero where none is given
+    emphasis: Floats  # the user's weight on each squared gap
+    weights: str
+    tolerance: float
+    data_digest: str | None = None
+
+    @property
+    def measured(self) -> tuple[str, ...]:
+        return tuple(self.targets)
+
     @functools.cached_property
     def values(self) -> Floats:
         return np.array(list(self.targets.values()))
@@ -47,6 +103,11 @@ class Calibration:
         """What a gap is relative to: its target, or 1 if that is zero."""
         return np.where(self.values == 0, 1.0, np.abs(self.values))
 
+    @functools.cached_property
+    def margin(self) -> Floats:
+        """The gap at which each target counts as hit."""
+        return np.where(self.within > 0, self.within, self.tolerance * self.scale)
+
     @property
     def sampled(self) -> NDArray[np.bool_]:
         """Which targets have a standard error."""
@@ -54,34 +115,28 @@ class Calibration:
 
     @functools.cached_property
     def uncertainty(self) -> Floats:
-        """The covariance, made invertible: a target without a standard error is known to the tolerance."""
-        return self.covariance + np.diag(np.where(self.sampled, 0.0, self.tolerance * self.scale) ** 2)
+        """The covariance, made invertible: a target without a standard error is known to its margin."""
+        return self.covariance + np.diag(np.where(self.sampled, 0.0, self.margin) ** 2)
 
     @functools.cached_property
     def whitener(self) -> Floats:
         """The matrix A with W = A'A."""
         if self.weights == "optimal":
             return np.linalg.inv(np.linalg.cholesky(self.uncertainty))
-        return np.diag(1 / (self.scale if self.weights == "relative" else np.sqrt(np.diag(self.uncertainty))))
+        units = {"equal": 1.0, "relative": self.scale, "diagonal": np.sqrt(np.diag(self.uncertainty))}
+        return np.diag(np.sqrt(self.emphasis) / units[self.weights])
 
     def gaps(self, moments: Mapping[str, Any]) -> Any:
         """Model less target, along the last axis."""
-        return np.stack([moments[name] for name in self.targets], axis=-1) - self.values
+        return np.array([moments[name] for name in self.targets]).T - self.values
 
     def objective(self, moments: Mapping[str, Any]) -> Any:
-        """g' W g; NaN where a target's moment has no value."""
         gaps = self.gaps(moments)
         with np.errstate(all="ignore"):
             # Not a matrix product, whose last digit may depend on how many points are taken at once.
-            return sum(sum(a * gaps[..., i] for i, a in enumerate(row)) ** 2 for row in self.whitener)
+            return sum(sum(a * gaps[..., i] for i, a in enumerate(row) if a) ** 2 for row in self.whitener)
 
-    def point(self, unit: Floats) -> Point:
-        """The point at these fractions of the bounds, rounded so that a search replayed on another CPU finds it."""
-        rounded = [float(f"{value:.12g}") for value in self.low + np.round(unit, 10) * self.width]
-        return tuple(np.where(unit >= 1, self.high, np.clip(rounded, self.low, self.high)).tolist())
 
-    def unit(self, point: Point) -> Floats:
-        return (np.array(point) - self.low) / self.width
-
-    def named(self, point: Point) -> dict[str, float]:
-        return dict(zip(self.free, point, strict=True))
+def search_table(resolved: Mapping[str, Any]) -> dict[str, Any]:
+    """The table of a resolved spec that leaves parameters free; an empty one for a plain sweep."""
+    return dict(resolved.get(Calibration.table) or resolved.get(Optimization.table) or {})

@@ -5,6 +5,7 @@ import time
 from pathlib import Path
 from typing import Any
 
+from sweep.calibration.stored import best_so_far
 from sweep.errors import StoreError, SweepError
 from sweep.store import reading
 from sweep.store.files import CONTROL, HEARTBEAT
@@ -27,7 +28,8 @@ def status(store: str | os.PathLike[str]) -> dict[str, Any]:
     with a "message"; "dead", if its controller was killed; or "unknown", if the queue cannot be seen
     from here. "rate" is in points a second, and "seconds_left" follows from it. "jobs" and "logs" are
     those of the batch system, and "waiting" says what holds the work up, if anything does.
-    A single calibration has a "fit" too, which is None until it is finished.
+    A single calibration or optimization has a "fit" too, which is None until it is finished. Until then "best"
+    has the best point so far: its "evaluation", "objective", "parameters" and measured "moments".
     """
     path = Path(store).expanduser()
     reading.attributes(path)
@@ -37,6 +39,8 @@ def status(store: str | os.PathLike[str]) -> dict[str, Any]:
     writer, last = live_writer(path), last_heartbeat(path)
     record = Record.read(path)
     counts = reading.status(path)
+    if "fit" in counts and counts["fit"] is None:
+        counts["best"] = best_so_far(path)
     leaders = record.leaders(jobs or []) if record else []
     if record and jobs is not None and not leaders and record.wrote(writer):
         writer = None  # the queue knows of a death before the heartbeat has gone stale

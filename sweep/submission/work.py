@@ -1,4 +1,4 @@
-"""What is submitted: a spec and its store, whether it is a sweep or a calibration."""
+"""What is submitted: a spec and its store, whether it is a sweep or a search."""
 
 import contextlib
 import dataclasses
@@ -14,7 +14,7 @@ import numpy as np
 
 from sweep.calibration.jobs import Trial, grid_job
 from sweep.calibration.rounds import Request, Stage
-from sweep.calibration.running import calibrate_store, calibration_layout
+from sweep.calibration.running import search_layout, search_store
 from sweep.errors import SpecError
 from sweep.execution.connect import Venue
 from sweep.files.toml import read_toml
@@ -55,25 +55,21 @@ class Work:
 
     def reusing(self, old: Path) -> "Work":
         if self.is_search:
-            raise SpecError(f"{self.spec.origin}: is one calibration, which has no points to reuse. Leave out --reuse.")
+            raise SpecError(f"{self.spec.origin}: is one search, which has no points to reuse. Leave out --reuse.")
         return dataclasses.replace(self, donor=Donor(old, self.store, self.spec, self.job))
 
     @cached_property
     def job(self) -> Job:
-        return Trial.of(self.spec) if self.spec.calibration and not self.spec.grid.dims else grid_job(self.spec)
+        return Trial.of(self.spec) if self.spec.search and not self.spec.grid.dims else grid_job(self.spec)
 
     @cached_property
     def layout(self) -> Layout:
         job = self.job
-        return (
-            calibration_layout(self.spec, job)
-            if isinstance(job, Trial)
-            else layout_of(self.spec, job, bool(self.donor))
-        )
+        return search_layout(self.spec, job) if isinstance(job, Trial) else layout_of(self.spec, job, bool(self.donor))
 
     @property
     def is_search(self) -> bool:
-        """Whether it is one calibration, whose number of points is known only at its end."""
+        """Whether it is one calibration or optimization, whose number of points is known only at its end."""
         return isinstance(self.job, Trial)
 
     def missing(self) -> int:
@@ -90,7 +86,7 @@ class Work:
     def most_useful(self, missing: int) -> int:
         """How many workers that can keep busy."""
         if isinstance(self.job, Trial):
-            from sweep.calibration.search import scan_size
+            from sweep.calibration.scan import scan_size
 
             return scan_size(self.job.problem)
         return math.ceil(missing / self.job.tile)
@@ -106,7 +102,7 @@ class Work:
 
     def finish(self, venue: Venue) -> None:
         if self.is_search:
-            calibrate_store(self.spec, self.store, venue)
+            search_store(self.spec, self.store, venue)
         else:
             fill_store(self.spec, self.job, self.store, venue, retry_failed=self.retry_failed)
 

@@ -53,9 +53,41 @@ class Curves(solver.Model):
         return solver.Solution(moments=moments, arrays={"pair": [x, y]}, errors=errors, pinned=pinned)
 
 
+@dataclass(frozen=True, kw_only=True)
+class Hills(solver.Model):
+    """Moments whose highest points are known."""
+
+    x: float = solver.parameter("one number", default=0.0)
+    y: float = solver.parameter("another", default=0.0)
+    centre: float = solver.parameter("the x at the top of `bent`", default=1.0)
+    edge: float = solver.parameter("the x above which there is no equilibrium", default=1e9)
+    error: float = solver.setting("the stated error of each moment", default=1e-9)
+
+    outputs = tuple(solver.Moment(name, "") for name in ("bent", "laffer", "twins", "waves", "ridge", "cliff", "level"))
+
+    def solve(self, start):
+        x, y = self.x, self.y
+        if x > self.edge:
+            raise solver.NoEquilibrium("x is past the edge.")
+        moments = {
+            "bent": -((x - self.centre) ** 2) - 10 * (y - x * x) ** 2,
+            "laffer": x * max(1 - x, 0) ** 0.5,
+            "twins": -((x * x - 1) ** 2),
+            "waves": math.sin(3 * x) + 0.1 * x,
+            "ridge": -((x + y - 1) ** 2),
+            "cliff": x if x < 0.7 else 0.0,
+            "level": 5.0,
+        }
+        return solver.Solution(moments=moments, errors=dict.fromkeys(moments, self.error))
+
+
 def curves_spec(free, targets, parameters=None, **settings):
     calibrate = {"free": free, "targets": targets, **settings}
     return {"model": "support.curves:Curves", "parameters": parameters or {}, "calibrate": calibrate}
+
+
+def best_spec(free, parameters=None, **settings):
+    return {"model": "support.curves:Hills", "parameters": parameters or {}, "optimize": {"free": free, **settings}}
 
 
 def fit_here(spec):

@@ -1,0 +1,95 @@
+"""One local search for the targets: Levenberg and Marquardt's, in a trust region and within the bounds.
+
+With many parameters the way to a match is a narrow, curved valley, whose walls a straight step soon climbs. So a step
+that disappoints is bent by what its own gaps say of the curvature, which costs one point where new slopes cost one
+for each parameter. All lengths are in fractions of the bounds.
+"""
+
+import math
+
+import numpy as np
+from scipy.optimize import brentq, lsq_linear
+
+from sweep.calibration.rounds import Evaluation, Request, Stage, Task
+from sweep.calibration.scan import Descent
+from sweep.calibration.slopes import rough_slopes
+from sweep.spec.problem import Calibration, Floats
+
+_MOST_STEPS = 60
+_MOST_BENDS = 2  # of one step
+_FIRST_RADIUS, _LEAST_STEP = 0.5, 1e-7
+_POOR, _GOOD = 0.25, 0.75  # shares of the gain that a step promised, below and above which the radius changes
+_AIM = 0.01  # of the tolerance
+_DAMPINGS = (-20.0, 20.0)  # logs, relative to the slopes: from as good as none to a step of no length
+
+
+def most_in_descent(problem: Calibration) -> int:
+    """The evaluations that one can never exceed."""
+    return _MOST_STEPS * (2 * len(problem.free) + 3 + _MOST_BENDS)
+
+
+def descend(problem: Calibration, start: Evaluation, whitener: Floats, least_gain: float) -> Task[Descent]:
+    """Lower |whitener gaps|^2, until the targets are matched or no step promises the share `least_gain` of it."""
+
+    def residuals(evaluation: Evaluation) -> Floats:
+        return whitener @ problem.gaps(evaluation.moments)
+
+    def cost(evaluation: Evaluation) -> float:
+        return _squared(residuals(evaluation)) if evaluation.usable else math.inf
+
+    aim = _AIM * np.minimum(problem.margin, 1e-4 * problem.scale)
+    best, obstacle, radius, slopes = start, None, _FIRST_RADIUS, None
+    for _ in range(_MOST_STEPS):
+        if (np.abs(problem.gaps(best.moments)) <= aim).all():
+            return Descent(best, obstacle, False)
+        if slopes is None:
+            slopes = whitener @ (yield from rough_slopes(problem, best)) * problem.width
+        here, now = problem.unit(best.point), residuals(best)
+        damping = _damping(slopes, now, here, radius)
+        step = _step(slopes, now, here, damping)
+        length, promised = math.hypot(*step), cost(best) - _squared(now + slopes @ step)
+        if length < _LEAST_STEP or not promised > least_gain * cost(best):
+            return Descent(best, obstacle, False)
+        (trial,) = yield [Request(problem.point(here + step), Stage.step)]
+        for _ in range(_MOST_BENDS):
+            if not trial.usable or cost(best) - cost(trial) > _GOOD * promised:
+                break
+            bent = _step(slopes, residuals(trial) - slopes @ step, here, damping)
+            if not _LEAST_STEP < math.dist(bent, step) < length:
+                break
+            (other,) = yield [Request(problem.point(here + bent), Stage.step)]
+            if cost(other) >= cost(trial):
+                break
+            trial, step = other, bent
+        obstacle = obstacle if trial.usable else trial
+        gained = (cost(best) - cost(trial)) / promised
+        radius = length / 3 if gained < _POOR else max(radius, 2 * length) if gained > _GOOD else radius
+        if gained > 0:
+            best, slopes = trial, None
+    return Descent(best, obstacle, True)
+
+
+def _squared(vector: Floats) -> float:
+    length = math.hypot(*vector)
+    return length * length
+
+
+def _step(slopes: Floats, residuals: Floats, here: Floats, damping: float) -> Floats:
+    """The d within the bounds that minimises |residuals + slopes d|^2 + (e^damping |slopes| |d|)^2."""
+    size = np.abs(slopes).max()
+    if not 0 < size < math.inf:
+        return np.zeros_like(here)
+    matrix = np.vstack([slopes / size, math.exp(damping) * np.eye(len(here))])
+    wanted = np.concatenate([-residuals / size, np.zeros_like(here)])
+    with np.errstate(all="ignore"):
+        return np.nan_to_num(lsq_linear(matrix, wanted, (-here, 1 - here), "bvls", tol=1e-15).x)
+
+
+def _damping(slopes: Floats, residuals: Floats, here: Floats, radius: float) -> float:
+    """The least at which the step is about as short as `radius`."""
+
+    def excess(damping: float) -> float:
+        return math.hypot(*_step(slopes, residuals, here, damping)) - radius
+
+    least, most = _DAMPINGS
+    return least if excess(least) <= 0 else most if excess(most) >= 0 else brentq(excess, least, most, xtol=0.02)

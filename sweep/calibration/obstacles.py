@@ -1,0 +1,45 @@
+"""What a verdict says of points without a solution."""
+
+import collections
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from sweep.calibration.fit import in_words
+from sweep.calibration.rounds import Evaluation
+from sweep.spec.problem import Search
+from sweep.statuses import Status
+
+
+def nothing_solved(problem: Search, evaluations: list[Evaluation]) -> dict[str, Any]:
+    """The fields of an `Answer`, where the objective had no value anywhere."""
+    # That a corner of the bounds is invalid says less than why the valid points failed.
+    telling = [evaluation for evaluation in evaluations if evaluation.status != Status.invalid] or evaluations
+    commonest = collections.Counter(evaluation.status for evaluation in telling).most_common(1)[0][0]
+    example = next(evaluation for evaluation in telling if evaluation.status == commonest)
+    wanted = "every target" if len(problem.measured) > 1 else problem.measured[0]
+    return {
+        "status": "no_equilibrium" if commonest in (Status.no_equilibrium, Status.invalid) else "not_converged",
+        "reason": f"None of {len(evaluations)} points within the bounds gave {wanted} a value. {why(problem, example)}",
+        "parameters": dict.fromkeys(problem.free, math.nan),
+        "errors": dict.fromkeys([*problem.measured, *problem.free], math.nan),
+        "moments": dict.fromkeys(example.moments, math.nan),
+        "notes": list(problem.notes),
+        "evaluations": len(evaluations),
+    }
+
+
+def why(problem: Search, evaluation: Evaluation) -> str:
+    place = in_words(problem.named(evaluation.point))
+    if evaluation.status != Status.ok:
+        return f"At {place}: {evaluation.status.name}: {evaluation.reason}"
+    blank = [name for name in problem.measured if not math.isfinite(evaluation.moments[name])] or ["the objective"]
+    return f"At {place}, {blank[0]} has no value."
+
+
+def about_the_start(problem: Search, evaluations: list[Evaluation]) -> Iterator[str]:
+    """A note on the user's starting point, which is the first of `evaluations`."""
+    if problem.start and not evaluations[0].usable:
+        yield f"The starting point was of no use, so the search began from a scan. {why(problem, evaluations[0])}"
+    elif problem.start and problem.starts == 1:
+        yield "With starts = 1 the search went from the starting point alone, and did not look elsewhere."

@@ -1,0 +1,138 @@
+"""The search for a moment's best value, from start to end, and the verdict on what it found."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep.calibration.climb import WIDE, Parabola, climb, most_in_climb, parabola
+from sweep.calibration.fit import Optimum, in_words
+from sweep.calibration.obstacles import about_the_start, nothing_solved, why
+from sweep.calibration.rounds import Evaluation, Rounds, Solve, Task, together
+from sweep.calibration.scan import Descent, beside, by_promise, distinct, given_start, longest_scan, scan
+from sweep.spec.problem import Floats, Optimization
+from sweep.statuses import Status
+
+_RESOLUTION = 1e-6  # of the goal's range over the points tried: a smaller difference is a tie, whatever the solver says
+_ROUNDING = 1e-10  # of the goal's size, likewise
+_SETTLED = 1e-3  # of that range: the most that one more step may promise, at an optimum
+_INVOLVED = 0.02  # a parameter's least part in a flat direction, for it to count as undetermined
+_LOOSE = 0.02  # of the bounds: a parameter's error beyond which there is a note
+
+
+def most_in_optimization(problem: Optimization) -> int:
+    """The evaluations that the search and its verdict can never exceed."""
+    return 1 + longest_scan(problem) + problem.starts * most_in_climb(problem)
+
+
+def find_optimum(problem: Optimization, solve: Solve) -> Optimum:
+    rounds = Rounds(solve)
+    if not (ends := rounds.run(_search(problem))):
+        return Optimum(**nothing_solved(problem, list(rounds.known.values())), goal=problem.goal, sense=problem.sense)
+    best = ends[0].best
+    near = rounds.run(parabola(problem, best, WIDE))
+    tried, here = list(rounds.known.values()), problem.unit(best.point)
+    span = float(np.ptp([evaluation.objective for evaluation in tried if evaluation.usable]))
+    error = best.moments[f"{problem.goal}_error"]
+    tie = float(np.nanmax([error, _RESOLUTION * span, _ROUNDING * abs(best.objective), np.finfo(float).tiny]))
+    held = ((here <= 0) & (near.slope > tie)) | ((here >= 1) & (near.slope < -tie))
+    binding = {name: "upper" if u else "lower" for name, u, h in zip(problem.free, here, held, strict=True) if h}
+    flat, reach = _play(near, held, tie)
+    others = distinct(problem, [end.best for end in ends])[1:]
+    alternatives = [problem.named(end.point) for end in others if end.objective <= best.objective + tie]
+    failure = _failure(problem, ends[0], near, max(tie, _SETTLED * span), tie)
+    status, reason = failure or _success(problem, flat, alternatives, binding)
+    is_known = not failure and not math.isnan(error)
+    errors = problem.named(tuple(np.where(is_known, reach * problem.width, np.nan).tolist()))
+    lesser = [end for end in others if end.objective > best.objective + tie]
+    return Optimum(
+        status=status,
+        reason=reason,
+        goal=problem.goal,
+        sense=problem.sense,
+        value=best.moments[problem.goal],
+        parameters=problem.named(best.point),
+        errors={problem.goal: error, **errors},
+        moments=dict(best.moments),
+        objective=best.objective,
+        binding=binding,
+        alternatives=alternatives,
+        notes=[*problem.notes, *about_the_start(problem, tried), *_cautions(problem, errors, lesser, tried)],
+        evaluation=best.number,
+        evaluations=len(tried),
+    )
+
+
+def _search(problem: Optimization) -> Task[list[Descent]]:
+    """A climb from each point of the scan that beats its neighbours, up to `starts` of them. Best first."""
+    starts = yield from given_start(problem)
+    if not starts or problem.starts > 1:
+        scanned = yield from scan(problem)
+        starts += by_promise(problem, scanned, [evaluation.objective for evaluation in scanned])[0]
+    ends = yield from together(climb(problem, start) for start in starts[: problem.starts])
+    return sorted(ends, key=lambda end: end.best.objective)
+
+
+def _play(near: Parabola, held: NDArray[np.bool_], tie: float) -> tuple[NDArray[np.bool_], Floats]:
+    """Which parameters can cross their whole bounds, and how far each can move, before the goal is worse by `tie`."""
+    basis = np.eye(len(held))[:, ~held]
+    bends, directions = np.linalg.eigh(basis.T @ near.curvature @ basis)
+    directions = basis @ directions
+    # Differences leave the curvature a relative error of about their spacing squared, which a ridge would hide in.
+    level = bends / 2 <= np.maximum(tie, WIDE**2 * bends.max(initial=0.0))
+    flat = np.linalg.norm(directions[:, level], axis=1) > _INVOLVED
+    reach = np.sqrt(directions[:, ~level] ** 2 @ (2 * tie / bends[~level]))
+    reach[held] = tie / np.abs(near.slope[held])
+    return flat, np.where(flat, np.nan, reach)
+
+
+def _failure(problem: Optimization, end: Descent, near: Parabola, settled: float, tie: float) -> tuple[str, str] | None:
+    """The status and reason, if the goal could be better close by."""
+    promised = -near.at(near.best_step(problem.unit(end.best.point), WIDE))
+    value = f"{problem.goal} is {end.best.moments[problem.goal]:.6g}"
+    so_far = f"At the best point found, {in_words(problem.named(end.best.point))}, {value}."
+    if end.obstacle and beside(problem, end.obstacle, end.best) and promised > tie:
+        cause = f"It is still improving where the points with a solution end. {why(problem, end.obstacle)}"
+    elif not near.known.all():
+        cause = "Its neighbours have no solution, so it cannot be judged. Narrow the bounds around it."
+    elif end.exhausted and promised > tie:
+        cause = "The search ran out of steps. Narrow the bounds, or start from this point."
+    elif promised > settled:
+        cause = (
+            "It has a kink or a jump there, or is too rough to get further. Sweep around it, or refine the numerics."
+        )
+    else:
+        return None
+    return "not_converged", f"{so_far} {cause}"
+
+
+def _success(
+    problem: Optimization, flat: NDArray[np.bool_], alternatives: list[dict[str, float]], binding: dict[str, str]
+) -> tuple[str, str]:
+    if names := [name for name, level in zip(problem.free, flat, strict=True) if level]:
+        moved = names[0] if len(names) == 1 else f"some joint change of {' and '.join(names)}"
+        return "not_identified", f"There, {problem.goal} does not respond to {moved}, so other values do as well."
+    if alternatives:
+        others = "; ".join(map(in_words, alternatives[:3]))
+        return "not_unique", f"Distinct points do as well, within the solver's error: also {others}."
+    if binding:
+        bounds = [f"the {side} bound of {n}, {problem.free[n][side == 'upper']:g}" for n, side in binding.items()]
+        return "at_bound", f"It is still improving at {', and at '.join(bounds)}. Widen the bounds if they may be."
+    return "ok", ""
+
+
+def _cautions(
+    problem: Optimization, errors: dict[str, float], lesser: list[Evaluation], tried: list[Evaluation]
+) -> Iterator[str]:
+    for name, width in zip(problem.free, problem.width, strict=True):
+        if errors[name] > _LOOSE * width:
+            yield f"Within {errors[name]:.2g} of this {name}, {problem.goal} changes by less than the solver's error."
+    for end in lesser[:3]:
+        place, value = in_words(problem.named(end.point)), end.moments[problem.goal]
+        yield f"Another search ended at {place}, where {problem.goal} is {value:.6g}."
+    # A point that is invalid or has no equilibrium is no candidate. One that the solver gave up on may be the best.
+    unknown = [e for e in tried if not e.usable and e.status not in (Status.invalid, Status.no_equilibrium)]
+    if unknown:
+        count = f"{len(unknown)} of the {len(tried)} points tried"
+        yield f"{problem.goal} is unknown at {count}, and may be better there. {why(problem, unknown[0])}"
