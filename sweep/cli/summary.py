@@ -9,6 +9,7 @@ import numpy as np
 from sweep.calibration.jobs import grid_job
 from sweep.cli.tables import number, table
 from sweep.spec import Spec
+from sweep.spec.problem import search_table
 from sweep.store import reading
 from sweep.store.checked import CheckedStore
 from sweep.store.lookup import stored_grid
@@ -60,11 +61,13 @@ def how_to_open(path: Path, spec: Spec) -> str:
 
 def _ambiguous_fits(store: CheckedStore) -> str:
     """In a grid of calibrations, a point is ok even if its fit is not the only one."""
-    if "calibrate" not in json.loads(store.frame.attrs["spec"]) or "identified" not in store:
+    if not search_table(json.loads(store.frame.attrs["spec"])) or "identified" not in store:
         return ""
-    if ambiguous := sum(int((values == 0).sum()) for _, values in store.chunks("identified")):
-        return f"At {ambiguous:,} point{'s' * (ambiguous > 1)}, other parameters fit as well: `identified` is 0 there."
-    return ""
+    said = []
+    for name, flag, meaning in (("identified", 0, "other parameters fit as well"), ("at_bound", 1, "a bound binds")):
+        if name in store and (count := sum(int((values == flag).sum()) for _, values in store.chunks(name))):
+            said.append(f"At {count:,} point{'s' * (count > 1)}, {meaning}: `{name}` is {flag} there.")
+    return "\n".join(said)
 
 
 def _extremes(store: CheckedStore, name: str) -> tuple[float, float, int]:

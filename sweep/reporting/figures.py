@@ -9,11 +9,12 @@ from matplotlib.axes import Axes
 
 import solver
 from sweep import plot
-from sweep.calibration.fit import Fit
+from sweep.calibration.fit import Answer, Fit
 from sweep.plot.series import series_names
 from sweep.reporting.page import Page
 from sweep.results import selection
 from sweep.results.solving import solution
+from sweep.spec.published import source_of
 from sweep.statuses import Status
 
 # What readers look for first, where a model has it. Other names follow in their own order.
@@ -24,10 +25,10 @@ _LEADING = (
 )
 _MOST_MOMENTS, _MOST_PARAMETERS, _MOST_SERIES, _MOST_POLICIES = 4, 8, 6, 4
 _MOST_PERIODS = 500  # of a simulated series: more would be a blur
-_COMPARED = "scf1992"
+_COMPARED = "scf1992"  # unless a calibration took its targets from another year
 
 
-def central_point(ds: xr.Dataset, codes: xr.DataArray, fit: Fit | None) -> dict[str, int] | None:
+def central_point(ds: xr.Dataset, codes: xr.DataArray, fit: Answer | None) -> dict[str, int] | None:
     """The position of the fitted point, or else of the ok point nearest the middle, if there is one."""
     if fit and fit.evaluation is not None and fit.evaluation in ds["evaluation"].values:
         return {"evaluation": ds["evaluation"].values.tolist().index(fit.evaluation)}
@@ -65,17 +66,20 @@ def of_points(page: Page, ds: xr.Dataset, centre: dict[str, int] | None, varying
             page.figure(_caption(ds, moment), plot.lines, through_centre(x, by), moment, x, by)
 
 
-def of_search(page: Page, ds: xr.Dataset, fit: Fit | None) -> None:
+def of_search(page: Page, ds: xr.Dataset, fit: Answer | None) -> None:
     """A calibration's fit, and the objective at every point tried."""
 
-    def objective(name: str, ax: Axes) -> None:
-        ax.set_yscale("log" if (selection.read(ds["objective"]) > 0).any() else "linear")
-        plot.lines(ds, "objective", name, ax=ax)
+    asked = selection.spec_of(ds).get("optimize", {})
+    goal = asked.get("maximize") or asked.get("minimize")
 
-    if fit and fit.evaluation is not None:
+    def objective(name: str, ax: Axes) -> None:
+        ax.set_yscale("log" if not goal and (selection.read(ds["objective"]) > 0).any() else "linear")
+        plot.lines(ds, goal or "objective", name, ax=ax)
+
+    if isinstance(fit, Fit) and fit.evaluation is not None:
         page.figure("The model's moments against their targets", plot.fit, fit)
     for name in ("evaluation", *selection.free_names(ds)[:_MOST_PARAMETERS]) if "objective" in ds else ():
-        page.figure(f"The objective at each point tried, by {name}", objective, name)
+        page.figure(f"{goal or 'The objective'} at each point tried, by {name}", objective, name)
 
 
 def of_one_point(page: Page, ds: xr.Dataset, centre: dict[str, int]) -> None:
@@ -101,8 +105,9 @@ def of_one_point(page: Page, ds: xr.Dataset, centre: dict[str, int]) -> None:
         except solver.BewleyError as error:
             page.paragraph(f"It could not be solved again, so only what the store keeps is shown. {error}")
     page.figure("The distribution of assets", plot.distribution, whole)
-    caption = "The Lorenz curve of wealth, beside that of the US Survey of Consumer Finances of 1992"
-    if not page.figure(caption, plot.lorenz, whole, _COMPARED):
+    survey = source_of(selection.spec_of(ds).get("calibrate", {}).get("targets", {})) or _COMPARED
+    caption = f"The Lorenz curve of wealth, beside that of the US Survey of Consumer Finances of {survey[-4:]}"
+    if not page.figure(caption, plot.lorenz, whole, survey):
         page.figure("The Lorenz curve of consumption", plot.lorenz, whole, of="consumption")
     series = series_names(whole)
     by_state = [name for name in selection.array_names(whole) if name not in (*series, "distribution")]

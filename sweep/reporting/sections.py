@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from sweep.calibration.fit import Fit
+from sweep.calibration.fit import Answer, Fit
 from sweep.errors import SpecError
 from sweep.files.text import user_path
 from sweep.reporting import figures
@@ -18,6 +18,7 @@ from sweep.results import selection
 from sweep.results.files import check_target, replacing
 from sweep.results.queries import failures
 from sweep.results.selection import Results, shown
+from sweep.spec.problem import search_table
 from sweep.statuses import Status
 
 _MOST_REASONS = 20
@@ -42,7 +43,7 @@ def report(results: Results, file: str | os.PathLike[str]) -> None:
 
 def _page(ds: xr.Dataset, title: str) -> Page:
     page, codes = Page(title), selection.statuses(ds)
-    fit = Fit.from_json(ds.attrs["fit"]) if "fit" in ds.attrs and "evaluation" in ds.dims else None
+    fit = Answer.from_json(ds.attrs["fit"]) if "fit" in ds.attrs and "evaluation" in ds.dims else None
     _overview(page, ds, codes)
     if fit:
         _verdict(page, ds, fit)
@@ -82,28 +83,30 @@ def _overview(page: Page, ds: xr.Dataset, codes: xr.DataArray) -> None:
         page.paragraph(f"At {ambiguous:,} of the points other parameters fit as well: identified is 0 there.")
 
 
-def _verdict(page: Page, ds: xr.Dataset, fit: Fit) -> None:
-    page.heading("Calibration")
-    page.paragraph(f"The targets are {'met' if fit.met else 'not met'}: the status is {fit.status}. {fit.reason}")
+def _verdict(page: Page, ds: xr.Dataset, fit: Answer) -> None:
+    page.heading("Calibration" if isinstance(fit, Fit) else "Optimum")
+    page.paragraph(f"{fit.headline[:-1]}: the status is {fit.status}. {fit.reason}")
     for message in fit.notes:
         page.paragraph(message)
-    if test := fit.j_test:
+    if isinstance(fit, Fit) and (test := fit.j_test):
         statistic, freedom = shown(test["statistic"], 4), test["degrees_of_freedom"]
         page.paragraph(f"J test: statistic {statistic}, degrees of freedom {freedom}, p = {test['p_value']:.2g}.")
     if fit.evaluation is None:
         return
-    bounds = selection.spec_of(ds)["calibrate"]["free"]
+    bounds = search_table(selection.spec_of(ds))["free"]
     rows = [
         (
             name,
             shown(value, 7),
-            shown(fit.standard_errors[name], 3),
+            shown(fit.standard_errors[name], 3) if isinstance(fit, Fit) else "-",
             " to ".join(map(shown, bounds[name])) + (f": the {fit.binding[name]} binds" if name in fit.binding else ""),
             figures.meaning(ds, name),
         )
         for name, value in fit.parameters.items()
     ]
     page.table(("parameter", "value" if fit.met else "closest", "s.e.", "bounds", "meaning"), rows, (1, 2))
+    if not isinstance(fit, Fit):
+        return
     errors = fit.target_standard_errors
     rows = [
         (name, shown(target), shown(errors[name], 3), shown(fit.moments[name]), shown(fit.gaps[name], 2))
@@ -158,7 +161,7 @@ def _values(values: np.ndarray, most: int = 8) -> str:
 
 def _flattened(table: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, str]]:
     for key, value in table.items():
-        if isinstance(value, Mapping) and prefix in ("", "calibrate."):
+        if isinstance(value, Mapping) and prefix in ("", "calibrate.", "optimize."):
             yield from _flattened(value, f"{prefix}{key}.")
         else:
             yield f"{prefix}{key}", json.dumps(value, ensure_ascii=False)

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from sweep.errors import SpecError, StoreError, suggestion
 from sweep.files.text import user_path
+from sweep.spec.problem import search_table
 from sweep.statuses import Status
 from sweep.store import reading
 
@@ -41,7 +42,7 @@ def spec_of(ds: xr.Dataset) -> dict[str, Any]:
 
 
 def free_names(ds: xr.Dataset) -> list[str]:
-    return [name for name in spec_of(ds).get("calibrate", {}).get("free", {}) if name in ds]
+    return [name for name in search_table(spec_of(ds)).get("free", {}) if name in ds]
 
 
 def point_dims(ds: xr.Dataset) -> tuple[str, ...]:

@@ -14,7 +14,7 @@ import xarray as xr
 
 import solver
 from solver.parameters import Parameter
-from sweep.calibration.fit import Fit
+from sweep.calibration.fit import Answer
 from sweep.calibration.rounds import Stage
 from sweep.errors import SpecError, StoreError, SweepError
 from sweep.files.text import user_path
@@ -22,6 +22,7 @@ from sweep.results import selection
 from sweep.results.selection import Results
 from sweep.spec.catalog import find_model
 from sweep.spec.entries import build, split
+from sweep.spec.problem import search_table
 from sweep.statuses import Status
 
 # A stored point began from its neighbour's solution and this one from nothing, so each has an error of its own.
@@ -49,7 +50,7 @@ def solution(results: Results, model: "type[solver.Model] | str | os.PathLike[st
 def one_point(ds: xr.Dataset) -> xr.Dataset:
     """The only point of `ds`, or a calibration's best, if it is ok."""
     if ds.sizes.get("evaluation", 0) > 1 and "fit" in ds.attrs:
-        fit = Fit.from_json(ds.attrs["fit"])
+        fit = Answer.from_json(ds.attrs["fit"])
         if fit.evaluation is None:
             raise SweepError(f"This calibration has no fitted point. {fit.reason}")
         if fit.evaluation in ds["evaluation"].values:
@@ -111,7 +112,7 @@ def _digests_by_name(name: str, given: type[solver.Model]) -> Iterator[str | Non
 
 def _arguments(point: xr.Dataset, kind: type[solver.Model]) -> dict[str, Any]:
     spec, defaults = selection.spec_of(point), json.loads(point.attrs.get("defaults", "{}"))
-    free = spec.get("calibrate", {}).get("free", {})
+    free = search_table(spec).get("free", {})
     arguments = {}
     for name, parameter in kind.parameters().items():
         if parameter.key in spec.get(parameter.table, {}):

@@ -13,6 +13,8 @@ from sweep.spec.tables import FILE_KEYS
 from sweep.store.reading import attributes
 from sweep.version import package_versions
 
+_ORDERED = ("grid", "sample.bounds", "calibrate.free", "calibrate.targets", "optimize.free")
+
 
 def identity(spec: Spec) -> dict[str, Any]:
     """A store's attributes. They are text and numbers, so that netCDF can hold them too."""
@@ -82,7 +84,7 @@ def _differences(old: Any, new: Any, key: str) -> Iterator[str]:
         old, new = old or {}, new or {}
         for name in old | new:
             yield from _differences(old.get(name), new.get(name), f"{key}.{name}".lstrip("."))
-        if key in ("grid", "sample.bounds", "calibrate.free", "calibrate.targets") and list(old) != list(new):
+        if key in _ORDERED and list(old) != list(new):
             yield f"its {key} is in the order {', '.join(old)}"
     elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new) and shown(old).endswith("..."):
         place = next((n for n in range(len(old)) if old[n] != new[n]), None)  # which the message might cut off

@@ -12,6 +12,7 @@ import numpy as np
 
 from sweep.errors import StoreError
 from sweep.files.text import user_path
+from sweep.spec.problem import search_table
 from sweep.statuses import Status
 from sweep.store.checked import CheckedStore
 from sweep.store.damage import QUICK_BYTES, Inspection
@@ -71,7 +72,7 @@ def status(path: Path) -> dict[str, Any]:
     attrs, damaged = store.frame.attrs, sorted(store.damage.files)
     state = {"total": sum(counts.values()), **{status.name: counts[status] for status in Status}}
     state |= {"lost": store.damage.count}
-    if "calibrate" in json.loads(attrs["spec"]) and "evaluation" in store:
+    if search_table(json.loads(attrs["spec"])) and "evaluation" in store:
         fit = json.loads(attrs.get("fit", "null"))
         return {**state, "damaged": damaged, "finished": fit is not None and not damaged, "fit": fit}
     return {**state, "damaged": damaged, "finished": not counts[Status.pending] and not damaged}

@@ -13,6 +13,7 @@ from sweep.job import REUSED, Job, Results, Variable
 from sweep.spec import Spec
 from sweep.spec.entries import build, split
 from sweep.spec.points import POINT, label, rows
+from sweep.spec.problem import search_table
 from sweep.statuses import Status
 from sweep.store import reading
 from sweep.store.checked import CheckedStore
@@ -90,10 +91,12 @@ class Donor:
             yield f"its model is {self._attrs['model']}"
         if self._attrs.get("model_digest") != attrs.get("model_digest"):
             yield "the model's code has changed since"
-        if "evaluation" in self._dims and "calibrate" in self._old:
-            yield "it holds the evaluations of one calibration"
+        if "evaluation" in self._dims and search_table(self._old):
+            yield "it holds the evaluations of one search"
         new = json.loads(attrs["spec"])
-        yield from differences(*({"calibrate": spec.get("calibrate")} for spec in (self._old, new)))
+        yield from differences(
+            *({key: spec.get(key) for key in ("calibrate", "optimize")} for spec in (self._old, new))
+        )
         if self._attrs.get("data_digest") != attrs.get("data_digest"):
             yield "the data in calibrate.data.file have changed since"
         for name in sorted({*self._swept} ^ {*self._grid.swept}):
@@ -175,7 +178,7 @@ class Donor:
         return self._store.at(variable.name, matches)
 
     def _outputs_at(self, number: _Numbers) -> set[str]:
-        if self._spec.calibration:
+        if self._spec.search:
             return {variable.name for variable in self._job.variables}
         model = build(self._spec.model, {**self._spec.fixed, **rows(self._grid.columns(number), 1)[0]})
         return {output.name for output in model.reports()}
