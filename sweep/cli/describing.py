@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import re
 from importlib import resources
 from pathlib import Path
 
@@ -21,9 +22,9 @@ def example(name: str | None) -> None:
         click.echo(table((key, text.partition("\n")[0].strip('#" ')) for key, text in texts.items()))
         click.echo("\nSave one with: sweep example NAME > spec.toml", err=True)
     elif (key := name.lower().removesuffix(".toml")) in texts:
-        click.echo(texts[key], nl=False)
-        if f"{key}.py" in texts:
-            click.echo(f"Save its model beside it: sweep example {key}.py > {key}.py", err=True)
+        click.echo(texts[key].encode(), nl=False)  # UTF-8, as Python and TOML are, whatever the locale
+        if own := re.search(r'^model = "(\w+):', texts[key], re.MULTILINE):
+            click.echo(f"Save its model beside it: sweep example {own[1]}.py > {own[1]}.py", err=True)
     else:
         from sweep.errors import SpecError, suggestion
 
