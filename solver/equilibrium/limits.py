@@ -45,6 +45,8 @@ def ability_to_pay(terms: Terms, debts: Vector) -> tuple[Matrix, Matrix]:
     resources, slope = terms.resources(np.minimum(-debts * terms.unit, JUST_IN_DEBT)[:, None, None], hours)
     slope = np.maximum(people.table(slope), 1e-9)
     income = people.table(resources) / terms.unit + slope * debts[:, None]
+    if people.ages > 1:  # a state that nobody is in at an age, as a known first income is later, limits nobody
+        income[people.shares == 0] = math.inf
     return np.where(np.abs(income) < 1e-10, 0.0, income) / people.saving_price, slope / people.saving_price
 
 

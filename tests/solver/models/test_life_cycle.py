@@ -106,3 +106,16 @@ def test_in_two_periods_saving_ignores_risk_if_marginal_utility_is_linear():
 def test_a_bond_market_in_which_nobody_can_repay_has_no_price():
     with pytest.raises(solver.NoEquilibrium, match="nobody can borrow"):
         solver.solve(huggett(lifespan=2, retirement_age=1))
+
+
+@pytest.mark.parametrize(("first", "low", "high"), [(1, 0.5, 1.5), (0.2, 1, 3), (3, 1, 2)])
+def test_two_periods_from_a_known_income_solve_the_euler_equation(first, low, high):
+    """A first income below the later ones is not the worst that can come, and so does not limit debt."""
+    income = {"income_levels": [first, low, high], "income_transition": [[0, 0.5, 0.5]] * 3, "income_shares": [1, 0, 0]}
+    solution = solver.solve(solver.Household(beta=1, r=0, sigma=2, lifespan=2, borrowing_limit="natural", **income))
+    saved = brentq(lambda a: 2 / (first - a) ** 2 - (low + a) ** -2 - (high + a) ** -2, 1e-9 - low, first - 1e-9)
+    assert solution.arrays["assets_by_age"] == pytest.approx([0, saved], abs=1e-5)
+    assert solution.moments["effective_borrowing_limit"] == pytest.approx(low)
+    welfare = 2 - 1 / (first - saved) - 0.5 / (low + saved) - 0.5 / (high + saved)
+    assert solution.moments["welfare"] == pytest.approx(welfare, abs=1e-4)
+    assert solver.simulate(solution, 20, 2).savings[:, 0].values == pytest.approx(saved, abs=1e-4)
