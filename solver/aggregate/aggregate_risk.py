@@ -5,14 +5,14 @@ import dataclasses
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from solver.aggregate.loop import LoopSettings
 from solver.aggregate.replications import history_errors
-from solver.aggregate.shocks import draw_history
+from solver.aggregate.shocks import balanced_history, draw_history
 from solver.contract import Array, Model, Moment, Solution
 from solver.errors import InvalidParameter, NoEquilibrium, NotConverged
 from solver.kernels.jit import Matrix, Vector
@@ -78,6 +78,10 @@ class AggregateRisk(Model):
     """A model that is simulated on a seeded history of aggregate shocks until its law of motion is consistent."""
 
     seed: int = setting("the seed of the history of aggregate shocks", default=0, ge=0)
+    draws: Literal["balanced", "independent"] = setting(
+        "whether the history makes each move as often as expected, which takes away most of its luck",
+        default="balanced",
+    )
     n_periods: int = setting("the number of simulated periods that are used", default=10_000, ge=100, le=1_000_000)
     n_replications: int = setting(
         "the number of other histories that are solved to estimate errors; 0 saves the time", default=4, ge=0, le=100
@@ -94,6 +98,8 @@ class AggregateRisk(Model):
         ge=0,
         le=1e10,
     )
+
+    former_settings: ClassVar[Mapping[str, Any]] = {"draws": "independent"}
 
     def sizes(self) -> dict[str, int]:
         return {**super().sizes(), "simulated_period": self.n_periods}
@@ -127,7 +133,8 @@ class AggregateRisk(Model):
         changes["law_tolerance"] = max(self.law_tolerance, _LOOSE_LAW)
         for n_assets in sorted({min(max(size // 2, _COARSEST), size), size}):
             with contextlib.suppress(NotConverged, NoEquilibrium):
-                return dataclasses.replace(self, **changes | {"n_assets": n_assets})._on_history().moments
+                changes["n_assets"] = n_assets
+                return dataclasses.replace(self, **changes)._on_history().moments
         return None
 
     def _estimated(self) -> list[str]:
@@ -139,6 +146,8 @@ class AggregateRisk(Model):
 
     def history(self, transition: Matrix) -> NDArray[np.int64]:
         """The aggregate state in each of burn_in + n_periods periods."""
+        if self.draws == "balanced":
+            return balanced_history(transition, (self.burn_in, self.n_periods), self.seed)
         return draw_history(transition, self.burn_in + self.n_periods, self.seed)
 
 

@@ -103,7 +103,7 @@ class Entrepreneurs(GoodAndBadTimes):
     def check(self) -> None:
         super().check()
         unused = ("tfp",) if self.aggregate_shocks else (*GoodAndBadTimes.parameters(), "n_aggregate")
-        for name in unused:
+        for name in (name for name in unused if name not in self.former_settings):
             if getattr(self, name) != self.parameters()[name].default:
                 remedy = "give tfp_good and tfp_bad" if self.aggregate_shocks else "set aggregate_shocks = true"
                 state = str(self.aggregate_shocks).lower()
