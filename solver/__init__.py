@@ -26,7 +26,7 @@ from solver.models.matching import Matching
 from solver.models.money import Money
 from solver.models.portfolio import Portfolio
 from solver.models.static_portfolio import StaticPortfolio
-from solver.own import solve
+from solver.own import chain_notes, solve
 from solver.parameters import parameter, setting
 from solver.part import Accounts, Aggregates, Part, Unknown
 
@@ -59,6 +59,7 @@ __all__ = [
     "StaticPortfolio",
     "Unknown",
     "asset_curves",
+    "chain_notes",
     "complete_markets",
     "equilibria",
     "expectation",

@@ -1,7 +1,8 @@
 """What every model is: a frozen dataclass of parameters that solves to named moments and arrays."""
 
 import dataclasses
-from collections.abc import Callable, Iterator, Mapping
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -24,10 +25,22 @@ def solve(model: "Model", start: "Solution | None" = None) -> "Solution":
         while cause is not None and not isinstance(cause, KeyboardInterrupt):
             cause = cause.__cause__ or cause.__context__
         raise cause or error from None
-    names = [output.name for output in model.reports() if isinstance(output, Moment)]
-    if missing := [name for name in names if name not in solution.moments]:
+    names, estimated = _moment_names(model.reports())
+    moments, errors = solution.moments, solution.errors
+    if missing := [name for name in names if name not in moments]:
         raise BewleyError(f"{type(model).__name__}.solve() did not return its declared {', '.join(missing)}.")
-    return dataclasses.replace(solution, model=model, moments={name: float(solution.moments[name]) for name in names})
+    return dataclasses.replace(
+        solution,
+        model=model,
+        moments={name: float(moments[name]) for name in names},
+        errors={name: float(errors.get(name, math.nan)) for name in estimated},
+    )
+
+
+def _moment_names(reports: Sequence["Moment | Array"]) -> tuple[list[str], list[str]]:
+    """Of all the moments, and of those that describe the economy, which have errors."""
+    moments = [output for output in reports if isinstance(output, Moment)]
+    return [each.name for each in moments], [each.name for each in moments if not each.diagnostic]
 
 
 def _from_start_or_cold(model: "Model", start: "Solution | None") -> "Solution":
@@ -66,6 +79,9 @@ class Model:
 
     outputs: ClassVar[tuple[Moment | Array, ...]] = ()
 
+    # For a setting that was added with a default that changes results: the value that gives those from before.
+    former_settings: ClassVar[Mapping[str, Any]] = {}
+
     def __post_init__(self) -> None:
         values = vars(self)
         for name, declaration in self.parameters().items():
@@ -93,6 +109,10 @@ class Model:
     def sizes(self) -> dict[str, int]:
         """The length of each dimension of the arrays. It may depend on any field that is not a float."""
         return {}
+
+    def largest_sizes(self) -> dict[str, int]:
+        """The room that a store needs, if `sizes` also depend on floats or on the solver's choices."""
+        return self.sizes()
 
     def tile_size(self) -> int:
         """How many neighbouring points a sweep solves in a row, each as the next one's `start`."""
@@ -126,8 +146,8 @@ class LazyArrays(Mapping[str, NDArray[np.float64]]):
 class Solution:
     """A solved model.
 
-    `errors` estimates the numerical error of each moment that has an estimate. `pinned` holds the
-    settings that the solver chose by itself: fix them to make moments smooth in the parameters.
+    `errors` estimates the numerical error of every moment but the diagnostics, and is NaN where there is no estimate.
+    `pinned` holds the settings that the solver chose by itself: fix them to make moments smooth in the parameters.
     `state` is the model's own, for when this solution is another's `start`.
     """
 

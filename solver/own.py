@@ -15,6 +15,7 @@ from solver.bewley.changes import Changing
 from solver.bewley.overrides import left_out_of_paths
 from solver.bewley.stationary import Bewley, active_parts
 from solver.composition import taken_names
+from solver.continuous import fixed_chain_notes, is_continuous, solve_continuous
 from solver.contract import Array, LazyArrays, Model, Moment, Solution
 from solver.errors import BewleyError, InvalidParameter
 from solver.part import is_built_in
@@ -28,6 +29,18 @@ def solve(model: Model, start: Solution | None = None) -> Solution:
     `start`, the solution of a nearby model, saves time. It never turns a success into a failure,
     and changes the answer only within the solver's error, except where two equilibria are about to merge.
     """
+    return solve_continuous(model, start, _on_given_chains) if is_continuous(model) else _on_given_chains(model, start)
+
+
+def chain_notes(model: Model) -> list[str]:
+    """Where a fixed number of states, such as `n_income`, is further from its AR(1) than the tolerance: how far.
+
+    No error covers that. It takes about five times as long as a solve; a large model gets a note with no figures.
+    """
+    return fixed_chain_notes(model, _on_given_chains)
+
+
+def _on_given_chains(model: Model, start: Solution | None) -> Solution:
     kind: type = type(model)
     if is_built_in(kind):
         return contract.solve(model, start)

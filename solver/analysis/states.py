@@ -38,7 +38,7 @@ class States:
     @property
     def shape(self) -> tuple[int, int, int, int]:
         sizes = self.solution.model.sizes()
-        return sizes["patience"], sizes.get("age", 1), sizes["income_state"], sizes["asset_node"]
+        return sizes["patience"], sizes.get("age", 1), self.chain.levels.size, sizes["asset_node"]
 
     @property
     def declared(self) -> dict[str, Array]:

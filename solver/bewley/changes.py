@@ -95,7 +95,16 @@ class Changing(Bewley):
     # Paths are solved for these fields only, so that a variant added later is refused until it is listed.
     dynamic_fields: ClassVar[frozenset[str]] = frozenset(
         (*INCOME_NUMBERS, *INCOME_TABLES, "beta", "sigma", "beta_spread", "borrowing_limit", "horizon")
-    ) | {"n_income", "discretization", "n_beta", "tolerance", "n_assets", "max_assets", "refinements"}
+    ) | {
+        "n_income",
+        "discretization",
+        "n_beta",
+        "tolerance",
+        "n_assets",
+        "max_assets",
+        "refinements",
+        "chain_refinements",
+    }
 
     @functools.cached_property
     def new_values(self) -> dict[str, Any]:

@@ -3,21 +3,23 @@
 import dataclasses
 import functools
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from solver.caching import per_class
-from solver.composition import Composed, given_names, given_parts, part_of, taken_names
+from solver.composition import Composed, changed, given_names, given_parts, part_of, taken_names
 from solver.contract import Array, LazyArrays, Moment, Solution
+from solver.equilibrium.accuracy import allowed_errors
 from solver.equilibrium.arrays import Arrays
 from solver.equilibrium.economy import Economy
 from solver.equilibrium.level import GridSettings
 from solver.equilibrium.rates import highest_rate, lowest_rate
 from solver.equilibrium.refine import Equilibrium, stationary_equilibrium
 from solver.errors import InvalidParameter, NoEquilibrium
-from solver.income import Chain, chain
+from solver.income import AUTO, MOST_STATES, Chain, chain
 from solver.kernels.jit import Matrix
 from solver.outputs import FACTORS, Outputs, applicable
 from solver.part import EFFECTS, Part, is_built_in, view, writes
@@ -32,6 +34,14 @@ from solver.parts.random_walk import RandomWalk
 ARRAY_POINTS = 300
 _MOST_CELLS = 6_000_000  # types times ages times states times the nodes that a user fixes
 _MOST_ROWS, _MOST_STATES = 400_000, 3000
+_QUICK_ROWS = 6000  # kinds of household, hours counting as ten: about a second to solve
+# Each setting that counts the states of an AR(1), with the parameters that place them. The first turns it on.
+_PROCESSES = {
+    "n_income": ("income_rho", "income_sd", "income_innovation_sd"),
+    "n_return": ("return_sd", "return_rho"),
+    "n_beta": ("beta_sd", "beta_rho"),
+}
+_FACTOR_OF = {"n_return": "return", "n_beta": "patience"}
 _REPORTS: dict[tuple[Any, ...], Outputs] = {}
 
 
@@ -46,13 +56,47 @@ class Bewley(Composed):
                 "balance", f'is "{balance}", but {type(self).__name__} declares its own. Rename that.'
             )
         states, nodes = self.income_states, self.n_assets or ARRAY_POINTS
-        rows = states * (self.lifespan or 1) * (1 if self.beta_spread is None else self.n_beta)
+        rows = self._rows(states)
         if rows > _MOST_ROWS or states > _MOST_STATES or rows * (self.n_assets or 1) > _MOST_CELLS:
             raise InvalidParameter(
                 "n_assets" if self.n_assets else "n_income",
                 f"and the other sizes make {rows:,} kinds of household on {nodes:,} asset points, which "
                 f"would take about {rows * nodes * 400 / 1e9:.1f} GB and hours. Lower one of them.",
             )
+        for size in [name for name, value in self.chain_sizes().items() if value == AUTO]:
+            for name in _PROCESSES[size]:
+                if getattr(self, f"reform_{name}", None) is not None or getattr(self, "shock_variable", None) == name:
+                    problem = f'is "{AUTO}", whose states depend on {name}, which a path changes. Give a number.'
+                    raise InvalidParameter(size, problem)
+
+    def _rows(self, states: int) -> int:
+        """The kinds of household."""
+        return states * (self.lifespan or 1) * (1 if self.beta_spread is None else self.n_beta)
+
+    def chain_sizes(self) -> dict[str, int | str]:
+        ours = vars(part_of(self, Skills))
+        return {size: ours[size] for size, names in _PROCESSES.items() if ours[names[0]] is not None}
+
+    def allowed_errors(self, moments: Mapping[str, float]) -> Mapping[str, float]:
+        return allowed_errors(moments, self.tolerance, slow_too=False)
+
+    def quick_twin(self) -> "Bewley | None":
+        """The steady state, by the default methods and on the solver's own grids."""
+        tables = [name for name, declared in self.parameters().items() if declared.table in ("reform", "shock")]
+        reset = {
+            *tables,
+            "horizon",
+            "method",
+            "distribution",
+            "n_households",
+            "seed",
+            "n_assets",
+            "max_assets",
+            "refinements",
+        }
+        twin = changed(self, **{name: self.parameters()[name].default for name in reset & {*given_names(self)}})
+        work = twin._rows(twin.income_states) * (10 if "hours" in _choices(twin) else 1)
+        return twin if work <= _QUICK_ROWS and twin.income_states <= 2 * MOST_STATES else None
 
     @property
     def betas(self) -> tuple[float, ...]:
@@ -78,6 +122,14 @@ class Bewley(Composed):
     def sizes(self) -> dict[str, int]:
         nodes, ages = self.n_assets or ARRAY_POINTS, {} if self.lifespan is None else {"age": self.lifespan}
         return {"patience": len(self.betas), **ages, "income_state": self.income_states, "asset_node": nodes}
+
+    def largest_sizes(self) -> dict[str, int]:
+        if not (continuous := [name for name, size in self.chain_sizes().items() if size == AUTO]):
+            return self.sizes()
+        factors = {name: each.levels.size for part in active_parts(self) for name, each in part.factors().items()}
+        factors |= {_FACTOR_OF[name]: MOST_STATES for name in continuous if name in _FACTOR_OF}
+        states = part_of(self, Skills).most_states * part_of(self, Jobs).states * math.prod(factors.values())
+        return self.sizes() | {"income_state": min(states, _MOST_STATES)}
 
     @property
     def income_states(self) -> int:
@@ -208,7 +260,7 @@ class Bewley(Composed):
             for name in names
         }
         return Solution(
-            moments=idle | equilibrium.moments,
+            moments=idle | equilibrium.moments | part_of(self, Skills).chain_statistics(),
             arrays=LazyArrays(makers),
             errors=idle | equilibrium.errors,
             pinned={} if self.n_assets else {"refinements": equilibrium.refinements},

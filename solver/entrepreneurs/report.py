@@ -13,7 +13,7 @@ from solver.entrepreneurs.moments import Period, accounts
 from solver.entrepreneurs.population import NEXT_CAPITAL, TOTALS, advance
 from solver.entrepreneurs.shocks import ENTREPRENEUR, capital_draws
 from solver.entrepreneurs.stationary import Economy, Steady, equilibrium, grid_of
-from solver.equilibrium.doubling import Refined, on_doubling_grids
+from solver.equilibrium.doubling import Attempt, on_doubling_grids
 from solver.errors import NotConverged
 from solver.kernels.jit import Matrix, Vector
 from solver.portfolio.returns import Draws, pareto_exponent
@@ -22,7 +22,7 @@ _POINTS = (150, 300, 600, 1200, 2400, 4800)
 _ALLOWED = {"r": 1e-4, "wealth_gini": 2e-3, "top10_share": 2e-3, "entrepreneur_share": 3e-3}
 
 
-def refined(economy: Economy, n_assets: int | None) -> Refined[Steady]:
+def refined(economy: Economy, n_assets: int | None) -> Attempt[Steady]:
     """The stationary equilibrium on `n_assets` points, or on enough."""
     # Values converge only on a grid whose spacing is not far above the draw that smooths them.
     too_coarse = sum(grid_of(size).step > 2.5 * economy.return_sd for size in _POINTS[1:3])

@@ -3,11 +3,9 @@
 import math
 from collections.abc import Mapping
 
-import numpy as np
-
 from solver.distributions.summaries import FRACTIONS, Inequality
 from solver.errors import NotConverged
-from solver.kernels.jit import Matrix, Vector
+from solver.kernels.jit import Matrix, Vector, kernel
 
 _SLACK = 1e-3  # what grids may leave in a Gini or a share, and so the most by which one may pass its bound
 _MOST_LOST = 1e-4  # of households
@@ -27,6 +25,7 @@ _FRACTIONS = dict.fromkeys(
     ),
     (0.0, 1.0),
 )
+_BOUNDS = {debt: [*(_FRACTIONS | (_WITH_DEBT if debt else _OF_WEALTH)).items()] for debt in (False, True)}
 _RESIDUALS = ("market_residual", "goods_residual", "budget_residual")
 _REMEDY = "The grid does not resolve this economy: try a larger n_assets."
 
@@ -43,7 +42,7 @@ def consistent(
         if abs(moments.get(name, 0.0)) > _MOST_RESIDUAL:
             raise NotConverged(f"The solution does not add up: {name} is {moments[name]:.2g}. {_REMEDY}")
     found = dict(moments)
-    for name, (low, high) in (_FRACTIONS | (_WITH_DEBT if found.get("share_in_debt") else _OF_WEALTH)).items():
+    for name, (low, high) in _BOUNDS[bool(found.get("share_in_debt") or found.get("effective_borrowing_limit"))]:
         if (value := found.get(name, math.nan)) < low or value > high:
             found[name] = low if value < low else high
             if abs(found[name] - value) > max(_SLACK, errors.get(name, 0.0)):
@@ -52,16 +51,25 @@ def consistent(
 
 
 def _check_histogram(nodes: Vector, marginal: Vector) -> None:
-    if not abs(marginal.sum() - 1) <= _MOST_LOST:
-        raise NotConverged(f"The shares of households sum to {marginal.sum():.6g}. {_REMEDY}")
-    wealth = np.abs(marginal) * nodes
-    edges = np.flatnonzero(np.diff(marginal < 0, prepend=False, append=False)).reshape(-1, 2)
-    negative = sum(
-        wealth[start:stop].sum()
-        for start, stop in edges
-        if stop == nodes.size or nodes[stop - 1] > _WIDEST_RIPPLE * nodes[start]
-    )
-    if negative > _MOST_NEGATIVE * wealth.sum():
-        raise NotConverged(
-            f"The distribution has negative mass, with {negative / wealth.sum():.0%} of wealth. {_REMEDY}"
-        )
+    total, negative = _total_and_negative_share(nodes, marginal)
+    if not abs(total - 1) <= _MOST_LOST:
+        raise NotConverged(f"The shares of households sum to {total:.6g}. {_REMEDY}")
+    if negative > _MOST_NEGATIVE:
+        raise NotConverged(f"The distribution has negative mass, with {negative:.0%} of wealth. {_REMEDY}")
+
+
+@kernel
+def _total_and_negative_share(nodes: Vector, marginal: Vector) -> tuple[float, float]:
+    """The share is of wealth, in stretches of negative mass that are no ripples."""
+    total = wealth = negative = stretch = 0.0
+    start = 0
+    for i in range(nodes.size):
+        total += marginal[i]
+        wealth += abs(marginal[i]) * nodes[i]
+        if not marginal[i] < 0:
+            start, stretch = i + 1, 0.0
+            continue
+        stretch -= marginal[i] * nodes[i]
+        if i == nodes.size - 1 or (marginal[i + 1] >= 0 and nodes[i] > _WIDEST_RIPPLE * nodes[start]):
+            negative += stretch
+    return total, negative / wealth if negative > 0 else 0.0

@@ -30,7 +30,7 @@ def diagnostics(steady: SteadyState) -> dict[str, float]:
         "euler_error_max": largest,
         "euler_error_of_savers": of_savers,
         "market_residual": max(steady.supply - demand, drift, key=abs) / max(demand, 1.0),
-        "top_mass": abs(sum(steady.marginal[nodes.searchsorted(0.9 * steady.grid.top) :].tolist())),
+        "top_mass": sum(map(abs, steady.marginal[nodes.searchsorted(0.9 * steady.grid.top) :].tolist())),
         "grid_points": steady.grid.size,
     }
 

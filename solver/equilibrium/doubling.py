@@ -1,7 +1,7 @@
-"""Refinement for a model that lays out its own grids: solve on twice the nodes until the errors are small enough."""
+"""Refinement: solve on ever finer grids or chains until the errors are small enough."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Generic, Protocol, TypeVar
 
 from solver.equilibrium.accuracy import grid_errors, worst_error
@@ -15,16 +15,29 @@ class HasHistogram(Protocol):
 
 
 State = TypeVar("State", bound=HasHistogram)
+Solved = TypeVar("Solved")
 
 
 @dataclass(frozen=True)
-class Refined(Generic[State]):
-    """The solution on each grid, and the finest one's moments and their errors."""
+class Attempt(Generic[Solved]):
+    """The solution on each grid or chain so far, and the finest one's moments, their errors and their bounds."""
 
-    solved: list[State]
+    solved: list[Solved]
     moments: dict[str, float]
     errors: dict[str, float]
-    shortfall: str  # which error is still too large; empty if none is
+    allowed: Mapping[str, float]
+    finest: str  # ends "On the finest ..."
+    shortfall: str = ""  # which error is still too large; empty if none is
+
+
+def first_accurate(attempts: Iterable[Attempt[Solved]]) -> Attempt[Solved]:
+    """The first whose errors are all within what is allowed, or else the last, with its `shortfall`."""
+    for attempt in attempts:
+        excess, name = worst_error(attempt.moments, attempt.errors, attempt.allowed)
+        if excess <= 1:
+            return attempt
+    error = attempt.errors[name]
+    return replace(attempt, shortfall=f"On the finest {attempt.finest}, {name} is still uncertain by {error:.1e}.")
 
 
 def on_doubling_grids(
@@ -33,27 +46,27 @@ def on_doubling_grids(
     measure: Callable[[State], dict[str, float]],
     allowed: Callable[[Mapping[str, float]], Mapping[str, float]],
     fewest: int = 3,
-) -> Refined[State]:
-    """Go through `sizes`, two or more, until at least the `fewest` grids put every error within what is `allowed`.
+) -> Attempt[State]:
+    """For a model with grids of its own: go through `sizes`, two or more, until the `fewest` or more agree.
 
     `solve` gets a size and the last solution. `measure` gives a solution's moments, and `allowed` their bounds.
     A grid that fails is skipped if the one before it did not, and two more are left to compare.
     """
-    solved: list[State] = []
-    levels: list[dict[str, float]] = []
-    for size in sizes:
-        try:
-            solved.append(solve(size, solved[-1] if solved else None))
-        except NotConverged:
-            if size in sizes[-2:] or (not solved and size != sizes[0]):
-                raise
-            solved, levels = [], []
-            continue
-        levels.append(moments := measure(solved[-1]))
-        if len(levels) >= fewest or size == sizes[-1]:
-            errors = grid_errors(levels, solved[-1].mass)
-            excess, name = worst_error(moments, errors, allowed(moments))
-            if excess <= 1:
-                return Refined(solved, moments, errors, "")
-    shortfall = f"On the finest grid, of {size:,} points, {name} is still uncertain by {errors[name]:.1e}."
-    return Refined(solved, moments, errors, shortfall)
+
+    def attempts() -> Iterator[Attempt[State]]:
+        solved: list[State] = []
+        levels: list[dict[str, float]] = []
+        for size in sizes:
+            try:
+                solved.append(solve(size, solved[-1] if solved else None))
+            except NotConverged:
+                if size in sizes[-2:] or (not solved and size != sizes[0]):
+                    raise
+                solved, levels = [], []
+                continue
+            levels.append(moments := measure(solved[-1]))
+            if len(levels) >= fewest or size == sizes[-1]:
+                errors = grid_errors(levels, solved[-1].mass)
+                yield Attempt(solved, moments, errors, allowed(moments), f"grid, of {size:,} points")
+
+    return first_accurate(attempts())

@@ -1,6 +1,7 @@
 """A stationary equilibrium to a stated accuracy: solve on ever finer grids until they agree."""
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from solver.equilibrium.accuracy import (
@@ -8,9 +9,10 @@ from solver.equilibrium.accuracy import (
     blank_unreliable,
     steady_state_errors,
     with_error_in_wealth,
-    worst_error,
 )
+from solver.equilibrium.consistency import consistent
 from solver.equilibrium.diagnostics import check_satiation, diagnostics, jump_error
+from solver.equilibrium.doubling import Attempt, first_accurate
 from solver.equilibrium.economy import Economy
 from solver.equilibrium.grid import Grid
 from solver.equilibrium.level import MOST_REFINEMENTS, GridSettings, Level, TopBinds, needed_top, solve_level
@@ -71,18 +73,40 @@ def _refined(economy: Economy, settings: GridSettings, near: Equilibrium | None)
     typical, before = _typical_wealth(economy), None if near is None else near.trail
     place = place_of(economy, typical)
     first, pilot = _pilot(economy, settings, typical, first_start(economy, place, before), near is not None)
-    levels, shortfall, alike = [pilot], "", similar_levels(pilot, before)
+    levels, alike = [pilot], similar_levels(pilot, before)
     trail = trail_of(economy, levels, place, before)
     if settings.n_assets is not None:
         return _on_given_size(economy, settings, trail, settings.n_assets)
+    found = first_accurate(_halvings(economy, settings, levels, first, alike))
+    if found.shortfall:
+        raise NotConverged(f"{found.shortfall} To accept that, raise tolerance or set n_assets.")
+    values = _reported(levels[-1].steady, found.moments, found.errors)
+    return Equilibrium(economy, settings, levels, values, found.errors, found.solved[-1], trail)
+
+
+def _reported(steady: SteadyState, values: dict[str, float], errors: dict[str, float]) -> dict[str, float]:
+    """The moments, if they can be those of an economy. In levels, the histogram weighs households by their income."""
+    marginal = steady.marginal / steady.people.shares.sum() if steady.people.in_levels else steady.marginal
+    values, economy = blank_unreliable(values, errors), steady.economy
+    # A user's moment may have the name of one of ours, and another meaning.
+    theirs = [*economy.prices(steady.terms.budget), *(out.name for part in economy.parts for out in part.outputs)]
+    unchecked = {name: values.pop(name) for name in theirs if name in values}
+    return consistent(values, errors, steady.grid.nodes, marginal[None]) | unchecked
+
+
+def _halvings(
+    economy: Economy, settings: GridSettings, levels: list[Level], first: int, alike: Sequence[Level]
+) -> Iterator[Attempt[int]]:
+    """Add ever finer grids to `levels`. An attempt names the finest by how often it is refined."""
+    judged = False
     for depth in range(first + 1, MOST_REFINEMENTS + 1):
         coarse = levels[-1].steady
         top = needed_top(settings, coarse)
         grid = Grid.reaching(top, coarse.grid.scale, _FIRST_STEP / 2**depth)
         if settings.max_assets is not None:
             grid = Grid.ending_at(top, grid.scale, grid.size)
-        if shortfall and grid.size * coarse.mass[..., 0].size > _MOST_CELLS:
-            break
+        if judged and grid.size * coarse.mass[..., 0].size > _MOST_CELLS:
+            return
         try:
             levels.append(
                 _refine(economy, settings, levels, grid, alike[len(levels)] if len(levels) < len(alike) else None)
@@ -94,11 +118,10 @@ def _refined(economy: Economy, settings: GridSettings, near: Equilibrium | None)
         if len(levels) >= 3 and depth >= (settings.refinements or 0):
             values, errors = _judge(economy, settings, levels)
             allowed = allowed_errors(values, settings.tolerance, depth < _PATIENCE, settings.only)
-            excess, name = worst_error(values, errors, allowed)
-            if excess <= 1 or settings.refinements:
-                return Equilibrium(economy, settings, levels, blank_unreliable(values, errors), errors, depth, trail)
-            shortfall = f"On the finest grid, of {grid.size} points, {name} is still uncertain by {errors[name]:.1e}."
-    raise NotConverged(f"{shortfall} To accept that, raise tolerance or set n_assets.")
+            judged = True
+            yield Attempt(
+                [depth], values, errors, {} if settings.refinements else allowed, f"grid, of {grid.size} points"
+            )
 
 
 def _pilot(
@@ -171,7 +194,7 @@ def _on_given_size(economy: Economy, settings: GridSettings, trail: Trail, size:
             if n == size or isinstance(error, TopBinds):
                 raise
     values, errors = _judge(economy, settings, [pilot, *levels])
-    return Equilibrium(economy, settings, levels, blank_unreliable(values, errors), errors, 0, trail)
+    return Equilibrium(economy, settings, levels, _reported(levels[-1].steady, values, errors), errors, 0, trail)
 
 
 def _refine(

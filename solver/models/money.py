@@ -1,6 +1,7 @@
 """An endowment economy in which money is the only asset, and is in the utility function."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
@@ -14,10 +15,10 @@ from solver.aggregate.forecasting import ACCURACY, CROSS_SECTION, INEQUALITY, Fo
 from solver.aggregate.laws import Sample, forecasts, regress
 from solver.aggregate.market import Budget
 from solver.aggregate.simulation import Path
-from solver.composition import Composed, part_of
+from solver.composition import Composed, changed, part_of
 from solver.contract import Moment, Solution
 from solver.errors import InvalidParameter
-from solver.income import Chain, reachable, rouwenhorst
+from solver.income import MOST_STATES, Chain, reachable, rouwenhorst
 from solver.kernels.jit import Matrix, Vector
 from solver.kernels.powers import SMALLEST
 from solver.parameters import parameter, setting
@@ -25,6 +26,9 @@ from solver.parts.income import Skills
 from solver.parts.jobs import Jobs
 
 _INCOME_RHO, _INCOME_SD = 0.9, 0.4
+_ALLOWED_IN_SHARES = 1e-3  # from the income chain: in Ginis and shares, and relative in the price level
+# Two chains are compared on one history, so it need not be long.
+_QUICK = {"n_periods": 200, "burn_in": 50, "n_replications": 0, "n_assets": 120, "law_tolerance": 1e-6}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,6 +88,19 @@ class Money(Forecasting, Composed, parts=(Skills, Jobs)):
     def own_states(self) -> int:
         return part_of(self, Skills).states * part_of(self, Jobs).states
 
+    def largest_sizes(self) -> dict[str, int]:
+        return self.sizes() | {"own_state": part_of(self, Skills).most_states * part_of(self, Jobs).states}
+
+    def chain_sizes(self) -> dict[str, int | str]:
+        return {} if self.income_rho is None else {"n_income": self.n_income}
+
+    def allowed_errors(self, moments: Mapping[str, float]) -> Mapping[str, float]:
+        shares = {moment.name: _ALLOWED_IN_SHARES for moment in INEQUALITY}
+        return shares | {"price_level": _ALLOWED_IN_SHARES * moments["price_level"]}
+
+    def quick_twin(self) -> "Money | None":
+        return changed(self, **_QUICK) if self.own_states <= MOST_STATES / 2 else None
+
     def skill_chain(self) -> Chain | None:
         return part_of(self, Skills).chain()
 
@@ -100,6 +117,7 @@ class Money(Forecasting, Composed, parts=(Skills, Jobs)):
         gaps = np.abs(np.log(forecast / series["price"]))  # the law has no state of its own to lose track of
         moments = {
             **cycle_moments(series, self.hp_smoothing),
+            **part_of(self, Skills).chain_statistics(),
             "law_intercept": unit * found.law[0, 0],
             "law_slope": unit * found.law[0, 1],
             "price_level": series["price"].mean(),

@@ -1,8 +1,10 @@
 """Households with income risk that save in a safe and a risky asset, at given returns."""
 
+import dataclasses
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -11,11 +13,12 @@ from solver.distributions.dips import without_dips
 from solver.equilibrium.consistency import consistent
 from solver.equilibrium.doubling import on_doubling_grids
 from solver.equilibrium.grid import Grid
-from solver.errors import NotConverged
-from solver.income import log_ar1
+from solver.errors import InvalidParameter, NotConverged
+from solver.income import AUTO, MOST_STATES, Chain, check_continuous, log_ar1
 from solver.models.static_portfolio import ShareFriction
 from solver.outputs import DIAGNOSTICS, HOUSEHOLDS, WEALTH_SHARES
 from solver.parameters import parameter, setting
+from solver.parts.income import CHAIN_STATISTICS, chain_refinements_setting, chain_statistics
 from solver.portfolio.policy import Problem
 from solver.portfolio.returns import gauss_hermite, lognormal
 from solver.portfolio.stationary import Steady, diagnostics, moments, settle
@@ -23,6 +26,7 @@ from solver.portfolio.tail import Tail, tail
 
 _POINTS = (50, 100, 200, 400, 800, 1600)
 _ARRAY_POINTS = 200
+_QUICK_POINTS = 160  # enough to tell two chains apart, as the grid's error is much the same on both
 _ALLOWED = {"wealth_gini": 1e-3, "top10_share": 1e-3, "aggregate_risky_share": 1e-3, "mean_risky_share": 3e-3}
 _ALLOWED_IN_ASSETS = 2e-3
 _ALLOWED_AT_TOP = 1e-4
@@ -31,10 +35,6 @@ _SHARED = {
     *("wealth_gini_error", "euler_error_mean", "euler_error_max", "top_mass", "grid_points"),
 }
 _STATE = ("income_state", "asset_node")
-
-
-def _allowed(found: Mapping[str, float]) -> dict[str, float]:
-    return _ALLOWED | {"mean_assets": _ALLOWED_IN_ASSETS * max(found["mean_assets"], 0.1)}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,7 +50,10 @@ class Portfolio(ShareFriction):
     income_sd: float = parameter("the unconditional s.d. of log income", default=0.4, gt=0, le=2)
     eta0: float = parameter("the curvature of the penalty (eta1/eta0) exp(-eta0 s) on low savings", default=2.0, gt=0)
     eta1: float = parameter("the weight of the penalty on low savings; 0 is none", default=0.1, ge=0)
-    n_income: int = setting("the number of states of the AR(1)", default=7, ge=2, le=31)
+    n_income: int | Literal["auto"] = setting(
+        f'the number of states of the AR(1), or "{AUTO}" for the AR(1) itself', default=7, ge=2, le=31
+    )
+    chain_refinements: int | None = chain_refinements_setting()
     n_quadrature: int = setting("the number of Gauss-Hermite nodes for the risky return", default=16, ge=3, le=100)
     n_assets: int | None = setting(
         "the number of asset points, in place of refining until moments settle", default=None, ge=60, le=5000
@@ -66,6 +69,7 @@ class Portfolio(ShareFriction):
         *(moment for moment in (*HOUSEHOLDS, *DIAGNOSTICS) if moment.name in _SHARED),
         Moment("share_error_mean", "the mean error in the risky share, between the nodes", diagnostic=True),
         Moment("budget_residual", "mean consumption over mean income with returns, less 1", diagnostic=True),
+        *CHAIN_STATISTICS,
         Array("distribution", "the share of households at each state, at the start of a period", _STATE),
         Array("consumption", "consumption at each state", _STATE),
         Array("savings", "assets chosen for the next period at each state", _STATE),
@@ -74,8 +78,28 @@ class Portfolio(ShareFriction):
         Array("income", "income in each state", ("income_state",), label=True),
     )
 
+    def check(self) -> None:
+        super().check()
+        if self.n_income == AUTO:
+            check_continuous("n_income", self.income_rho, self.income_sd, self.chain_refinements)
+        elif self.chain_refinements is not None:
+            problem = f'is set, but the chain is fixed. Remove it, or set n_income = "{AUTO}".'
+            raise InvalidParameter("chain_refinements", problem)
+
     def sizes(self) -> dict[str, int]:
-        return {"income_state": self.n_income, "asset_node": self.n_assets or _ARRAY_POINTS}
+        return {"income_state": self._income.levels.size, "asset_node": self.n_assets or _ARRAY_POINTS}
+
+    def largest_sizes(self) -> dict[str, int]:
+        return self.sizes() | ({"income_state": MOST_STATES} if self.n_income == AUTO else {})
+
+    def chain_sizes(self) -> dict[str, int | str]:
+        return {"n_income": self.n_income}
+
+    def allowed_errors(self, moments: Mapping[str, float]) -> Mapping[str, float]:
+        return _ALLOWED | {"mean_assets": _ALLOWED_IN_ASSETS * max(moments["mean_assets"], 0.1)}
+
+    def quick_twin(self) -> "Portfolio":
+        return dataclasses.replace(self, n_assets=_QUICK_POINTS)
 
     def solve(self, start: Solution | None) -> Solution:
         problem = self._problem()
@@ -87,7 +111,7 @@ class Portfolio(ShareFriction):
             return settle(problem, limit, self._grid(limit, size, 0.1 if size < shown_size else 1.0), near)
 
         sizes = _POINTS if self.n_assets is None else (self.n_assets // 2, self.n_assets)
-        refined = on_doubling_grids(sizes, on_grid, lambda steady: moments(problem, limit, steady), _allowed)
+        refined = on_doubling_grids(sizes, on_grid, lambda steady: moments(problem, limit, steady), self.allowed_errors)
         finest, errors = refined.solved[-1], refined.errors | {"pareto_exponent": limit.exponent_error}
         found = refined.moments | diagnostics(problem, limit, finest)
         if found["top_mass"] > _ALLOWED_AT_TOP:
@@ -111,14 +135,18 @@ class Portfolio(ShareFriction):
             "income": lambda: problem.income,
         }
         return Solution(
-            moments=found | {"wealth_gini_error": errors["wealth_gini"]},
+            moments=found | {"wealth_gini_error": errors["wealth_gini"]} | chain_statistics(self._income),
             arrays=LazyArrays(arrays),
             errors=errors,
             pinned={"n_assets": finest.grid.size},
         )
 
+    @property
+    def _income(self) -> Chain:
+        return log_ar1(self.income_rho, self.income_sd, self.n_income, "rouwenhorst", self.chain_refinements)
+
     def _problem(self) -> Problem:
-        income = log_ar1(self.income_rho, self.income_sd, self.n_income, "rouwenhorst")
+        income = self._income
         risky = lognormal(1 + self.mu, self.return_sd, gauss_hermite(self.n_quadrature))
         return Problem(
             beta=self.beta,

@@ -4,19 +4,45 @@ import dataclasses
 import functools
 import math
 from decimal import Decimal
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
+from solver.contract import Array, Moment
 from solver.errors import InvalidParameter
-from solver.income import Chain, ReducibleChain, chain, log_ar1
+from solver.income import (
+    AUTO,
+    MOST_CHAIN_REFINEMENTS,
+    MOST_STATES,
+    Chain,
+    ReducibleChain,
+    Size,
+    chain,
+    check_continuous,
+    continuous_nodes,
+    log_ar1,
+)
 from solver.kernels.jit import Matrix
 from solver.parameters import parameter, setting
 from solver.part import Part
 
-MOST_STATES = 200
 _MOST_ROUNDING = 0.0301  # of a row's sum
 _Rows = tuple[tuple[float, ...], ...]
+
+CHAIN_STATISTICS = (
+    Moment("income_chain_rho", "the autocorrelation of log income on the chain that stands for the AR(1)", True),
+    Moment("income_chain_sd", "the s.d. of log income on that chain", True),
+)
+
+
+def chain_statistics(skills: Chain) -> dict[str, float]:
+    rho, sd = skills.log_statistics
+    return {"income_chain_rho": rho, "income_chain_sd": sd}
+
+
+def chain_refinements_setting() -> Any:
+    meaning = f'how often the chains of "{AUTO}" are refined, in place of refining them to the tolerance'
+    return setting(meaning, default=None, ge=0, le=MOST_CHAIN_REFINEMENTS)
 
 
 class Skills(Part):
@@ -36,10 +62,15 @@ class Skills(Part):
         ge=0,
         le=100,
     )
-    n_income: int = setting("the number of states of the AR(1)", default=7, ge=2, le=MOST_STATES)
+    n_income: Size = setting(
+        f'the number of states of the AR(1), or "{AUTO}" for the AR(1) itself', default=7, ge=2, le=MOST_STATES
+    )
+    chain_refinements: int | None = chain_refinements_setting()
     discretization: Literal["rouwenhorst", "tauchen"] = setting(
         "how the AR(1) becomes a chain; Tauchen's spans 3 s.d.", default="rouwenhorst"
     )
+
+    outputs = CHAIN_STATISTICS
 
     redeclarable = (
         *("income_rho", "income_sd", "income_innovation_sd", "income_levels", "income_transition"),
@@ -53,6 +84,11 @@ class Skills(Part):
         self.together("income_levels", "income_transition")
         if self.income_rho is None:
             self.unused("n_income", "discretization", why="there is no AR(1) to use it. Remove it, or give income_rho")
+        elif self.n_income == AUTO:
+            self.unused("discretization", why=f'n_income is "{AUTO}", which has chains of its own. Remove it')
+            check_continuous("n_income", self.income_rho, self._sd, self.chain_refinements)
+        if self.chain_refinements is not None and AUTO not in map(vars(self).get, ("n_income", "n_return", "n_beta")):
+            self.unused("chain_refinements", why=f'every chain is fixed. Remove it, or set n_income = "{AUTO}"')
         if self.income_levels is not None and self.income_transition is not None:
             _check_transition(self.income_transition, len(self.income_levels))
 
@@ -64,9 +100,40 @@ class Skills(Part):
             return ["The rows of income_transition sum to 1 only after rounding; each was divided by its sum."]
         return []
 
+    def reports(self) -> tuple[Moment | Array, ...]:
+        return () if self.income_rho is None else self.outputs
+
     @property
     def states(self) -> int:
-        return (1 if self.income_rho is None else self.n_income) * len(self.income_levels or (1.0,))
+        return self._ar1_states * len(self.income_levels or (1.0,))
+
+    @property
+    def most_states(self) -> int:
+        """Whatever the AR(1)'s parameters, and however far its chain is refined."""
+        return self.states // self._ar1_states * MOST_STATES if self.n_income == AUTO else self.states
+
+    def chain_statistics(self) -> dict[str, float]:
+        """The values of `reports`."""
+        return {} if self.income_rho is None else chain_statistics(self._log_ar1())
+
+    @property
+    def _ar1_states(self) -> int:
+        if self.income_rho is None:
+            return 1
+        if isinstance(self.n_income, str):
+            return continuous_nodes(self.income_rho, self._sd, self.chain_refinements)[2]
+        return self.n_income
+
+    @property
+    def _sd(self) -> float:
+        return self.income_sd or (self.income_innovation_sd or 0.0) / math.sqrt(1 - (self.income_rho or 0.0) ** 2)
+
+    def _log_ar1(self) -> Chain:
+        try:
+            return log_ar1(self.income_rho, self._sd, self.n_income, self.discretization, self.chain_refinements)
+        except ReducibleChain as error:
+            problem = f'gives a reducible chain: {error}. Raise n_income, or use "rouwenhorst".'
+            raise InvalidParameter("discretization", problem) from None
 
     def chain(self) -> Chain | None:
         ar1, given = self._ar1(), self._given()
@@ -79,12 +146,7 @@ class Skills(Part):
     def _ar1(self) -> Chain | None:
         if self.income_rho is None:
             return None
-        sd = self.income_sd or (self.income_innovation_sd or 0.0) / math.sqrt(1 - self.income_rho**2)
-        try:
-            skills = log_ar1(self.income_rho, sd, self.n_income, self.discretization)
-        except ReducibleChain as error:
-            problem = f'gives a reducible chain: {error}. Raise n_income, or use "rouwenhorst".'
-            raise InvalidParameter("discretization", problem) from None
+        skills = self._log_ar1()
         if self._born is None or self.income_levels is not None:
             return skills
         return dataclasses.replace(skills, born=np.array(self._born) / sum(self._born))
@@ -114,6 +176,9 @@ class Income(Skills):
         if self.income_levels is None and self.income_rho is None:
             raise InvalidParameter("income_shares", "is set, but income has no states. Give income_levels.")
         states = len(self.income_levels) if self.income_levels else self.n_income
+        if isinstance(states, str):
+            problem = f'gives a share for each state, but n_income is "{AUTO}". Give a number of states, or remove it.'
+            raise InvalidParameter("income_shares", problem)
         check_shares("income_shares", self.income_shares, states)
 
     def notes(self) -> list[str]:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from solver.errors import InvalidParameter
 from solver.households.population import Population
-from solver.income import Chain, ar1
+from solver.income import AUTO, Chain, Size, ar1, check_continuous
 from solver.parameters import parameter, setting
 from solver.part import Part
 
@@ -25,7 +25,12 @@ class Patience(Part):
         "the unconditional s.d. of beta, which is then an AR(1) in levels", default=None, ge=0, lt=1
     )
     beta_rho: float = parameter("the autocorrelation of beta, with beta_sd", default=0.0, gt=-1, lt=1)
-    n_beta: int = setting("the number of values of beta, with beta_spread or beta_sd", default=5, ge=1, le=100)
+    n_beta: Size = setting(
+        f'the number of values of beta, with beta_spread or beta_sd; or with beta_sd alone, "{AUTO}" for a normal one',
+        default=5,
+        ge=1,
+        le=100,
+    )
 
     redeclarable = ("beta", "beta_spread", "n_beta")
 
@@ -34,6 +39,11 @@ class Patience(Part):
             self.unused("beta_rho", why="beta does not change. Remove it, or give beta_sd")
         if self.beta_spread is None and self.beta_sd is None and self.n_beta != 1:
             self.unused("n_beta", why="there are no types to count. Remove it, or give beta_spread or beta_sd")
+        if self.n_beta == AUTO:
+            if self.beta_spread is not None:
+                problem = f'is "{AUTO}", but beta_spread makes permanent types, which are counted. Give a number.'
+                raise InvalidParameter("n_beta", problem)
+            check_continuous("n_beta", self.beta_rho, None, self.chain_refinements)
         for name in ("beta_spread", "beta_sd") if self.n_beta == 1 else ():
             if getattr(self, name):
                 raise InvalidParameter(name, "has no effect on a single type. Raise n_beta above 1.")
@@ -54,13 +64,15 @@ class Patience(Part):
     @property
     def betas(self) -> tuple[float, ...]:
         """Of the permanent types, which have equal mass."""
-        return (self.beta,) if self.beta_spread is None else spread_evenly(self.beta, self.beta_spread, self.n_beta)
+        return (
+            (self.beta,) if self.beta_spread is None else spread_evenly(self.beta, self.beta_spread, int(self.n_beta))
+        )
 
     def active(self) -> bool:
         return self.beta_sd is not None
 
     def factors(self) -> Mapping[str, Chain]:
-        return {"patience": ar1(self.beta_rho, self.beta_sd or 0.0, self.n_beta)}
+        return {"patience": ar1(self.beta_rho, self.beta_sd or 0.0, self.n_beta, self.chain_refinements)}
 
     def populate(self, people: Population) -> None:
         people.patience = people.patience + people.state["patience"]
