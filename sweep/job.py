@@ -21,6 +21,7 @@ from sweep.spec.points import POINT, Columns, rows
 from sweep.statuses import Status
 
 REUSED = "reused"  # in a store, and in a batch's columns: the point has its result from another store
+ERRORS = "_errors"  # a store's group in which each moment's error has the moment's name
 _LONGEST_REASON = 600
 _LARGEST_ARRAY = 2_000_000_000  # bytes: one point's must fit in a chunk
 
@@ -35,14 +36,33 @@ class Variable(NamedTuple):
     label: bool = False
     diagnostic: bool = False
     text: bool = False
+    estimated: bool = False  # the solver estimates its error
+
+    @property
+    def dtype(self) -> type:
+        """An error needs few digits."""
+        return object if self.text else np.float32 if self.name.startswith(f"{ERRORS}/") else float
 
     def blank(self, count: int) -> NDArray[Any]:
         """Its rows for so many points without a value."""
-        return np.full(count, "", object) if self.text else np.full((count, *self.shape), np.nan)
+        return np.full((count, *self.shape), "" if self.text else np.nan, self.dtype)
+
+
+def with_errors(variables: Sequence[Variable]) -> tuple[Variable, ...]:
+    """All that is stored of each point: `variables`, and then the errors of those that have one."""
+    errors = [
+        Variable(f"{ERRORS}/{name}", f"an upper estimate of the numerical error in {name}", diagnostic=True)
+        for name in _estimated(variables)
+    ]
+    return (*variables, *errors)
+
+
+def _estimated(variables: Sequence[Variable]) -> list[str]:
+    return [variable.name for variable in variables if variable.estimated]
 
 
 class Outcome(NamedTuple):
-    """What became of one point. `values` are in the order of the job's variables, or empty."""
+    """What became of one point. `values` are in the order of what the job stores, or empty."""
 
     status: Status
     reason: str = ""
@@ -66,7 +86,7 @@ class Results:
     """The outcomes of consecutive points, as arrays with a row for each."""
 
     first: int
-    values: Mapping[str, NDArray[Any]]  # the job's variables, "reason" and "status"
+    values: Mapping[str, NDArray[Any]]  # the job's variables and their errors, "reason" and "status"
     seconds: float
 
     @property
@@ -93,16 +113,20 @@ class Job:
     def model(self) -> type[solver.Model]:
         return self.source.load()
 
+    @functools.cached_property
+    def stored(self) -> tuple[Variable, ...]:
+        return with_errors(self.variables)
+
     @property
     def bytes_per_point(self) -> int:
-        return 1 + 8 * sum(int(np.prod(variable.shape)) for variable in self.variables)
+        return 1 + sum(np.dtype(variable.dtype).itemsize * math.prod(variable.shape) for variable in self.stored)
 
     def solve(self, point: Mapping[str, Any], start: solver.Solution | None) -> solver.Solution:
         return solver.solve(build(self.model, {**self.fixed, **point}), start)
 
     def outcomes(self, batch: Batch) -> Iterator[Outcome]:
         """Solve the points in order. No fault of one point's ever reaches another."""
-        solution = None
+        solution, estimated = None, _estimated(self.variables)
         for number, point in enumerate(rows(batch.columns, batch.count), batch.first):
             start, solution = solution if number % self.tile else None, None
             if point.pop(REUSED, False):
@@ -111,10 +135,12 @@ class Job:
                 continue
             try:
                 solved = self.solve(point, start)
-                outcome = Outcome(Status.ok, "", [_value(solved, variable) for variable in self.variables])
+                moment, error = solved.moments.get, solved.errors.get
+                values = [_array(solved, v) if v.dims else moment(v.name, math.nan) for v in self.variables]
+                outcome = Outcome(Status.ok, "", values + [error(name, math.nan) for name in estimated])
                 solution = solved
-            except (Exception, SystemExit) as error:
-                outcome = failure(error)
+            except (Exception, SystemExit) as fault:
+                outcome = failure(fault)
             yield outcome
 
     def collect(self, batch: Batch, outcomes: Iterator[Outcome], seconds: float) -> Results:
@@ -127,9 +153,10 @@ class Job:
         status = np.array([outcome.status for outcome in done], np.int8)
         solved = [outcome.values for outcome in done if outcome.values]
         has_values = np.array([bool(outcome.values) for outcome in done])
-        values = {variable.name: variable.blank(len(done)) for variable in self.variables}
-        for variable, column in zip(self.variables, zip(*solved, strict=True), strict=False):
-            values[variable.name][has_values] = column
+        values = {variable.name: variable.blank(len(done)) for variable in self.stored}
+        with np.errstate(over="ignore"):  # an error beyond 1e38 is as good as infinite
+            for variable, column in zip(self.stored, zip(*solved, strict=True), strict=False):
+                values[variable.name][has_values] = column
         reasons = np.array([outcome.reason for outcome in done], object)
         return Results(batch.first, {**values, "reason": reasons, "status": status}, time.monotonic() - began)
 
@@ -149,7 +176,7 @@ def variables_of(spec: Spec) -> tuple[Variable, ...]:
     outputs = {output.name: output for model in spec.probes for output in model.reports()}
     sizes: dict[str, int] = {}
     for model in spec.probes:
-        sizes |= {dim: max(size, sizes.get(dim, 0)) for dim, size in model.sizes().items()}
+        sizes |= {dim: max(size, sizes.get(dim, 0)) for dim, size in model.largest_sizes().items()}
     arrays = [output for output in outputs.values() if isinstance(output, solver.Array)]
     kept = [array for array in arrays if array.always or array.name in spec.arrays]
     dims = {dim for array in kept for dim in array.dims}
@@ -162,20 +189,21 @@ def variables_of(spec: Spec) -> tuple[Variable, ...]:
                 f"{spec.origin}: {array.name} would take {size / 1e9:,.1f} GB at each point, but the limit is "
                 f"{_LARGEST_ARRAY / 1e9:g} GB. Shorten {' or '.join(array.dims)}, or do not keep that array."
             )
-    own = {"status", "reason", REUSED, *([POINT] if spec.grid.listed else [])}
+    own = {"status", "reason", REUSED, ERRORS, *([POINT] if spec.grid.listed else [])}
     if taken := (own & {*outputs, *dims, *spec.grid.swept}) | ((dims | {a.name for a in kept}) & {*spec.grid.swept}):
         raise SpecError(f"{spec.origin}: the model uses the name {taken.pop()}, which the store needs. Rename it.")
     # A moment that repeats a swept parameter, as r does at given prices, is the coordinate already.
     moments = [m for m in outputs.values() if isinstance(m, solver.Moment) and m.name not in spec.grid.swept]
     return (
-        *(Variable(moment.name, moment.meaning, diagnostic=moment.diagnostic) for moment in moments),
+        *(
+            Variable(m.name, m.meaning, diagnostic=m.diagnostic, estimated=not (m.diagnostic or m.undefined))
+            for m in moments
+        ),
         *(Variable(a.name, a.meaning, a.dims, tuple(sizes[dim] for dim in a.dims), a.label) for a in kept),
     )
 
 
-def _value(solution: solver.Solution, variable: Variable) -> Any:
-    if not variable.dims:
-        return solution.moments.get(variable.name, np.nan)
+def _array(solution: solver.Solution, variable: Variable) -> NDArray[np.float64]:
     padded = np.full(variable.shape, np.nan)
     if any(output.name == variable.name for output in solution.model.reports()):
         array = np.asarray(solution.arrays[variable.name], float)

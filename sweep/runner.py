@@ -22,7 +22,7 @@ from sweep.spec.points import POINT, Columns, Grid
 from sweep.statuses import Status
 from sweep.store import reading
 from sweep.store.checked import CheckedStore
-from sweep.store.identity import check_same_job, identity
+from sweep.store.identity import as_begun, check_same_job, identity
 from sweep.store.layout import Coordinate, Layout
 from sweep.store.lookup import stored_grid
 from sweep.store.reuse import SOLVED, Donor
@@ -52,6 +52,7 @@ def fill_store(
             store = reading.open_group(path, thorough=True)
         if not (missing := _count(store, wanted)) and not store.damage.files and not store.damage.spares:
             return 0
+        job = as_begun(job, path)
     check_room(path, missing * job.bytes_per_point)
     if progress:
         introduce(spec, path, None if is_vacant(path) else f"{missing:,} of {total:,} points are left")

@@ -1,21 +1,35 @@
 """What is said about a store when a job ends."""
 
 import json
+import textwrap
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+import solver
+from solver.continuous import is_continuous
 from sweep.calibration.jobs import grid_job
 from sweep.cli.tables import number, table
 from sweep.spec import Spec
+from sweep.spec.entries import build
+from sweep.spec.points import rows as point_rows
 from sweep.spec.problem import search_table
+from sweep.statuses import Status
 from sweep.store import reading
 from sweep.store.checked import CheckedStore
 from sweep.store.lookup import stored_grid
 
 _MOST_MOMENTS = 12
 _MOST_REASONS = 8
+_FURTHEST = "wealth_gini"  # a chain is checked where this is highest, since the tails matter most there
+
+
+def summary(path: Path, spec: Spec) -> str:
+    return "\n\n".join(
+        filter(None, (counts(path), ranges(path, spec), chain_check(path, spec), how_to_open(path, spec)))
+    )
 
 
 def counts(path: Path) -> str:
@@ -40,11 +54,45 @@ def ranges(path: Path, spec: Spec) -> str:
         if variable.name.endswith("_error") or (not variable.diagnostic and len(rows) < _MOST_MOMENTS):
             low, high, place = _extremes(store, variable.name)
             if low < high or (low == high and spec.grid.size == 1):
-                point = ", ".join(f"{k} {_shown(v[0])}" for k, v in grid.columns(np.array([place])).items())
+                point = _in_words(point_rows(grid.columns(np.array([place])), 1)[0])
                 rows.append((variable.name, number(low, 4), number(high, 4), point))
     if spec.grid.size == 1:
         return table([row[:2] for row in rows], right=[1])
     return table([("", "lowest", "highest", "highest at"), *rows], right=[1, 2]) if rows else ""
+
+
+def chain_check(path: Path, spec: Spec) -> str:
+    """What a fixed number of states costs, at one solved point that has one."""
+    store = reading.open_group(path)
+    grid = stored_grid(spec, store)
+    for place in _solved_points(store):
+        point = point_rows(grid.columns(np.array([place])), 1)[0]
+        point |= {name: float(store.at(name, np.array([place]))[0]) for name in spec.free}
+        model = build(spec.model, {**spec.fixed, **point})
+        if notes := solver.chain_notes(model):
+            where = f"At {_in_words(point)}: " if point else ""
+            return "\n".join(textwrap.fill(where + note, 110, break_on_hyphens=False) for note in notes)
+        if not is_continuous(model):  # or else the spec may sweep the number of states too
+            break
+    return ""
+
+
+def _solved_points(store: CheckedStore) -> list[int]:
+    """The most unequal, and then the first and the last."""
+    ends = [
+        np.flatnonzero(codes == Status.ok)[[0, -1]] + block.points.start
+        for block, codes in store.chunks("status")
+        if Status.ok in codes
+    ]
+    places = [int(ends[0][0]), int(ends[-1][1])] if ends else []
+    if places and _FURTHEST in store.frame.variables:
+        low, high, place = _extremes(store, _FURTHEST)
+        places = [place] * (low <= high) + places
+    return places
+
+
+def _in_words(point: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name} {_shown(value)}" for name, value in point.items())
 
 
 def how_to_open(path: Path, spec: Spec) -> str:

@@ -5,7 +5,10 @@ import math
 import shutil
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import solver
 
 
 def table(rows: Iterable[Sequence[str]], right: Sequence[int] = ()) -> str:
@@ -23,6 +26,17 @@ def table(rows: Iterable[Sequence[str]], right: Sequence[int] = ()) -> str:
             cells[-1] = ("\n" + " " * indent).join(textwrap.wrap(row[-1], room, break_on_hyphens=False))
         lines.append(("  " + "  ".join(cells)).rstrip())
     return "\n".join(lines)
+
+
+def moments_table(solution: "solver.Solution") -> str:
+    """Each moment's value, error and meaning. An error that is not known shows as a question mark."""
+    rows = []
+    for output in solution.model.reports():
+        if output.name in solution.moments and not getattr(output, "undefined", ""):
+            value, error = solution.moments[output.name], solution.errors.get(output.name)
+            margin = "" if error is None or math.isnan(value) else "+- ?" if math.isnan(error) else f"+- {error:.1e}"
+            rows.append((output.name, number(value), "" if error == 0 else margin, output.meaning))
+    return table(rows, right=[1])
 
 
 def number(value: float, digits: int = 6) -> str:

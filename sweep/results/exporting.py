@@ -23,16 +23,19 @@ MOST_VALUES = 200_000_000
 _TABLES = {".csv": formats.write_csv, ".parquet": formats.write_parquet, ".dta": formats.write_stata}
 
 
-def export(results: Results, file: str | os.PathLike[str], variables: Sequence[str] | None = None) -> None:
+def export(
+    results: Results, file: str | os.PathLike[str], variables: Sequence[str] | None = None, *, errors: bool = False
+) -> None:
     """Write `results` to `file`: CSV (.csv), Parquet (.parquet), Stata (.dta) or netCDF (.nc).
 
     A table has a row for each point, with its parameters, status, moments and reason. `variables` chooses
     among the moments and arrays; with an array, a table has a row for each of its elements at each point.
+    With `errors`, each moment of a store is followed by NAME_error. For a selection, use `sweep.open(S, errors=True)`.
     """
     path = user_path(file)
     if (suffix := path.suffix.lower()) not in (*_TABLES, ".nc"):
         raise SpecError(f"{path}: its extension must say which format to write: .csv, .parquet, .dta or .nc.")
-    ds = selection.dataset(results)
+    ds = selection.dataset(results, errors)
     check_target(path, ds)
     parameters, arrays = selection.parameter_names(ds), selection.array_names(ds)
     moments = selection.moment_names(ds)
@@ -42,6 +45,11 @@ def export(results: Results, file: str | os.PathLike[str], variables: Sequence[s
         names = [selection.chosen(name, map(str, ds.variables), "a variable") for name in named]
     else:
         names = moments + (arrays if suffix == ".nc" or not moments else [])
+    if errors:
+        lacking = [name for name in names if name in moments and f"{name}_error" not in ds]
+        if isinstance(results, xr.Dataset) and (lacking := [n for n in lacking if "diagnostic" not in ds[n].attrs]):
+            note(f"{path}: has no error for {lacking[0]}. Select from sweep.open(S, errors=True) to have them all.")
+        names = [each for name in names for each in (name, f"{name}_error") if each in ds.variables]
     inner = dict.fromkeys(dim for name in names for dim in selection.own_dims(ds, name))
     labels = [str(name) for name in ds.coords if set(selection.own_dims(ds, str(name))) <= set(inner)]
     labels = [name for name in sorted(labels) if selection.own_dims(ds, name)]

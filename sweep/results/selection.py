@@ -23,10 +23,10 @@ MOST_POINTS = 10_000_000
 LISTS = ("point", "evaluation")  # dimensions that only number their points
 
 
-def dataset(results: Results) -> xr.Dataset:
+def dataset(results: Results, errors: bool = False) -> xr.Dataset:
     """`results` as a dataset, without the room that an unfinished calibration keeps for later evaluations."""
     if isinstance(results, str | os.PathLike):
-        results = reading.dataset(user_path(results), whole=True)
+        results = reading.dataset(user_path(results), whole=True, errors=errors)
     if not isinstance(results, xr.Dataset):
         advice = " Select from the whole dataset, as in ds.sel(...)." if isinstance(results, xr.DataArray) else ""
         raise SpecError(f"results must be a store's path or its dataset, not a {type(results).__name__}.{advice}")

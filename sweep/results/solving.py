@@ -24,6 +24,7 @@ from sweep.spec.catalog import find_model
 from sweep.spec.entries import build, split
 from sweep.spec.problem import search_table
 from sweep.statuses import Status
+from sweep.store.identity import former_settings
 
 # A stored point began from its neighbour's solution and this one from nothing, so each has an error of its own.
 _ERRORS = 4
@@ -113,7 +114,7 @@ def _digests_by_name(name: str, given: type[solver.Model]) -> Iterator[str | Non
 def _arguments(point: xr.Dataset, kind: type[solver.Model]) -> dict[str, Any]:
     spec, defaults = selection.spec_of(point), json.loads(point.attrs.get("defaults", "{}"))
     free = search_table(spec).get("free", {})
-    arguments = {}
+    arguments = former_settings(point.attrs, kind)
     for name, parameter in kind.parameters().items():
         if parameter.key in spec.get(parameter.table, {}):
             arguments[name] = spec[parameter.table][parameter.key]

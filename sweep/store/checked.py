@@ -93,4 +93,4 @@ class CheckedStore:
         remedy = "To mend it, repeat the sweep run or sweep calibrate that made it."
         if not self.frame.is_original:
             remedy = "Another program saved this copy, so open it with xarray.open_zarr, or use the original."
-        return StoreError(f"{self.path}: a chunk of {key.partition('/')[0]} is damaged or missing ({key}). {remedy}")
+        return StoreError(f"{self.path}: a chunk of {key.rpartition('/')[0]} is damaged or missing ({key}). {remedy}")

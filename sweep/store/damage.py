@@ -16,7 +16,7 @@ from sweep.store.files import CHECKS, HEARTBEAT, file_size, parse_json, read_fil
 from sweep.store.frame import ROOT, Frame, covers, spare_of
 from sweep.store.seals import Seal, fingerprint, point_hashes, read_seal, seal_name
 
-QUICK_BYTES = 400_000_000  # read by a quick check: the moments of a million points
+QUICK_BYTES = 400_000_000  # read by a quick check: the moments and errors of most of a million points
 _UNPACKING = 4  # format 1 is checked by unpacking, which takes this many times as long as hashing
 
 _Codes = NDArray[np.int8]
@@ -58,7 +58,7 @@ class Damage:
 
     def _files_in_words(self, verb: str) -> str:
         first, *others = sorted(self.files, key=lambda name: (name.startswith(CHECKS), name))
-        folder = first.partition("/")[0]
+        folder = first.rpartition("/")[0] or first
         what = {ROOT: "its metadata", CHECKS: "a file of checksums"}.get(folder, f"a chunk of {folder}")
         return f"{what} {verb} damaged or missing ({first}{f', and {len(others):,} more' if others else ''})"
 
@@ -92,7 +92,7 @@ class Inspection:
             self.damage.files.add(ROOT)
         if frame.is_sealed and not frame.has_spare:
             self.damage.spares.add(spare_of(ROOT))
-        for name, metadata in frame.metadata.items():
+        for name, metadata in frame.nodes.items():
             if not covers(parse_json(read_file(path / name / ROOT)), metadata):
                 self.damage.spares.add(f"{name}/{ROOT}")
         for array in frame.coordinates.values():

@@ -34,10 +34,14 @@ class Frame:
         return dict(self.root["attributes"])
 
     @property
+    def nodes(self) -> dict[str, Any]:
+        """The metadata of each array and group, by its path."""
+        return dict(self.root["consolidated_metadata"]["metadata"])
+
+    @property
     def metadata(self) -> dict[str, Any]:
-        """Each array's, by name."""
-        nodes = self.root["consolidated_metadata"]["metadata"]
-        return {name: node for name, node in nodes.items() if node["node_type"] == "array"}
+        """Each array's."""
+        return {name: node for name, node in self.nodes.items() if node["node_type"] == "array"}
 
     @functools.cached_property
     def status(self) -> Array:

@@ -1,19 +1,24 @@
 """Which job a store belongs to, so that the results of two are never mixed."""
 
 import copy
+import dataclasses
 import json
 import shlex
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
+import solver
 from sweep.errors import StoreError
+from sweep.job import Job
+from sweep.progress import note
 from sweep.spec import Spec
 from sweep.spec.tables import FILE_KEYS
 from sweep.store.reading import attributes
 from sweep.version import package_versions
 
 _ORDERED = ("grid", "sample.bounds", "calibrate.free", "calibrate.targets", "optimize.free")
+_Job = TypeVar("_Job", bound=Job)
 
 
 def identity(spec: Spec) -> dict[str, Any]:
@@ -33,6 +38,20 @@ def identity(spec: Spec) -> dict[str, Any]:
     if spec.listing and spec.listing.digest:
         attrs["points_digest"] = spec.listing.digest
     return attrs | ({"model_digest": spec.source.digest} if spec.source.digest else {})
+
+
+def former_settings(stored: Mapping[str, Any], model: type[solver.Model]) -> dict[str, Any]:
+    """For a store with these attributes: the settings added since it was begun, at the values that it goes on with."""
+    known = json.loads(stored.get("defaults", "{}")).get("numerics", {})
+    return {name: value for name, value in model.former_settings.items() if name not in known}
+
+
+def as_begun(job: _Job, path: Path) -> _Job:
+    """`job` with the `former_settings` of the store at `path`, so that all its points are solved alike."""
+    former = former_settings(attributes(path), job.model)
+    for name, value in former.items():
+        note(f'{path}: was begun before the setting {name} existed, so it goes on with {name} = "{value}".')
+    return dataclasses.replace(job, fixed={**job.fixed, **former})
 
 
 def check_same_job(path: Path, attrs: Mapping[str, Any]) -> None:

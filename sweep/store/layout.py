@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from zarr.codecs import ZstdCodec
 
 from sweep.errors import StoreError
-from sweep.job import REUSED, Variable
+from sweep.job import ERRORS, REUSED, Variable, with_errors
 from sweep.spec.points import label
 from sweep.statuses import Status
 from sweep.store.chunks import chunk_shape
@@ -52,19 +52,19 @@ class Layout:
 
     @property
     def names(self) -> list[str]:
-        """Of its arrays, and of the one that it may gain."""
-        return [*self.coordinates, *(variable.name for variable in self.variables), "status", "reason", REUSED]
+        """Of its arrays, of the one that it may gain, and of its group of errors."""
+        return [*self.coordinates, *(variable.name for variable in self.variables), "status", "reason", REUSED, ERRORS]
 
     @property
     def most_files(self) -> int:
         """How many it will have, at most: a chunk that holds no value is not written."""
-        shapes = [chunk_shape(self.shape, math.prod(variable.shape)) for variable in self.variables]
+        shapes = [chunk_shape(self.shape, math.prod(variable.shape)) for variable in with_errors(self.variables)]
         shapes += [chunk_shape(self.shape)] * (2 + self.reusing)
         chunks = {
             shape: math.prod(math.ceil(n / size) for n, size in zip(self.shape, shape, strict=True)) for shape in shapes
         }
         labels = sum(math.ceil(len(coordinate.values) / _LABELS) for coordinate in self.coordinates.values())
-        metadata = len(shapes) + len(self.coordinates) + 5  # with the root's, its spare, our folders' and the lock
+        metadata = len(shapes) + len(self.coordinates) + 6  # with the root's, its spare, our folders' and the lock
         return sum(map(chunks.__getitem__, shapes)) + sum(chunks.values()) + 2 * labels + metadata
 
 
@@ -73,7 +73,7 @@ def create(path: Path, layout: Layout, write: Write) -> None:
     frame = Frame(path, _root(layout))
     for folder in (CONTROL, CHECKS):
         write(f"{folder}/{ROOT}", GROUP)
-    for name, metadata in frame.metadata.items():
+    for name, metadata in frame.nodes.items():
         write(f"{name}/{ROOT}", as_json(metadata))
     for name, array in frame.coordinates.items():
         labels = layout.coordinates[name].labels
@@ -126,13 +126,14 @@ def _root(layout: Layout) -> dict[str, Any]:
         kind = values.dtype if values.dtype.kind in "fib" else "T"
         _array(group, name, coordinate.dims, values.shape, chunks, kind, {"long_name": coordinate.meaning})
     others = [name for name in layout.coordinates if name not in layout.dims]
-    for variable in layout.variables:
+    group.create_group(ERRORS, attributes={"long_name": "an upper estimate of the numerical error in each moment"})
+    for variable in with_errors(layout.variables):
         attrs: dict[str, Any] = {"long_name": variable.meaning} | ({"diagnostic": 1} if variable.diagnostic else {})
         labels = [v.name for v in layout.variables if v.label and v != variable and set(v.dims) <= set(variable.dims)]
-        if others or labels:
+        if (others or labels) and "/" not in variable.name:
             attrs["coordinates"] = " ".join(others + labels)
         chunks = chunk_shape(layout.shape, math.prod(variable.shape)) + variable.shape
-        dtype, attrs = ("T", attrs | _MASKABLE) if variable.text else (float, attrs)
+        dtype, attrs = ("T", attrs | _MASKABLE) if variable.text else (variable.dtype, attrs)
         _array(group, variable.name, layout.dims + variable.dims, layout.shape + variable.shape, chunks, dtype, attrs)
     each_point = (layout.dims, layout.shape, chunk_shape(layout.shape))
     flags = {"flag_values": list(map(int, Status)), "flag_meanings": " ".join(Status.__members__)}

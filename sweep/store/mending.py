@@ -33,7 +33,7 @@ def mend(store: CheckedStore, layout: Layout, write: Write) -> None:
         for name in (key, spare_of(key)):
             if read_file(frame.path / name) != data:
                 write(name, data)
-    for name, metadata in frame.metadata.items():
+    for name, metadata in frame.nodes.items():
         if f"{name}/{ROOT}" in damage.spares:
             write(f"{name}/{ROOT}", as_json(metadata))
     for block in damage.lost:

@@ -25,22 +25,23 @@ if TYPE_CHECKING:
 _MOST_REASONS = 1000
 
 
-def open(store: str | os.PathLike[str]) -> "xarray.Dataset":
+def open(store: str | os.PathLike[str], *, errors: bool = False) -> "xarray.Dataset":
     """The results in `store` so far, read when used. Plain `xarray.open_zarr` opens it too, but checks nothing.
 
     If files are damaged or missing there is a warning, and the points that they held are pending and have no values.
+    With `errors`, every moment has the estimate of its numerical error beside it, as NAME_error.
     """
-    return dataset(user_path(store))
+    return dataset(user_path(store), errors=errors)
 
 
-def dataset(path: Path, *, whole: bool = False) -> "xarray.Dataset":
+def dataset(path: Path, *, whole: bool = False, errors: bool = False) -> "xarray.Dataset":
     """As `open`, but if it must be `whole`, a lost result is an error."""
     from sweep.store.view import as_dataset  # zarr is slow to import, and counting does without it
 
     store = _inspected(path.absolute(), QUICK_BYTES)
     if whole and store.damage.count > store.damage.unmarked:
         raise StoreError(f"{store.damage.in_words(path)} To go on without them, pass sweep.open(...) in Python.")
-    opened = as_dataset(store)
+    opened = as_dataset(store, errors)
     if store.damage.lost:  # a calibration without its evaluations has not ended
         opened.attrs.pop("fit", None)
     if store.damage.files:

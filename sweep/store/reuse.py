@@ -17,7 +17,7 @@ from sweep.spec.problem import search_table
 from sweep.statuses import Status
 from sweep.store import reading
 from sweep.store.checked import CheckedStore
-from sweep.store.identity import differences, identity, shown
+from sweep.store.identity import differences, former_settings, identity, shown
 from sweep.store.lookup import listed_names, stored_grid
 from sweep.store.writer import Writer, is_vacant
 from sweep.version import __version__
@@ -114,6 +114,7 @@ class Donor:
         parameter = self._spec.model.parameters()[name]
         is_new = parameter.key not in json.loads(self._attrs["defaults"]).get(parameter.table, {})
         default = json.loads(json.dumps(parameter.default)) if is_new and not parameter.required else None
+        default = former_settings(self._attrs, self._spec.model).get(name, default)
         return self._old.get(parameter.table, {}).get(parameter.key, default)
 
     def _names_along(self, dim: str) -> list[str]:
@@ -156,7 +157,7 @@ class Donor:
         values = {"reason": np.full(len(numbers), "", object)}
         values["reason"][take] = self._store.at("reason", matches[take])
         absent = set()
-        for variable in self._job.variables:
+        for variable in self._job.stored:
             values[variable.name] = column = variable.blank(len(numbers))
             if (old := self._read(variable, matches[take], status[take])) is None:
                 absent.add(variable.name)

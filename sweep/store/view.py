@@ -9,6 +9,7 @@ from zarr.buffer import default_buffer_prototype
 from zarr.storage import LocalStore, MemoryStore
 
 from sweep.errors import StoreError
+from sweep.job import ERRORS
 from sweep.store.checked import CheckedStore
 from sweep.store.files import read_file
 from sweep.store.frame import ROOT, as_json
@@ -17,15 +18,24 @@ if TYPE_CHECKING:
     import xarray
 
 
-def as_dataset(store: CheckedStore) -> "xarray.Dataset":
+def as_dataset(store: CheckedStore, errors: bool = False) -> "xarray.Dataset":
+    """With `errors`, each moment has NAME_error beside it."""
     import xarray
 
     # Never the path as text, in which zarr would take "::" for a chain of URLs.
     source = MemoryStore(_Files(store), read_only=True) if store.frame.is_original else LocalStore(store.path)
     try:
         dataset: xarray.Dataset = xarray.open_zarr(source, chunks=None, zarr_format=3)
+        if errors and ERRORS in store.frame.nodes:
+            group = xarray.open_zarr(source, group=ERRORS, chunks=None, zarr_format=3).variables
+            dataset = dataset.assign({f"{k}_error": v for k, v in group.items() if f"{k}_error" not in dataset})
     except (ValueError, KeyError, TypeError, RuntimeError) as error:
         raise StoreError(f"{store.path}: is damaged ({error}). Restore it from a copy.") from error
+    if errors and ERRORS not in store.frame.nodes:
+        raise StoreError(
+            f"{store.path}: keeps no errors but the variables that end in _error, since an earlier version began it "
+            "or another program saved it. Open it without errors, or sweep again into a new store."
+        )
     dataset.encoding["source"] = str(store.path)
     return dataset
 
@@ -42,7 +52,7 @@ class _Files(MutableMapping[str, Buffer]):
         return default_buffer_prototype().buffer.from_bytes(data)
 
     def _read(self, key: str) -> bytes | None:
-        store, (name, _, file) = self._store, key.partition("/")
+        store, (name, _, file) = self._store, key.rpartition("/")
         if key == ROOT:
             return as_json(store.frame.root)
         if name not in store or not file.startswith("c"):

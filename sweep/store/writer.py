@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep.errors import StoreError
-from sweep.job import Results
+from sweep.job import ERRORS, Results
 from sweep.progress import note
 from sweep.statuses import Status
 from sweep.store.arrays import Array
@@ -129,7 +129,7 @@ def is_vacant(path: Path) -> bool:
     names = {entry.name for entry in path.iterdir()}
     if ROOT in names or any(path.glob("status/c*")) or any(path.glob(f"{CHECKS}/*.seal")):
         return False
-    made_by_us = all(name in (CONTROL, CHECKS) or _is_array_folder(path / name) for name in names)
+    made_by_us = all(name in (CONTROL, CHECKS, ERRORS) or _is_array_folder(path / name) for name in names)
     return not names or (CONTROL in names and made_by_us)
 
 

@@ -132,7 +132,8 @@ def test_a_later_format_is_named(client, store, tmp_path):
 def test_a_layout_knows_how_many_files_its_store_will_have(client, store, tmp_path):
     spec = load_spec(toy_spec(tmp_path, GRID.replace("[1, 2, 3]", "[-1, 2, 3]")))
     sweep.run(spec, store, client)
-    assert len(snapshot(store)) == layout_of(spec, Job.of(spec)).most_files
+    unwritten = 2  # the toy gives its two moments no errors
+    assert len(snapshot(store)) == layout_of(spec, Job.of(spec)).most_files - unwritten
 
 
 def test_zarr_has_no_warning_for_a_store_in_any_version_that_we_declare(client, store, tmp_path):
