@@ -1,5 +1,6 @@
 """A calibration or an optimization on Dask, into a store."""
 
+import dataclasses
 import sys
 from pathlib import Path
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
+import solver
 from sweep.calibration.fit import Answer, in_words
 from sweep.calibration.jobs import Trial, grid_job
 from sweep.calibration.ledger import Ledger
@@ -15,9 +17,10 @@ from sweep.errors import SpecError, SweepError
 from sweep.execution.connect import Venue
 from sweep.runner import check_room, fill_store, introduce
 from sweep.spec import Spec
+from sweep.spec.entries import build
 from sweep.spec.problem import Optimization
 from sweep.store import reading
-from sweep.store.identity import check_same_job, identity
+from sweep.store.identity import as_begun, check_same_job, identity
 from sweep.store.layout import Coordinate, Layout
 from sweep.store.writer import is_vacant, writing
 
@@ -41,6 +44,7 @@ def search_store(spec: Spec, path: Path, venue: Venue, *, progress: bool = True)
         store = reading.open_group(path, thorough=True)
         if not store.damage.files and not store.damage.spares and (fit := stored_answer(store)):
             return fit
+        job = as_begun(job, path)
     layout = search_layout(spec, job)
     check_room(path, layout.shape[0] * job.bytes_per_point)
     with writing(path, layout) as writer:
@@ -51,11 +55,18 @@ def search_store(spec: Spec, path: Path, venue: Venue, *, progress: bool = True)
         ledger = Ledger(job, writer)
         if progress:
             introduce(spec, path, f"{len(ledger.stored):,} evaluations are stored" if ledger.stored else None)
-        fit = _search(job, ledger, venue, progress)
+        fit = _with_chain_notes(job, _search(job, ledger, venue, progress))
         writer.finish(ledger.length, {"fit": fit.to_json()})
     if (store := reading.open_group(path)).damage.files:
         raise SweepError(store.damage.in_words(path))
     return stored_answer(store)
+
+
+def _with_chain_notes(job: Trial, fit: Answer) -> Answer:
+    if fit.evaluation is None:
+        return fit
+    notes = solver.chain_notes(build(job.model, {**job.fixed, **fit.parameters}))
+    return dataclasses.replace(fit, notes=[*fit.notes, *notes])
 
 
 def search_layout(spec: Spec, job: Trial) -> Layout:

@@ -34,7 +34,7 @@ def _search(command: str, spec: str, store: Path, json: bool, where: dict[str, A
 
     from sweep.api import venue_for
     from sweep.calibration.running import check_asks_for, search_store
-    from sweep.cli.summary import counts, how_to_open, ranges
+    from sweep.cli.summary import summary
     from sweep.cli.tables import as_json
     from sweep.cli.verdicts import fit_in_words, fits_over_grid
     from sweep.spec import load_spec
@@ -51,6 +51,6 @@ def _search(command: str, spec: str, store: Path, json: bool, where: dict[str, A
     if json:
         click.echo(as_json(fits_over_grid(checked, store)))
     else:
-        click.echo("\n\n".join(filter(None, (counts(store), ranges(store, checked), how_to_open(store, checked)))))
+        click.echo(summary(store, checked))
     state = reading.status(store)
     sys.exit(0 if state["ok"] == state["total"] else 1)

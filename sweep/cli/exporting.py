@@ -17,11 +17,12 @@ _PATH = click.Path(path_type=Path)
     metavar="NAME",
     help="Write only this moment or array; repeat it for more. In a table, an array takes a row for each element.",
 )
-def export(store: Path, file: Path, variables: tuple[str, ...]) -> None:
+@click.option("--errors", is_flag=True, help="Follow each moment with its numerical error, as NAME_error.")
+def export(store: Path, file: Path, variables: tuple[str, ...], errors: bool) -> None:
     """Write the store S as FILE: .csv, .parquet, .dta (Stata) or .nc (netCDF)."""
     from sweep.results import exporting
 
-    exporting.export(store, file, variables)
+    exporting.export(store, file, variables, errors=errors)
     click.echo(f"Wrote {file}.")
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from sweep.cli.tables import as_json, duration, number, table
+from sweep.cli.tables import as_json, duration, moments_table
 
 json_option = click.option("--json", "json", is_flag=True, help="Print JSON instead of a table.")
 store_option = click.option(
@@ -79,13 +79,13 @@ def solve(spec: str, json: bool) -> None:
             click.echo(as_json(answer | {"status": status.name, "reason": reason}))
         click.echo(f"{spec}: {status.name}: {reason}", err=True)
         sys.exit(1)
+    notes = solver.chain_notes(model)
     if json:
         click.echo(as_json(answer | {"moments": solution.moments, "paths": paths, "errors": solution.errors}))
-        return
-    moments = [output for output in model.reports() if isinstance(output, solver.Moment) and not output.undefined]
-    click.echo(table(((m.name, number(solution.moments[m.name]), m.meaning) for m in moments), right=[1]))
-    if paths:
-        click.echo(f"\nWith --json, also: {', '.join(paths)}.")
+    else:
+        click.echo(moments_table(solution) + (f"\n\nWith --json, also: {', '.join(paths)}." if paths else ""))
+    for message in notes:
+        note(f"{spec}: {message}")
 
 
 @click.command()
@@ -99,7 +99,7 @@ def run(spec: str, store: Path, retry_failed: bool, reuse: Path | None, **where:
     began = time.monotonic()
     from sweep.api import venue_for
     from sweep.calibration.jobs import grid_job
-    from sweep.cli.summary import counts, how_to_open, ranges
+    from sweep.cli.summary import summary
     from sweep.runner import fill_store
     from sweep.spec import load_spec
 
@@ -107,6 +107,4 @@ def run(spec: str, store: Path, retry_failed: bool, reuse: Path | None, **where:
     solved = fill_store(checked, grid_job(checked), store, venue, retry_failed=retry_failed, reuse=reuse)
     seconds = time.monotonic() - began
     click.echo(f"Solved {solved:,} points in {duration(seconds)}." if solved else "Nothing was left to solve.")
-    click.echo(
-        "\n\n".join(part for part in (counts(store), ranges(store, checked), how_to_open(store, checked)) if part)
-    )
+    click.echo(summary(store, checked))
