@@ -9,8 +9,9 @@ run: $(INSTALLED)
 	@mkdir -p results
 	$(BIN)/sweep example sweep > results/sweep.toml
 	$(BIN)/sweep run results/sweep.toml --store results/sweep.zarr
-	$(BIN)/sweep example calibrate > results/calibrate.toml
-	$(BIN)/sweep calibrate results/calibrate.toml --store results/calibrate.zarr
+	$(BIN)/sweep example us_wealth > results/us_wealth.toml
+	$(BIN)/sweep calibrate results/us_wealth.toml --store results/us_wealth.zarr
+	$(BIN)/sweep report results/us_wealth.zarr results/us_wealth.html
 
 test: $(INSTALLED)-dev
 	$(BIN)/pytest -n 2

@@ -11,7 +11,7 @@ from sweep.spec.problem import Calibration, Floats
 
 _EXACT = 1e-4  # the relative gap that no weighting could improve on to any purpose
 # The least share of its cost that a step must promise: in a search that only leads the way, and in a final one.
-_ROUGHLY, _FINELY = 1e-3, 1e-9
+_ROUGHLY, _FINELY = 1e-3, 1e-8
 _DESCENTS = 5  # for each of `starts`, in all the waves together
 
 

@@ -9,6 +9,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
+from sweep.errors import SpecError
 from sweep.files.columns import Table
 from sweep.spec.problem import Floats
 
@@ -30,6 +31,33 @@ def numbered(labels: Iterable[str]) -> NDArray[np.int64]:
     numbers: dict[str | int, int] = {}
     unique = (label if label not in ("", "nan") else row for row, label in enumerate(labels))
     return np.array([numbers.setdefault(label, len(numbers)) for label in unique], np.int64)
+
+
+def imputation_numbers(table: Table, household: int, column: int | None, kept: NDArray[np.bool_]) -> NDArray[np.int64]:
+    """Each kept row's place among all its household's, in the order of `column` or else of the file.
+
+    So the column may run from 1 to 5, as in the HFCS, or be ten times the household's number plus that, as in the SCF.
+    """
+    groups = numbered(table.cells(household))
+    labels = np.arange(len(groups)) if column is None else table.numbers(column)
+    order, sizes = np.lexsort((labels, groups)), np.bincount(groups)
+    numbers = np.empty_like(groups)
+    numbers[order] = np.arange(len(groups)) - (np.cumsum(sizes) - sizes)[groups[order]]
+    usual = int(np.bincount(sizes[groups[kept]], minlength=1).argmax())
+    for row in np.flatnonzero(kept & ((sizes[groups] != usual) | (usual < 2))).tolist():
+        raise SpecError(
+            f"{table.place(row)}: this household has {sizes[groups[row]]} row{'s' * int(sizes[groups[row]] > 1)}, "
+            f"but imputations give each the same number, {usual if usual > 1 else 'and at least 2'}. "
+            f"Check that {table.label(household)} names the households, or remove calibrate.data.imputation."
+        )
+    unclear = np.isnan(labels)
+    unclear[order[1:]] |= (np.diff(groups[order]) == 0) & (np.diff(labels[order]) == 0)
+    for row in np.flatnonzero(kept & unclear).tolist():
+        raise SpecError(
+            f"{table.place(row)}: calibrate.data.imputation is blank here, or the same as in another row of this "
+            "household. Give the column that numbers its imputations."
+        )
+    return numbers[kept]
 
 
 def ranks_of(values: Floats) -> Floats:

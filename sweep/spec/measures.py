@@ -62,7 +62,7 @@ def check_measure(name: str, models: Sequence[solver.Model], place: str) -> None
             shape = f"an array over {' and '.join(dims)}" if dims else "a single number"
             raise SpecError(f'{subject} is {shape}. Write it as in "{term.output}{"[0]" * len(dims)}".')
         for dim, entries in zip(dims, term.ranges, strict=True):
-            size = max(model.sizes().get(dim, 0) for model in models)
+            size = max(model.largest_sizes().get(dim, 0) for model in models)
             if not entries or entries.stop > size:
                 raise SpecError(f"{subject} has entries from 0 to {size - 1} along {dim}. Keep within them, in order.")
 

@@ -17,7 +17,8 @@ _MOST_CODES = 8  # in a message
 
 
 class Observations(NamedTuple):
-    columns: dict[str, Floats]  # by the spec's keys; households are numbered from 0
+    columns: dict[str, Floats]  # by the spec's keys; households and imputations are numbered from 0
+    rows: NDArray[np.intp]  # in the table
     notes: list[str]
 
 
@@ -27,18 +28,20 @@ def observations(
     """The wanted columns, without the rows that have a blank or a `missing` code in one, or a weight of zero."""
     places: dict[str, int] = {}
     for key, column in wanted.items():
+        if key == "imputation" and column is True:  # a household's rows are in order
+            continue
         place = find_column(table, column, f"calibrate.data.{key}")
         if key == "weight" and place in places.values():
             raise SpecError(f"calibrate.data.weight is {table.label(place)}, which is also used as data. Give another.")
         places[key] = place
     ids = imputations.id_columns(table, places.values())
     table.read_ahead([0, *places.values(), *ids])
-    columns = {key: table.numbers(place) for key, place in places.items() if key != "household"}
+    columns = {key: table.numbers(place) for key, place in places.items() if key not in ("household", "imputation")}
     notes = [*table.notes, *(note for key in columns for note in _check_codes(table, places[key], missing))]
     blank = np.isnan(list(columns.values())).any(axis=0)
     coded = np.isin(list(columns.values()), missing or ()).any(axis=0) & ~blank
     if may_have_totals:
-        _refuse_totals(table, columns, places)
+        _refuse_totals(table, {key: values for key, values in columns.items() if key != "age"}, places)
     if "weight" in columns and (negative := np.flatnonzero((columns["weight"] < 0) & ~coded)).size:
         raise SpecError(
             f"{table.place(negative[0])}: the weight, {table.label(places['weight'])}, is "
@@ -50,6 +53,9 @@ def observations(
     if "household" in places:
         columns["household"] = _groups(table, places["household"], kept).astype(float)
         units = int(columns["household"].max(initial=-1)) + 1
+    if "imputation" in wanted:
+        numbers = imputations.imputation_numbers(table, places["household"], places.get("imputation"), kept)
+        columns["imputation"] = numbers.astype(float)
     if units < _FEWEST_ROWS:
         raise SpecError(
             f"{table.path}: has {units} usable observations, but a bootstrap needs at least {_FEWEST_ROWS}. "
@@ -57,12 +63,14 @@ def observations(
         )
     if units == count:
         notes += _check_ungrouped(table, every_row, kept, ids, places.get("household"))
+    elif "imputation" not in wanted:
+        notes += _check_unnumbered(table, columns["household"].astype(int), every_row[kept])
     left_out = {"a blank": blank, "a missing code": coded, "a weight of 0": ~blank & ~coded & ~kept}
     omitted = " and ".join(f"{rows.sum():,} with {cause}" for cause, rows in left_out.items() if rows.any())
     used = ", ".join(f"{key} from {table.label(place)}" for key, place in places.items())
     note = f"{table.path.name}: {count:,} rows{f' of {units:,} households' * (units < count)}, with {used}"
     note += "." if "weight" in places else ", unweighted."
-    return Observations(columns, [f"{note} Left out: {omitted}." if omitted else note, *notes])
+    return Observations(columns, np.flatnonzero(kept), [f"{note} Left out: {omitted}." if omitted else note, *notes])
 
 
 def _check_codes(table: Table, column: int, missing: tuple[float, ...] | None) -> list[str]:
@@ -96,6 +104,17 @@ def _groups(table: Table, column: int, kept: NDArray[np.bool_]) -> NDArray[np.in
     return imputations.numbered(cell for cell, keep in zip(table.cells(column), kept.tolist(), strict=True) if keep)
 
 
+def _check_unnumbered(table: Table, groups: NDArray[np.int64], values: Floats) -> list[str]:
+    """For rows that are drawn by household, and taken to be known exactly."""
+    if not imputations.are_households(groups, imputations.ranks_of(values)):
+        return []
+    return [
+        f"{table.path.name}: each household's rows have like values, as imputations would. If they are, the standard "
+        "errors are too small, since they leave out what the imputations disagree on: under [calibrate.data], give "
+        "as imputation the column that numbers them, or write imputation = true if they are in order."
+    ]
+
+
 def _check_ungrouped(
     table: Table, values: Floats, kept: NDArray[np.bool_], ids: list[int], household: int | None
 ) -> list[str]:
@@ -113,7 +132,7 @@ def _check_ungrouped(
     )
     if finding is None:
         return [f"{table.path.name}: {ungrouped}. Name a column that does, or remove it."] if ungrouped else []
-    remedy = f"If each is one household, write household = {finding[1]} under [calibrate.data]"
+    remedy = f"If each is one household, write household = {finding[1]} and imputation = true under [calibrate.data]"
     if ungrouped:
         raise SpecError(f"{table.path}: {ungrouped}, but {finding[0]}, as imputations would be. {remedy}.")
     return [f"{table.path.name}: {finding[0]}, as imputations would be. {remedy}: the standard errors are too small."]

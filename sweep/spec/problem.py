@@ -2,7 +2,8 @@
 
 import functools
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
@@ -89,6 +90,7 @@ class Calibration(Search):
     weights: str
     tolerance: float
     data_digest: str | None = None
+    data_files: Mapping[str, Path] = field(default_factory=dict)  # "data", and "replicates" if they are apart
 
     @property
     def measured(self) -> tuple[str, ...]:

@@ -1,75 +1,36 @@
-"""Targets from micro data, by the solver's own statistics, with their covariance by bootstrap."""
+"""Targets from micro data, with their covariance: by bootstrap or replicate weights, and across imputations."""
 
 import hashlib
-from collections.abc import Callable, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from solver.distributions.statistics import gini, lorenz
 from solver.parameters import Parameter
-from sweep.errors import SpecError, suggestion
+from sweep.errors import SpecError
 from sweep.progress import note, progress_bar
 from sweep.spec.observations import observations
 from sweep.spec.problem import Floats
+from sweep.spec.replicates import Replicates, read_replicates
+from sweep.spec.survey_moments import AGE_SETTINGS, SurveyMoment, age_settings, listed_moments, survey_moments
 from sweep.spec.tables import FILE_KEYS, TableFile
 
-_COLUMNS = ("wealth", "income", "consumption", "cash", "weight", "household")
+_DESIGN = ("weight", "household", "imputation")
+_COLUMNS = ("wealth", "income", "consumption", "cash", "age", *_DESIGN)
 _SETTINGS = {
     "bootstrap": Parameter(name="calibrate.data.bootstrap", annotation=int, default=1000, bounds={"ge": 50, "le": 1e5}),
     "seed": Parameter(name="calibrate.data.seed", annotation=int, default=0, bounds={"ge": 0}),
     "missing": Parameter(name="calibrate.data.missing", annotation=tuple[float, ...] | None, default=None),
     "totals": Parameter(name="calibrate.data.totals", annotation=bool | None, default=None),
 }
-KEYS = (*FILE_KEYS, "moments", *_COLUMNS, *_SETTINGS)
+KEYS = (*FILE_KEYS, "moments", "replicates", *_COLUMNS, *_SETTINGS, *AGE_SETTINGS)
 
 # Seconds, as measured on 11 million rows, for a row to be read, and for a row in one step of one resample.
 _TO_READ, _TO_RESAMPLE = 1.5e-5, 5e-8
 _WORTH_SAYING, _HOPELESS = 10.0, 4 * 3600.0
 _MOST_ROWS = 100_000_000
-
-
-class _Statistic(NamedTuple):
-    columns: tuple[str, ...]
-    of: Callable[..., Any]  # the columns, sorted by the first, and then the weights
-    in_levels: bool = False
-
-
-def _share_below(fraction: float) -> Callable[[Floats, Floats], float]:
-    return lambda values, weights: lorenz(values, weights, np.array([fraction]))[0]
-
-
-def _share_above(fraction: float) -> Callable[[Floats, Floats], float]:
-    return lambda values, weights: 1 - _share_below(fraction)(values, weights)
-
-
-def _mean(values: Any, weights: Floats) -> float:
-    return float(np.sum(values * weights) / weights.sum())
-
-
-def _median(values: Floats, weights: Floats) -> float:
-    below = np.cumsum(weights)
-    half = below[-1] / 2
-    return float(values[np.searchsorted(below, [half * (1 - 1e-12), half * (1 + 1e-12)])].mean())
-
-
-def _correlation(x: Floats, y: Floats, weights: Floats) -> float:
-    x, y = x - _mean(x, weights), y - _mean(y, weights)
-    return float(_mean(x * y, weights) / np.sqrt(_mean(x * x, weights) * _mean(y * y, weights)))
-
-
-_STATISTICS = {
-    **{f"{column}_gini": _Statistic((column,), gini) for column in ("wealth", "income", "consumption", "cash")},
-    **{f"top{top}_share": _Statistic(("wealth",), _share_above(1 - top / 100)) for top in (1, 5, 10)},
-    **{f"lorenz{bottom}": _Statistic(("wealth",), _share_below(bottom / 100)) for bottom in (20, 40, 60, 80)},
-    "share_in_debt": _Statistic(("wealth",), lambda values, weights: _mean(values < 0, weights)),
-    "wealth_income_correlation": _Statistic(("wealth", "income"), _correlation),
-    "median_wealth": _Statistic(("wealth",), _median, in_levels=True),
-    "mean_assets": _Statistic(("wealth",), _mean, in_levels=True),
-    "mean_consumption": _Statistic(("consumption",), _mean, in_levels=True),
-}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -78,72 +39,116 @@ class Survey:
     covariance: Floats
     resolved: dict[str, Any]
     digest: str  # of the numbers used, however the file spells them
+    files: dict[str, Path]
     notes: list[str]
 
 
 def read_survey(table: Mapping[str, Any], folder: Path) -> Survey:
     """`table` is a spec's `[calibrate.data]`, with no unknown keys."""
-    names = _moment_names(table)
+    moments = survey_moments(table)
+    _check_keys(table, moments)
     settings = {key: parameter.clean(table.get(key, parameter.default)) for key, parameter in _SETTINGS.items()}
     source = TableFile.of(table, "calibrate.data", folder, "survey.csv")
     path, wanted = source.path, {key: table[key] for key in _COLUMNS if key in table}
     positions = [column for column in wanted.values() if type(column) is int]
     rows = source.read(least_width=max([1, *positions]), most_rows=_MOST_ROWS)
-    is_slow = _weigh(path, rows.length, settings["bootstrap"], len(names))
-    columns, notes = observations(rows, wanted, settings["missing"], may_have_totals=settings["totals"] is not False)
-    digest = hashlib.sha256(b"".join(values.astype("<f8").tobytes() for values in columns.values())).hexdigest()[:16]
-    weights = columns.get("weight", np.ones_like(next(iter(columns.values()))))
-    weights = weights / weights.max()
-    statistics = [_bound(_STATISTICS[name], columns) for name in names]
-    units = columns["household"].astype(int) if "household" in columns else np.arange(len(weights))
-    rng, count = np.random.default_rng(settings["seed"]), units.max() + 1
-    with np.errstate(all="ignore"):
-        estimates = np.array([statistic(weights) for statistic in statistics])
-        _check_defined(path, names, estimates[None], "these data")
-        draws = np.empty((settings["bootstrap"], len(names)))
-        with progress_bar(len(draws), 0, is_slow, "resamples") as bar:
-            for draw in draws:
-                drawn = weights * np.bincount(rng.integers(count, size=count), minlength=count)[units]
-                draw[:] = [statistic(drawn) for statistic in statistics]
-                bar.update()
-    _check_defined(path, names, draws, "some bootstrap samples of these data")
-    # A moment that never varies, up to rounding, has no standard error.
-    varies = np.ptp(draws, axis=0) > 1e-12 * np.abs(estimates)
-    notes += [
-        f"{name} is {value:.6g} in the units of {path.name}, and is matched as it stands. The model's unit is usually "
-        "mean labour income per period: if the file's is another, divide its column by that, or target a share."
-        for name, value in zip(names, estimates, strict=True)
-        if _STATISTICS[name].in_levels
-    ]
-    resolved = source.resolved | {"moments": names}
+    is_slow = "replicates" not in table and _weigh(path, rows.length, settings["bootstrap"], len(moments))
+    columns, kept, notes = observations(rows, wanted, settings["missing"], settings["totals"] is not False)
+    digest = hashlib.sha256(b"".join(values.astype("<f8").tobytes() for values in columns.values()))
+    weights = columns.get("weight", np.ones(len(kept)))
+    weights, files = weights / weights.max(), {"data": path}
+    if "replicates" in table:
+        replicates = read_replicates(table["replicates"], folder, rows, kept, table.get("household"))
+        count, scale, resamples = len(replicates.weights), replicates.scale, _replicated(replicates)
+        for resample in _replicated(replicates):
+            digest.update(resample.astype("<f8").tobytes())
+        settings |= {"bootstrap": None, "seed": None, "replicates": replicates.resolved}
+        files |= {"replicates": replicates.file} if replicates.file else {}
+        notes.append(replicates.note)
+    else:
+        count, units = settings["bootstrap"], columns.get("household", np.arange(len(kept))).astype(int)
+        scale, resamples = 1 / (count - 1), _bootstrapped(weights, units, count, settings["seed"])
+    with progress_bar(count, 0, is_slow, "resamples") as bar:
+        estimates, covariance = _estimate(path, moments, columns, weights, resamples, scale, bar)
+    if levels := {name: x for name, x in zip(moments, estimates, strict=True) if moments[name].in_levels}:
+        name, value = next(iter(levels.items()))
+        notes.append(
+            f"{name} is {value:.6g} in the units of {path.name}, and is matched as it stands"
+            f"{f', as are {len(levels) - 1} more' * (len(levels) > 1)}. The model's unit is usually mean labour income "
+            'per period: if the file\'s is another, divide its column by that, or take a ratio with "over".'
+        )
+    resolved = source.resolved | {"moments": listed_moments(table)} | wanted | age_settings(table)
     return Survey(
-        moments=dict(zip(names, estimates.tolist(), strict=True)),
-        covariance=np.atleast_2d(np.cov(draws.T)) * np.outer(varies, varies),
-        resolved=resolved | wanted | {key: value for key, value in settings.items() if value is not None},
-        digest=digest,
+        moments=dict(zip(moments, estimates.tolist(), strict=True)),
+        covariance=covariance,
+        resolved=resolved | {key: value for key, value in settings.items() if value is not None},
+        digest=digest.hexdigest()[:16],
+        files=files,
         notes=notes,
     )
 
 
-def _moment_names(table: Mapping[str, Any]) -> list[str]:
-    given = table.get("moments")
-    if not isinstance(given, list | tuple) or not given or not all(isinstance(name, str) for name in given):
-        raise SpecError('calibrate.data.moments must list the targets to take, as in moments = ["wealth_gini"].')
-    names = list(dict.fromkeys(name.strip().lower() for name in given))
-    used = {"weight", "household"}
-    for name in names:
-        if name not in _STATISTICS:
-            raise SpecError(
-                f"calibrate.data.moments has {name}, which cannot be taken from data. "
-                f"{suggestion(name, _STATISTICS)} Or give its value under [calibrate.targets]."
-            )
-        for column in _STATISTICS[name].columns:
-            used.add(column)
-            if column not in table:
-                raise SpecError(f"calibrate.data.{column} is missing: {name} needs it. Give its name or position.")
-    if unused := [key for key in _COLUMNS if key in table and key not in used]:
+def _replicated(replicates: Replicates) -> Iterator[Floats]:
+    return (weights[replicates.rows] for weights in replicates.weights)
+
+
+def _bootstrapped(weights: Floats, units: np.ndarray, count: int, seed: int) -> Iterator[Floats]:
+    rng, size = np.random.default_rng(seed), units.max() + 1
+    return (weights * np.bincount(rng.integers(size, size=size), minlength=size)[units] for _ in range(count))
+
+
+def _estimate(
+    path: Path,
+    moments: Mapping[str, SurveyMoment],
+    columns: Mapping[str, Floats],
+    weights: Floats,
+    resamples: Iterator[Floats],
+    scale: float,
+    bar: Any,
+) -> tuple[Floats, Floats]:
+    """The moments and their covariance, by Rubin's rules.
+
+    Each of m imputations is a survey of its own. The estimate is the mean of theirs, and its covariance is the mean
+    of theirs, plus 1 + 1/m times the covariance between their estimates.
+    """
+    numbers = columns.get("imputation", np.zeros(len(weights)))
+    parts = [np.flatnonzero(numbers == number) for number in np.unique(numbers)]
+    bound = [
+        [m.bound({key: column[rows] for key, column in columns.items()}) for m in moments.values()] for rows in parts
+    ]
+
+    def in_each(given: Floats) -> list[list[float]]:
+        return [[of(share) for of in row] for share, row in zip((given[rows] for rows in parts), bound, strict=True)]
+
+    with np.errstate(all="ignore"):
+        estimates, drawn = np.array(in_each(weights)), []
+        _check_defined(path, moments, estimates, "these data")
+        for resample in resamples:
+            drawn.append(in_each(resample))
+            bar.update()
+    draws = np.array(drawn)  # (resample, imputation, moment)
+    _check_defined(path, moments, draws.reshape(-1, len(moments)), "some resamples of these data")
+    deviations = draws - draws.mean(axis=0)
+    covariance = scale * np.einsum("rij,rik->jk", deviations, deviations) / len(parts)
+    if len(parts) > 1:
+        covariance += (1 + 1 / len(parts)) * np.cov(estimates.T)
+    # A moment that never varies, up to rounding, has no standard error.
+    varies = np.ptp(draws, axis=(0, 1)) > 1e-12 * np.abs(estimates[0])
+    return estimates.mean(axis=0), covariance * np.outer(varies, varies)
+
+
+def _check_keys(table: Mapping[str, Any], moments: Mapping[str, SurveyMoment]) -> None:
+    used = {column: name for name, moment in moments.items() for column in moment.columns}
+    for column in (column for column in used if column not in table):
+        raise SpecError(f"calibrate.data.{column} is missing: {used[column]} needs it. Give its name or position.")
+    if unused := [key for key in _COLUMNS if key in table and key not in (*used, *_DESIGN)]:
         raise SpecError(f"calibrate.data.{unused[0]} is used by none of the moments. Remove it, or add one.")
-    return names
+    if "imputation" in table and "household" not in table:
+        raise SpecError("calibrate.data.household is missing: imputation needs the column that names each household.")
+    if "replicates" in table and "weight" not in table:
+        raise SpecError("calibrate.data.weight is missing: replicates stand in for the survey's own weight. Give it.")
+    if "replicates" in table and (idle := table.keys() & {"bootstrap", "seed"}):
+        raise SpecError(f"calibrate.data.{min(idle)} has no use beside replicates, which are the resamples. Remove it.")
 
 
 def _weigh(path: Path, rows: int, resamples: int, moments: int) -> bool:
@@ -159,15 +164,10 @@ def _weigh(path: Path, rows: int, resamples: int, moments: int) -> bool:
     return seconds > _WORTH_SAYING
 
 
-def _bound(statistic: _Statistic, columns: Mapping[str, Floats]) -> Callable[[Floats], float]:
-    """The statistic as a function of the weights alone, so that the bootstrap sorts only once."""
-    order = np.argsort(columns[statistic.columns[0]], kind="stable")
-    values = [columns[name][order] for name in statistic.columns]
-    return lambda weights: float(statistic.of(*values, weights[order]))
-
-
-def _check_defined(path: Path, names: list[str], values: Floats, where: str) -> None:
-    for name, column in zip(names, values.T, strict=True):
+def _check_defined(path: Path, moments: Mapping[str, SurveyMoment], values: Floats, where: str) -> None:
+    for (name, moment), column in zip(moments.items(), values.T, strict=True):
         if not np.isfinite(column).all():
             need = "both columns to vary" if name.endswith("correlation") else "a positive mean"
+            if ages := moment.top.ages:
+                need = f"enough households aged {ages[0]} to {ages[1] - 1}"
             raise SpecError(f"{path}: {name} has no value in {where}: it needs {need}. Check the column.")

@@ -35,7 +35,7 @@ def parse_calibration(
     resolved["targets"] = given = _targets(table.get("targets", {}), model)
     targets = {name: target["value"] for name, target in given.items() if "value" in target}
     covariance = np.diag([given[name].get("se", 0.0) ** 2 for name in targets])
-    notes, digest = _sources(table.get("targets")), None
+    notes, digest, files = _sources(table.get("targets")), None, {}
     if "data" in table:
         refuse_unknown(table["data"], "calibrate.data", survey.KEYS)
         data = survey.read_survey(table["data"], folder)
@@ -44,7 +44,7 @@ def parse_calibration(
         covariance = np.pad(covariance.reshape(len(targets), len(targets)), (0, len(data.moments)))
         covariance[len(targets) :, len(targets) :] = data.covariance
         targets |= data.moments
-        resolved["data"], digest = data.resolved, data.digest
+        resolved["data"], digest, files = data.resolved, data.digest, data.files
         notes += data.notes
     for name in given.keys() - targets.keys():
         raise SpecError(f"calibrate.targets.{name}.value is missing. Write {name} = {{ value = ..., se = ... }}.")
@@ -69,6 +69,7 @@ def parse_calibration(
         **chosen,
         resolved=chosen | resolved,
         data_digest=digest,
+        data_files=files,
         notes=tuple(notes),
     )
 

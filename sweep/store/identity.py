@@ -92,7 +92,8 @@ def differences(old: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:
     """Between two resolved specs, in words."""
     old, new = copy.deepcopy((old, new))
     for spec in (old, new):  # the numbers in a file matter, and not its name or how it writes them
-        for table in ((spec.get("calibrate") or {}).get("data", {}), spec.get("points", {})):
+        survey = (spec.get("calibrate") or {}).get("data", {})
+        for table in (survey, survey.get("replicates", {}), spec.get("points", {})):
             for key in (*FILE_KEYS, "missing", "totals"):
                 table.pop(key, None)
     return _differences(old, new, "")

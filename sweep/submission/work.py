@@ -4,11 +4,9 @@ import contextlib
 import dataclasses
 import json
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -17,12 +15,10 @@ from sweep.calibration.rounds import Request, Stage
 from sweep.calibration.running import search_layout, search_store
 from sweep.errors import SpecError
 from sweep.execution.connect import Venue
-from sweep.files.toml import read_toml
 from sweep.job import Job
 from sweep.runner import fill_store, layout_of
 from sweep.spec import Spec, SpecLike, load_spec
 from sweep.spec.catalog import ModelSource
-from sweep.spec.keys import canonical
 from sweep.spec.own_code import Code
 from sweep.spec.points import Columns
 from sweep.store import reading
@@ -40,7 +36,6 @@ class Work:
     spec: Spec
     store: Path
     retry_failed: bool
-    data_file: Path | None = None  # the survey that a calibration's targets come from
     donor: Donor | None = None
 
     @classmethod
@@ -51,7 +46,7 @@ class Work:
                 f"{spec.origin}: model is a class of this Python session, which a batch job cannot import. "
                 'Put it in a file, and write "module:Class".'
             )
-        return cls(spec, store, retry_failed, _data_file(given, spec))
+        return cls(spec, store, retry_failed)
 
     def reusing(self, old: Path) -> "Work":
         if self.is_search:
@@ -109,9 +104,10 @@ class Work:
     def save(self, record: Record) -> None:
         """With the spec, the model and the data as they are now, so that their files may be edited or removed."""
         spec = json.loads(self.layout.attrs["spec"])
-        if self.data_file is not None:
-            record.keep(name := f"data-{self.data_file.name}", self.data_file.read_bytes())
-            spec["calibrate"]["data"]["file"] = str(record.private / name)
+        for key, file in self.spec.calibration.data_files.items() if self.spec.calibration else ():
+            record.keep(name := f"{key}-{file.name}", file.read_bytes())
+            survey = spec["calibrate"]["data"]
+            survey.get(key, survey)["file"] = str(record.private / name)
         if (listing := self.spec.listing) and listing.file:
             record.keep(name := f"points-{listing.file.name}", listing.file.read_bytes())
             spec["points"]["file"] = str(record.private / name)
@@ -128,14 +124,3 @@ class Work:
         with contextlib.chdir(kept["folder"]) if Path(kept["folder"]).is_dir() else contextlib.nullcontext():
             spec = dataclasses.replace(load_spec(kept["spec"]), origin=kept["origin"])
         return cls(spec, record.store, kept["retry_failed"])
-
-
-def _data_file(given: SpecLike, spec: Spec) -> Path | None:
-    """From the spec as it was given: a store does not keep the user's folders."""
-    if spec.calibration is None or spec.calibration.data_digest is None:
-        return None
-    value: Any = given.resolved() if isinstance(given, Spec) else given
-    value = value if isinstance(value, Mapping) else read_toml(Path(value).expanduser())
-    for key in ("calibrate", "data", "file"):
-        value = {canonical(name): item for name, item in value.items()}[key]
-    return spec.folder / Path(value).expanduser()

@@ -95,7 +95,7 @@ def test_imputations_that_count_as_households_get_a_warning(load, frame, named):
 
 
 def test_grouped_imputations_have_the_error_of_their_families(load):
-    grouped = load(IMPUTED, household="id")
+    grouped = load(IMPUTED, household="id", imputation=True)
     assert np.sqrt(grouped.covariance) == pytest.approx(np.sqrt(load(FAMILIES).covariance), rel=0.05)
     assert len(grouped.notes) == 1 and "300 rows of 60 households" in grouped.notes[0]
 
