@@ -95,7 +95,7 @@ _ONLY_WITH = {
     "monte_carlo": tuple(moment.name for moment in DIAGNOSTICS if "sampling" in moment.name),
 }
 _NOT_OF_RATIOS = ("welfare", "incomplete_markets_cost", "value")
-_BY_AGE = (*(array.name for array in ARRAYS if array.dims == STATE), "assets", "income", "growth")
+_BY_AGE = (*(array.name for array in ARRAYS if array.dims == STATE), "cev", "assets", "income", "growth")
 
 
 class Outputs(tuple[Moment | Array, ...]):

@@ -12,7 +12,7 @@ import numpy as np
 
 from solver import contract
 from solver.bewley.changes import Changing
-from solver.bewley.overrides import left_out_of_paths
+from solver.bewley.overrides import left_out_of_paths, why_no_path
 from solver.bewley.stationary import Bewley, active_parts
 from solver.composition import taken_names
 from solver.continuous import fixed_chain_notes, is_continuous, solve_continuous
@@ -96,12 +96,7 @@ def check_inherited(model: Model) -> None:
                     f"is set, but {kind.__name__} replaces {name}(), which applies it. Override economy() instead.",
                 )
     if isinstance(model, Changing) and model.changes and (changed := left_out_of_paths(kind)):
-        name = f"reform_{next(iter(model.new_values))}" if model.new_values else "shock_variable"
-        raise InvalidParameter(
-            name,
-            f"is given, but {kind.__name__} has its own {changed[0]}, which the inherited paths would leave out. "
-            "Remove it and compare steady states, or build the path from solver.dynamics.",
-        )
+        raise InvalidParameter(model.first_change, f"is given, but {why_no_path(kind, changed[0])}")
 
 
 def _check_fields(model: Any) -> None:

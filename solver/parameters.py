@@ -64,6 +64,11 @@ class Parameter:
         return self.default is dataclasses.MISSING
 
     @property
+    def kinds(self) -> tuple[Any, ...]:
+        """The types that it may have, besides None."""
+        return tuple(kind for kind in _options(self.annotation) if kind is not types.NoneType)
+
+    @property
     def scalar(self) -> bool:
         return not any(typing.get_origin(kind) is tuple for kind in _options(self.annotation))
 
@@ -75,8 +80,7 @@ class Parameter:
     def valid(self) -> str:
         """The valid values, in words."""
         limits = " and ".join(f"{_BOUNDS[name]} {value:,.12g}" for name, value in self.bounds.items())
-        kinds = [kind for kind in _options(self.annotation) if kind is not types.NoneType]
-        return ", or ".join(_in_words(kind, limits) for kind in kinds)
+        return ", or ".join(_in_words(kind, limits) for kind in self.kinds)
 
     def clean(self, value: Any, *, bounded: bool = True) -> Any:
         """`value` as the declared type, or `InvalidParameter`."""

@@ -6,7 +6,7 @@ import inspect
 import math
 from collections.abc import Mapping, Sequence
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -49,6 +49,11 @@ class Aggregates(SimpleNamespace):
         """Those of the period before, which in a steady state are the same."""
         return self.__dict__.get("_previous", self)
 
+    @property
+    def next_r(self) -> float:
+        """The rate that what is saved in this period will earn in the next."""
+        return self.__dict__.get("_next_r", self.r)
+
 
 class Accounts:
     """Every household's budget for one period, in the model's units. Tables broadcast to (age, state, assets).
@@ -61,10 +66,13 @@ class Accounts:
     savings: Matrix
     mpc: Matrix  # and this only to `statistics`
 
-    def __init__(self, people: Population, assets: Matrix, hours: Any, r: float, w: float, limit: float) -> None:
+    def __init__(
+        self, people: Population, assets: Matrix, hours: Any, r: float, w: float, limit: float, transfer: float = 0.0
+    ) -> None:
         entries = vars(self)
         entries.update(people=people, age=people.age, state=people.state, productivity=people.productivity)
-        entries.update(assets=assets, hours=hours, limit=limit, transfers=0.0, taxes=0.0, fees=0.0, consumption_tax=0.0)
+        entries.update(assets=assets, hours=hours, limit=limit, transfers=transfer)
+        entries.update(taxes=0.0, fees=0.0, consumption_tax=0.0)
         self.capital_income, self.earnings = r * assets, w * people.productivity * hours
 
     if TYPE_CHECKING:
@@ -126,6 +134,11 @@ class Part:
         """The declarations of its own parameters, by name."""
         kind: type = cls
         return declared(kind)
+
+    @property
+    def previous(self) -> Self:
+        """This part at the parameters of the period before, which in a steady state are the same."""
+        return self if (values := vars(self).get("_previous")) is None else view(type(self), values)
 
     def check(self) -> None:
         """Raise `InvalidParameter` for values that are valid alone but not together."""

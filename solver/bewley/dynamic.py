@@ -1,86 +1,64 @@
-"""What the models with a market share beyond their steady state: how a reform or a shock is solved."""
+"""What the one-asset models share beyond their steady state: how a reform or a shock is solved, and their blocks."""
 
 import dataclasses
-import functools
-import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
-import numpy as np
-
 from solver.bewley.changes import Changing
-from solver.bewley.overrides import left_out_of_paths
+from solver.bewley.course import Course, nudge
+from solver.bewley.overrides import left_out_of_paths, why_no_path
 from solver.bewley.path_outputs import WELFARE
-from solver.contract import Array, LazyArrays, Moment, Solution, solve
-from solver.dynamics.blocks import Paths
-from solver.dynamics.earnings import Earnings
-from solver.dynamics.ends import Rest, at_rest, common_grid
+from solver.bewley.path_report import report
+from solver.bewley.stationary import active_parts
+from solver.composition import part_of
+from solver.contract import Array, Moment, Solution, solve
+from solver.dynamics.blocks import listed
+from solver.dynamics.demography import check_reachable
+from solver.dynamics.ends import grids
 from solver.dynamics.graph import Graph
+from solver.dynamics.groups import QUINTILES
 from solver.dynamics.households import CannotPay, HouseholdBlock
-from solver.dynamics.outcomes import GINIS
-from solver.dynamics.transition import Experiment, Transition, households_of, mean_gain, transition
-from solver.dynamics.welfare import share_above_zero
-from solver.equilibrium.economy import Economy
-from solver.equilibrium.level import MOST_REFINEMENTS
-from solver.equilibrium.moments import moments
-from solver.equilibrium.refine import Equilibrium
-from solver.errors import InvalidParameter, NoEquilibrium, NotConverged
-from solver.kernels.interpolation import interpolate_rows
-from solver.kernels.jit import Matrix, Vector
+from solver.dynamics.transition import Experiment, transition
+from solver.dynamics.welfare import same_tastes
+from solver.equilibrium.grid import Grid
+from solver.errors import BewleyError, InvalidParameter, NoEquilibrium, NotConverged
+from solver.parts.hours import Hours
+from solver.parts.mortality import Mortality
 
-_OTHER_TASTES = "beta changes, so utility before and after cannot be compared. Use the paths instead."
-_INDIFFERENT = 1e-9  # a consumption equivalent below this is rounding
+_OTHER_TASTES = (
+    "Tastes or the chances of dying change, so utility before and after cannot be compared. Use the paths instead."
+)
+# A household block has prices and the limit as its inputs, and not what sets them.
+_NOT_OF_HOUSEHOLDS = ("alpha", "delta", "tfp", "r", "w", "borrowing_limit", "sigma")
+_ALWAYS_INPUTS = ("tfp", "w", "borrowing_limit")  # of a graph, even at their defaults
+_ROOM = 2.0  # a block's grid reaches this many times as far as its steady state needs
 
 
 @dataclass(frozen=True, kw_only=True)
 class Dynamic(Changing):
-    """Households and a market that clears in every period. Subclasses give the market's blocks and outputs."""
+    """Subclasses list their paths in `dynamic_outputs`, and in `outputs` too."""
 
-    dynamic_outputs: ClassVar[tuple[Moment | Array, ...]] = ()
+    rate_agreed_ahead: ClassVar[bool] = False
+    holds_in_every_period: ClassVar[bool] = False  # a subclass's promise about its own `economy` and `limit_at`
 
-    def household_block(self) -> HouseholdBlock:
-        """The households at this model's steady state, before any reform, as a block for a `Graph`."""
-        self.refuse_variants("a household block")
-        kind: type = type(self)
-        if changed := left_out_of_paths(kind):
-            raise InvalidParameter(
-                changed[0],
-                f"is replaced in {kind.__name__}, but the inherited household block would leave that out. "
-                "Take the block from the built-in model, and add the change as a block of your own.",
-            )
-        model = self.at_rest_with()
-        equilibrium: Equilibrium = solve(model).state
-        rest = at_rest(equilibrium, common_grid(equilibrium, equilibrium, 0, 2.0))
-        return model.households(equilibrium.economy, rest, model.earnings(0.0))
+    def household_block(self, also: Sequence[str] = (), *, after_reform: bool = False) -> HouseholdBlock:
+        """The households at this model's steady state, before or `after_reform`, as a block for a `Graph`.
 
-    def graph(self) -> Graph:
-        """This economy around its steady state, before any reform."""
-        return self.at_rest_with().market(self.household_block())
+        Its inputs are prices, the parts' unknowns, the parameters that the model gives them, and those in `also`.
+        """
+        names = [name for name in self._given_numbers() if name not in _NOT_OF_HOUSEHOLDS]
+        course, grid = self._around_steady_state([*names, *listed(also)], after_reform)
+        return course.household_block(after_reform, grid)
 
-    def households(self, economy: Economy, rest: Rest, earnings: Earnings) -> HouseholdBlock:
-        raise NotImplementedError
-
-    def market(self, households: HouseholdBlock) -> Graph:
-        """The graph around `households`, with one unknown, in which their excess saving falls."""
-        raise NotImplementedError
-
-    def market_paths(self, series: Paths) -> dict[str, Vector]:
-        """The paths to report, without `_path`, from the graph's."""
-        raise NotImplementedError
-
-    @property
-    def stated_limit(self) -> float:
-        return math.inf if self.borrowing_limit == "natural" else self.borrowing_limit
-
-    def _applicable(self) -> tuple[Moment | Array, ...]:
-        absent = {output.name for output in self.dynamic_outputs}
-        if self.changes:
-            absent = {name for name in absent if name.startswith("final_") and not self.new_values}
-        return tuple(output for output in super()._applicable() if output.name not in absent)
+    def graph(self, also: Sequence[str] = (), *, after_reform: bool = False) -> Graph:
+        """This economy around its steady state. The parameters that it gives, and those in `also`, are exogenous."""
+        course, grid = self._around_steady_state([*self._given_numbers(), *listed(also)], after_reform)
+        return course.graph(after_reform, grid)
 
     def reports(self) -> tuple[Moment | Array, ...]:
         reported = super().reports()
-        if not self._changes_tastes:
+        if not self.changes or not self._changes_tastes():
             return reported
         return tuple(
             dataclasses.replace(out, undefined=_OTHER_TASTES) if isinstance(out, Moment) and out in WELFARE else out
@@ -88,7 +66,7 @@ class Dynamic(Changing):
         )
 
     def sizes(self) -> dict[str, int]:
-        return super().sizes() | ({"time": self.horizon} if self.changes else {})
+        return super().sizes() | ({"time": self.horizon, "quintile": QUINTILES} if self.changes else {})
 
     def tile_size(self) -> int:
         return 1 if self.changes else super().tile_size()
@@ -96,81 +74,126 @@ class Dynamic(Changing):
     def solve(self, start: Solution | None) -> Solution:
         if not self.changes:
             return super().solve(start)
-        before, after = self.at_rest_with(), self.at_rest_with(**self.new_values)
-        initial = solve(before, start)
-        final = initial if after == before else self._after_reform(after, initial)
-
-        def graphs(first: Rest, last: Rest) -> tuple[Graph, Graph]:
-            old = before.market(before.households(initial.state.economy, first, self.earnings(0.0)))
-            if not self.new_values:
-                return old, old
-            return old, after.market(after.households(final.state.economy, last, self.earnings(1.0)))
-
-        limits = tuple(end.moments["effective_borrowing_limit"] for end in (initial, final))
-        linear = self.shock_variable is not None and self.shock_method != "nonlinear"
+        initial, final = self._steady_states(start)
+        limits = initial.moments["effective_borrowing_limit"], final.moments["effective_borrowing_limit"]
+        stages = self.stages(limits) if self.reform or self.constant_tax else []
+        course = Course(
+            self, (initial.state, final.state), stages, [self.shock_variable] if self.shock_variable else []
+        )
+        self._check_course(course)
         experiment = Experiment(
             initial=initial.state,
             final=final.state,
-            graphs=graphs,
-            exogenous=lambda periods: self.parameter_paths(periods, (limits[0], limits[1])),
-            method="linear" if linear else "shooting" if self.reform_method == "shooting" else "nonlinear",
+            start=course.start,
+            end=course.end,
+            exogenous=course.exogenous,
+            method="linear" if self.is_linear else "shooting" if self.reform_method == "shooting" else "nonlinear",
             horizon=self.horizon,
             lasts=self.periods_of_change(),
-            welfare=not self._changes_tastes,
+            welfare=not self._changes_tastes(),
         )
         try:
-            return self._solution(initial, transition(experiment))
+            return report(self, initial, final, transition(experiment))
         except CannotPay as error:
-            remedy = "Phase the reform in over more periods, with phase_in" if self.new_values else "Shrink the shock"
+            remedy = "Phase the reform in over more periods, with phase_in" if self.reform else "Shrink the shock"
             raise NoEquilibrium(f"{error} {remedy}, or start from a tighter borrowing_limit.") from None
 
-    @property
-    def _changes_tastes(self) -> bool:
-        return self.shock_variable == "beta" or self.reform_beta not in (None, self.beta)
+    def _kind_of_path(self) -> tuple[bool, ...]:
+        return (True, bool(self.reform) or self.constant_tax, self.constant_tax) if self.changes else ()
 
-    def _after_reform(self, after: "Dynamic", initial: Solution) -> Solution:
+    def _applicable(self) -> tuple[Moment | Array, ...]:
+        outputs = super()._applicable()
+        dynamic = {output.name for output in self.dynamic_outputs}
+        if not self.changes:
+            return tuple(output for output in outputs if output.name not in dynamic)
+        lives, reported = part_of(self, Mortality), {output.name for output in outputs}
+        of_idle_parts = (
+            {out.name for out in self.outputs} - reported - {"debt_output"}
+            if self.constant_tax
+            else {out.name for out in self.outputs} - reported
+        )
+        absent = {form.format(name) for name in of_idle_parts for form in ("{}_path", "final_{}")}
+        absent |= {name for name in dynamic if name.startswith("final_") and not self._kind_of_path()[1]}
+        absent |= {name for name in dynamic if "_by_age" in name and not lives.lifespan}
+        absent |= (
+            set() if lives.lifespan or lives.death_rate or lives.population_growth else {"cev_by_cohort", "final_cev"}
+        )
+        absent |= set() if part_of(self, Hours).active() else {"hours_path"}
+        return tuple(output for output in outputs if output.name not in absent & dynamic)
+
+    def _steady_states(self, start: Solution | None) -> tuple[Solution, Solution]:
+        before, after = self.at_rest_with(), self.at_rest_with(**self.new_values)
+        initial = solve(before, start)
         try:
-            return solve(after, initial)
+            return initial, initial if after == before else solve(after, initial)
         except InvalidParameter as error:
-            raise InvalidParameter(f"reform_{next(iter(self.new_values))}", f"leads to a fault: {error}") from None
+            raise InvalidParameter(self.first_change, f"leads to a fault: {error}") from None
         except (NoEquilibrium, NotConverged) as error:
             raise type(error)(f"After the reform: {error}") from None
 
-    def _solution(self, initial: Solution, found: Transition) -> Solution:
-        """The moments at both ends are those on the path's own grid, so that a path less its moment is a response."""
-        path = found.path
-        first, last = households_of(path.start), households_of(path.end)
-        old, new = moments(first.rest.steady), moments(last.rest.steady)
-        values = {name: value if math.isnan(value) else old.get(name, value) for name, value in initial.moments.items()}
-        values |= {f"final_{name}": value for name, value in new.items()}
-        gain = np.full_like(first.rest.mass, math.nan) if found.gain is None else found.gain
-        in_favor = math.nan if found.gain is None else share_above_zero(gain - _INDIFFERENT, first.rest.mass)
-        values |= {
-            "cev_mean": math.nan if found.gain_unreliable else mean_gain(path, gain),
-            "cev_mean_error": found.gain_error,
-            "share_in_favor": in_favor,
-            "horizon_used": path.unknown.size,
-            "terminal_gap": path.gap,
-            "path_error": found.path_error,
-            "path_residual": float(np.abs(path.series[path.end.targets[0]]).max()),
-        }
-        paths = self.market_paths(path.series) | {name: found.ginis[name] for name in GINIS}
-        arrays = {name: functools.partial(initial.arrays.__getitem__, name) for name in initial.arrays}
-        for output in self.dynamic_outputs:
-            if output.name.endswith("_path"):
-                kept = np.array(paths[output.name.removesuffix("_path")][: self.horizon])
-                arrays[output.name] = functools.partial(np.asarray, kept)
-        arrays["cev"] = functools.partial(_on_reported_nodes, gain, first, initial)
-        pinned = dict(initial.pinned)
-        if "refinements" in pinned:
-            pinned["refinements"] = min(pinned["refinements"] + path.halvings, MOST_REFINEMENTS)
-        errors = {**initial.errors, **({} if found.gain is None else {"cev_mean": found.gain_error})}
-        return Solution(moments=values, arrays=LazyArrays(arrays), errors=errors, pinned=pinned, state=initial.state)
+    def _check_course(self, course: Course) -> None:
+        old, *others = course.economies()
+        if old.people.income_growth is not None and any(
+            new.people.preferences.aversion != old.people.preferences.aversion for new in others
+        ):
+            raise InvalidParameter(
+                self.first_change,
+                "changes risk aversion, which cannot go with permanent_sd: saving would not scale with permanent income.",
+            )
+        if self.how.start_distribution is None:
+            check_reachable(old.people.shares, course.ends[1].economy.people, self.first_change)
 
+    def _changes_tastes(self) -> bool:
+        if (known := vars(self).get("_other_tastes")) is None:
+            steps = [
+                {name: value} for name, new in self.reform.items() for value in (new if self._is_path(name) else [new])
+            ]
+            if self.shock_variable:
+                steps = [nudge(self.at_rest_with(), self.shock_variable)]
+            try:
+                old, *others = (
+                    self.in_one_period(self.new_values | values if values else {}).stationary_economy()
+                    for values in ({}, *steps)
+                )
+                known = not all(same_tastes(old, new) for new in others)
+            except BewleyError:  # `solve` says why
+                known = False
+            vars(self)["_other_tastes"] = known
+        return bool(known)
 
-def _on_reported_nodes(gain: Matrix, households: HouseholdBlock, initial: Solution) -> Matrix:
-    """`gain` at the nodes of the other arrays, so that `distribution` weights it."""
-    assets, budget = initial.arrays["assets"], households.rest.budget
-    nodes = (assets - assets[0]) / (budget.face_value * households.unit)
-    rows = interpolate_rows(households.rest.grid.nodes, gain.reshape(-1, gain.shape[-1]), nodes)
-    return rows.reshape(*gain.shape[:-1], nodes.size)
+    def _given_numbers(self) -> list[str]:
+        """The parameters that are numbers and not at their defaults, and can move without bringing in another part."""
+        before = self.at_rest_with()
+        parts, names = {type(part) for part in active_parts(before)}, []
+        for name, declared in self.parameters().items():
+            value = getattr(self, name)
+            if (
+                declared.table == "parameters"
+                and isinstance(value, float)
+                and (value != declared.default or name in _ALWAYS_INPUTS)
+            ):
+                if (moved := nudge(before, name)) and parts == {
+                    type(part) for part in active_parts(before.at_rest_with(**moved))
+                }:
+                    names.append(name)
+        return names
+
+    def _around_steady_state(self, inputs: Sequence[str], after_reform: bool) -> tuple[Course, Grid]:
+        kind: type = type(self)
+        if changed := left_out_of_paths(kind):
+            raise InvalidParameter(changed[0], f"is replaced, so there are no blocks: {why_no_path(kind, changed[0])}")
+        self.check_methods()
+        for name in inputs:
+            if (
+                name not in self._shockable
+                or not isinstance(getattr(self, name), float)
+                or not nudge(self.at_rest_with(), name)
+            ):
+                raise InvalidParameter("also", f"has {name}, which is no parameter that has a number and can move.")
+        if after_reform and not self.reform:
+            raise InvalidParameter("after_reform", "is true, but the model has no reform. Give a reform_ parameter.")
+        if self.constant_tax:
+            raise InvalidParameter("reform_budget", 'is "constant", so its steady state is known only with its path.')
+        initial, final = (end.state for end in self._steady_states(None))
+        course = Course(self, (initial, final), [self.new_values] if self.reform else [], dict.fromkeys(inputs))
+        return course, grids(initial, final, 0, _ROOM)[after_reform]

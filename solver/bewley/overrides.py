@@ -1,24 +1,25 @@
-"""What a user's subclass of a built-in model has replaced."""
+"""What a user's subclass of a built-in model has replaced, of the members that a path could not follow."""
 
 import functools
-import inspect
 from typing import Any
 
-from solver.part import is_built_in
-
-# A path goes through these too, so it follows a subclass that changes them. It would leave out any other change.
-_FOLLOWED_BY_PATHS = ("check", "notes", "reports", "sizes", "tile_size", "skill_chain", "grid_settings")
+_OF_STEADY_STATES = ("solve", "equilibrium", "stationary_economy")
+_PERHAPS_OF_STEADY_STATES = ("economy", "limit_at")  # they may assume that nothing changes, unless the class says not
 
 
 @functools.cache
 def left_out_of_paths(model: Any) -> list[str]:
-    """The replaced members that inherited reforms, shocks and household blocks would not see."""
-    if is_built_in(model):
-        return []
-    parent = next(base for base in model.__mro__ if is_built_in(base))
-    others = {*_FOLLOWED_BY_PATHS, "outputs", *model.parameters(), *parent.parameters()}
-    names = [name for name in dir(parent) if not name.startswith("_") and name not in others]
-    changed = [
-        name for name in names if inspect.getattr_static(model, name) is not inspect.getattr_static(parent, name)
-    ]
-    return [] if "market" in changed else changed
+    names = _OF_STEADY_STATES + (() if model.holds_in_every_period else _PERHAPS_OF_STEADY_STATES)
+    return [name for name in names if not getattr(model, name).__module__.startswith("solver.")]
+
+
+def why_no_path(model: type, name: str) -> str:
+    if name in _PERHAPS_OF_STEADY_STATES:
+        return (
+            f"{model.__name__} has its own {name}, which may be true only of steady states. If it is true of each "
+            "period at that period's rate and parameters, write holds_in_every_period = True in the class."
+        )
+    return (
+        f"{model.__name__} has its own {name}, which the inherited paths would leave out. Write the change as a "
+        "part, or build the path from solver.dynamics."
+    )

@@ -5,7 +5,7 @@ import functools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -48,6 +48,8 @@ _REPORTS: dict[tuple[Any, ...], Outputs] = {}
 @dataclass(frozen=True, kw_only=True)
 class Bewley(Composed):
     """Subclasses list their parts and give `economy`."""
+
+    _on_path: ClassVar[bool] = False  # true of a model that stands for one period, which need have no steady state
 
     def check(self) -> None:
         super().check()
@@ -111,10 +113,18 @@ class Bewley(Composed):
     def reports(self) -> tuple[Moment | Array, ...]:
         """For our own parts they depend only on which parameters are given, and on those that are words."""
         given = given_names(self)
-        key = (type(self), given, *(word for name in given if isinstance(word := getattr(self, name), str)))
+        key = (
+            type(self),
+            given,
+            self._kind_of_path(),
+            *(word for name in given if isinstance(word := getattr(self, name), str)),
+        )
         if key not in _REPORTS or _has_own_parts(type(self)):
             _REPORTS[key] = Outputs(self._applicable())
         return _REPORTS[key]
+
+    def _kind_of_path(self) -> tuple[bool, ...]:
+        return ()
 
     def _applicable(self) -> tuple[Moment | Array, ...]:
         return applicable(super().reports(), _choices(self))
@@ -152,7 +162,7 @@ class Bewley(Composed):
         skills, jobs = self.skill_chain(), self.job_chain()
         income = (skills.times(jobs) if skills and jobs else skills or jobs) or chain(np.ones(1), np.ones((1, 1)))
         riskless = income.is_riskless
-        if income.mean == 0 or (riskless and not any(map(_moves_wealth, active_parts(self)))):
+        if income.mean == 0 or (riskless and not self._on_path and not any(map(_moves_wealth, active_parts(self)))):
             raise InvalidParameter(
                 "income",
                 "has no risk, so the stationary distribution is not determined. Give income_rho and an income_sd "
@@ -195,7 +205,7 @@ class Bewley(Composed):
         economy = dataclasses.replace(
             economy, parts=parts, reported=self.outputs, method=self.method, distribution=distribution
         )
-        if low is None or high is None or economy.fixed_rate is not None:
+        if low is None or high is None or economy.fixed_rate is not None or self._on_path:
             return economy
         for name, r in (("r_min", low), ("r_max", high)):
             if not lowest_rate(economy) < r < highest_rate(economy):
@@ -229,8 +239,8 @@ class Bewley(Composed):
     @property
     def _solver_finds_limit(self) -> bool:
         """A subclass that may compute with the natural limit gets the number, if it has one before any tax."""
-        if not active_parts(self):
-            return False
+        if self._on_path or not active_parts(self):
+            return self._on_path
         own = any(not getattr(type(self), name).__module__.startswith("solver.") for name in ("economy", "limit_at"))
         return not own or self.lifespan is not None or part_of(self, Hours).active()
 

@@ -29,7 +29,7 @@ class Turnover(NamedTuple):
 class Moves(NamedTuple):
     """What a policy does to a distribution."""
 
-    nodes: Matrix  # (age, assets)
+    nodes: Matrix  # (age, assets): of the next period
     saved: Matrix
     transition: Matrix
     turnover: Turnover | None
@@ -80,7 +80,7 @@ def _generations(mass: Matrix, moves: Moves, importance: Vector, tolerance: floa
 
     def live(estates: Vector) -> None:
         mass[0] = turnover.births + np.outer(turnover.newborn, estates)
-        _grow_old(mass, below, weight, shares, moves.transition, turnover.staying, turnover.arriving)
+        _grow_old(mass, below, weight, shares, moves.transition, turnover.staying, turnover.arriving, mass)
 
     if (heirs := turnover.heirs) is None:
         live(np.zeros(importance.size))
@@ -98,8 +98,19 @@ def _generations(mass: Matrix, moves: Moves, importance: Vector, tolerance: floa
     return _PASS_NANOSECONDS * mass.size * passes / 2
 
 
+def next_distribution(mass: Matrix, moves: Moves, out: Matrix) -> None:
+    """One period on."""
+    if (turnover := moves.turnover) is None:
+        _save_and_draw(mass[0], moves.nodes[0], moves.saved[0], moves.keep_wealth, moves.transition, out[0])
+        return
+    out[0] = 0.0
+    draws = lotteries(np.roll(moves.nodes, -1, axis=0), moves.saved, moves.keep_wealth)
+    _grow_old(mass, *draws, moves.transition, turnover.staying, turnover.arriving, out)
+    out[0] += newborn_mass(mass, moves)
+
+
 def newborn_mass(mass: Matrix, moves: Moves) -> Matrix:
-    """(state, assets): those of a stationary `mass` who have just been born."""
+    """(state, assets): those who are born a period after `mass`."""
     turnover = moves.turnover
     assert turnover is not None
     if turnover.heirs is None:
@@ -107,14 +118,15 @@ def newborn_mass(mass: Matrix, moves: Moves) -> Matrix:
     return turnover.births + np.outer(turnover.newborn, _estates(mass, turnover.heirs, *_bequeathed(moves)))
 
 
+def as_estates(moves: Moves) -> tuple[Matrix, Matrix]:
+    """The nodes of the newborn, for each age, and each saving as they measure it."""
+    assert moves.turnover is not None
+    return np.tile(moves.nodes[0], (len(moves.saved), 1)), moves.saved + moves.turnover.to_birth[:, None, None]
+
+
 def _bequeathed(moves: Moves) -> tuple[Matrix, Matrix]:
     """Where each saving lands on the nodes of the newborn."""
-    assert moves.turnover is not None
-    first, estates = (
-        np.tile(moves.nodes[0], (len(moves.saved), 1)),
-        moves.saved + moves.turnover.to_birth[:, None, None],
-    )
-    below, _, shares = lotteries(first, estates, moves.keep_wealth)
+    below, _, shares = lotteries(*as_estates(moves), moves.keep_wealth)
     return below, shares
 
 
@@ -136,15 +148,30 @@ def lotteries(nodes: Matrix, saved: Matrix, keep_wealth: bool) -> tuple[Matrix, 
 
 @kernel
 def _grow_old(
-    mass: Matrix, below: Matrix, weight: Matrix, shares: Matrix, transition: Matrix, staying: Matrix, arriving: Matrix
+    mass: Matrix,
+    below: Matrix,
+    weight: Matrix,
+    shares: Matrix,
+    transition: Matrix,
+    staying: Matrix,
+    arriving: Matrix,
+    out: Matrix,
 ) -> None:
+    """The survivors of each age. If `out` is `mass` itself, that follows the first age through its life."""
     ages, states, _ = mass.shape
     flows = np.empty((states, states))
-    for age in range(ages - 1):
+    for age in range(max(ages - 1, 1)):
         for s in range(states):
             for t in range(states):
-                flows[s, t] = staying[age, s] * transition[s, t] * arriving[age + 1, t]
-        forward_step(mass[age], Lottery(below[age], weight[age], shares[age]), flows, mass[age + 1])
+                flows[s, t] = staying[age, s] * transition[s, t] * arriving[(age + 1) % ages, t]
+        forward_step(mass[age], Lottery(below[age], weight[age], shares[age]), flows, out[(age + 1) % ages])
+
+
+@kernel
+def _save_and_draw(
+    mass: Matrix, nodes: Vector, saved: Matrix, keep_wealth: bool, transition: Matrix, out: Matrix
+) -> None:
+    forward_step(mass, lottery(nodes, saved, keep_wealth), transition, out)
 
 
 @kernel

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.distributions.statistics import atoms_gini, gini, lorenz, median_and_share_below, merge_rows, subdivide
+from solver.distributions.statistics import gini, lorenz, median_and_share_below, merge_rows, subdivide
 from solver.kernels.jit import Matrix, Vector, kernel, summing_kernel
 
 _BOTTOMS, _TOPS = (20, 40, 60, 80), {"10": 0.1, "5": 0.05, "1": 0.01, "01": 0.001}
+_FEWEST_BINS, _MOST_BINS = 4096, 16384
 FRACTIONS = np.array([*(bottom / 100 for bottom in _BOTTOMS), *(1 - top for top in _TOPS.values())])
 _LORENZ, _TOP_SHARES = [f"lorenz{bottom}" for bottom in _BOTTOMS], [f"top{top}_share" for top in _TOPS]
 WEALTH_SHARES = ("wealth_gini", *_LORENZ, *_TOP_SHARES)
@@ -51,24 +52,31 @@ def euler_moments(gaps: Matrix, saves: np.ndarray, mass: Matrix) -> dict[str, fl
     }
 
 
-def histogram_gini(values: Matrix, mass: Matrix) -> float:
-    """The Gini of `values` that are smooth along each row."""
-    if not math.isnan(found := _rising_gini(values, mass)):
-        return found
-    fine_values, fine_mass = subdivide(values, mass)
-    return atoms_gini(fine_values.ravel(), fine_mass.ravel())
-
-
 @kernel
-def _rising_gini(values: Matrix, mass: Matrix) -> float:
-    """NaN unless every row rises."""
-    for s in range(values.shape[0]):
-        for i in range(values.shape[1] - 1):
-            if values[s, i + 1] < values[s, i]:
-                return math.nan
+def histogram_gini(values: Matrix, mass: Matrix) -> float:
+    """The Gini of `values` that are smooth along each row.
+
+    They are sorted into thousands of bins, narrowest at the lowest value. The inequality within those is about 1e-8.
+    """
     fine_values, fine_mass = subdivide(values, mass)
-    ordered, weights = merge_rows(fine_values, fine_mass)
-    return gini(ordered, weights)
+    points, weights = fine_values.ravel(), fine_mass.ravel()
+    bins, lowest, mean, total = min(max(points.size, _FEWEST_BINS), _MOST_BINS), np.inf, 0.0, 0.0
+    for i in range(points.size):
+        lowest, mean, total = min(lowest, points[i]), mean + weights[i] * points[i], total + weights[i]
+    middle = mean / total - lowest
+    if not (mean > 0 and middle > 0):
+        return 0.0 if mean > 0 else math.nan
+    heads, amounts = np.zeros(bins + 1), np.zeros(bins + 1)
+    for i in range(points.size):
+        above = points[i] - lowest
+        k = np.uint64(bins * above / (above + middle))
+        heads[k] += weights[i]
+        amounts[k] += weights[i] * above
+    below = spread = 0.0
+    for k in range(bins + 1):
+        spread += amounts[k] * (2 * below + heads[k] - total)
+        below += heads[k]
+    return spread / (total * mean)
 
 
 @kernel

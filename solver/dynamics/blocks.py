@@ -88,6 +88,7 @@ class Block:
     inputs: tuple[str, ...]
     outputs: tuple[str, ...]
     steady: Values = dataclasses.field(default_factory=dict)  # those of its variables that it fixes
+    reach: int | None = None  # if known, more than its longest lead or lag
 
     def __repr__(self) -> str:
         return f"<block {self.name}: {', '.join(self.inputs)} -> {', '.join(self.outputs)}>"
@@ -103,6 +104,10 @@ class Block:
         """This block, entering period 0 in the state of its counterpart in another steady state."""
         return self
 
+    def before(self) -> dict[str, float]:
+        """Those of its outputs in period -1 that are not the steady state's there."""
+        return {}
+
     def verify(self, paths: Paths) -> None:
         """Raise if `evaluate` gives numbers at `paths` only so that a search can pass through them."""
 
@@ -112,17 +117,22 @@ class Block:
         The Jacobians are constant along their diagonals, so the response to one impulse gives them all.
         """
         shape = next(iter(changes.values())).shape
-        resting = steady_paths(steady, self.inputs, 2 * shape[0] - 1)
+        reach = min(self.reach or shape[0], shape[0] - 1)
+        resting = steady_paths(steady, self.inputs, 2 * reach + 1)
         base = self.evaluate(resting)
         totals = {output: np.zeros(shape) for output in outputs}
         for name, change in changes.items():
-            # Upward differences, since b, the limit and others may rest at a lower bound.
             step = 1e-5 * (abs(steady[name]) if abs(steady[name]) > 1e-3 else 1e-2)
-            near, far = (self.evaluate(with_impulse(resting, name, shape[0] - 1, k * step)) for k in (1, 2))
+            step = self.direction(name) * step
+            near, far = (self.evaluate(with_impulse(resting, name, reach, k * step)) for k in (1, 2))
             for output, total in totals.items():
                 response = (4 * (near[output] - base[output]) - (far[output] - base[output])) / (2 * step)
-                _add_convolution(response, change, total)
+                _add_convolution(np.pad(response, shape[0] - 1 - reach), change, total)
         return totals
+
+    def direction(self, name: str) -> int:
+        """Of the step for a derivative: upward, since b, the limit and others may rest at a lower bound."""
+        return 1
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)

@@ -10,7 +10,7 @@ import numpy as np
 from solver.dynamics.blocks import Block, Paths, Series, Values, check_horizon, listed
 from solver.dynamics.determinacy import inverse_of
 from solver.dynamics.roots import quasi_newton, shoot
-from solver.errors import InvalidParameter, NoEquilibrium, NotConverged
+from solver.errors import BewleyError, InvalidParameter, NotConverged
 from solver.kernels.jit import Matrix, Vector
 
 _CLEARED = 1e-9
@@ -51,17 +51,36 @@ class Graph:
 
     def linear(self, paths: Mapping[str, Any]) -> dict[str, Vector]:
         """Every variable's path, to first order, when exogenous ones follow `paths`."""
-        given, horizon = self._checked(paths)
+        given, horizon = self._checked(paths, self)
         moved = self._first_order({name: (path - self.steady[name])[:, None] for name, path in given.items()})
         return {
             name: value + (moved[name][:, 0] if name in moved else np.zeros(horizon))
             for name, value in self.steady.items()
         }
 
-    def nonlinear(self, paths: Mapping[str, Any]) -> dict[str, Vector]:
-        """Every variable's path when exogenous ones follow `paths`, with each target within 1e-9 of zero."""
-        given, horizon = self._checked(paths)
-        return {name: np.array(path) for name, path in self.transition(self, given, horizon).items()}
+    def nonlinear(
+        self,
+        paths: Mapping[str, Any],
+        *,
+        start: "Graph | None" = None,
+        initial: Values | None = None,
+        horizon: int = 300,
+    ) -> dict[str, Vector]:
+        """Every variable's path when exogenous ones follow `paths`, with each target within 1e-9 of zero.
+
+        It ends at this steady state. It begins at that of `start`, a graph of the same blocks, and `initial`
+        replaces values of period -1. `horizon` is for when there are no `paths` to give the length.
+        """
+        check_horizon(horizon)
+        start = start or self
+        given, horizon = self._checked(paths, start) if paths or (start is self and not initial) else ({}, horizon)
+        if [(b.name, b.inputs, b.outputs) for b in start.blocks] != [
+            (b.name, b.inputs, b.outputs) for b in self.blocks
+        ]:
+            raise InvalidParameter("start", "must have the same blocks, with the same inputs and outputs.")
+        if unknown := (initial or {}).keys() - self.steady.keys():
+            raise InvalidParameter("initial", f"has {min(unknown)}, which no block uses.")
+        return {name: np.array(path) for name, path in self.transition(start, given, horizon, initial=initial).items()}
 
     def transition(
         self,
@@ -69,15 +88,20 @@ class Graph:
         given: Mapping[str, Vector],
         horizon: int,
         guess: Vector | None = None,
+        *,
         shoot_to: float | None = None,
+        initial: Values | None = None,
+        share_left: float = 0.0,
     ) -> dict[str, Series]:
         """The way here from the steady state of `start`, which has the same blocks.
 
         `guess` stacks the unknowns. With `shoot_to`, the search is by damped shooting, to that tolerance.
+        A rough answer will do if `share_left` is above 0: it is the share of the first miss that may remain.
         """
         blocks = [block.after(previous) for block, previous in zip(self.blocks, start.blocks, strict=True)]
+        before = {**start.steady, **{name: x for b in blocks for name, x in b.before().items()}, **(initial or {})}
         known = {
-            name: Series(given[name] if name in given else np.full(horizon, value), start.steady[name], value)
+            name: Series(given[name] if name in given else np.full(horizon, value), before[name], value)
             for name, value in self.steady.items()
             if name not in self._makers
         }
@@ -85,20 +109,20 @@ class Graph:
 
         def residual(stacked: Vector) -> Vector:
             paths.update(known)
-            moved = dict(zip(self.unknowns, stacked.reshape(-1, horizon), strict=True))
+            moved = dict(zip(self.unknowns, stacked.reshape(len(self.unknowns), horizon), strict=True))
             with np.errstate(all="ignore"):  # a search may stray where there are no numbers, and then turns back
                 for block in (None, *blocks):
                     for name, path in (block.evaluate(paths) if block else moved).items():
-                        paths[name] = Series(path, start.steady[name], self.steady[name])
+                        paths[name] = Series(path, before[name], self.steady[name])
             return np.concatenate([np.zeros(0), *(paths[name] for name in self.targets)])
 
         if guess is None:
             guess = np.repeat([self.steady[name] for name in self.unknowns], horizon)
         if shoot_to is not None:
-            shoot(residual, guess, shoot_to)
+            shoot(residual, guess, shoot_to, len(self.unknowns))
         else:
             try:
-                quasi_newton(residual, lambda error: self._solver(horizon)(error), guess, _CLEARED)
+                quasi_newton(residual, lambda error: self._solver(horizon)(error), guess, _CLEARED, share_left)
             except NotConverged as failure:
                 residual(guess)
                 raise _with_likely_cause(failure, blocks, paths) from None
@@ -179,7 +203,7 @@ class Graph:
             if name not in exogenous:
                 raise InvalidParameter(name, f"is not exogenous in this graph. Those that are: {', '.join(exogenous)}.")
 
-    def _checked(self, paths: Mapping[str, Any]) -> tuple[dict[str, Vector], int]:
+    def _checked(self, paths: Mapping[str, Any], start: "Graph") -> tuple[dict[str, Vector], int]:
         self._check_exogenous(paths)
         given = {name: np.asarray(path, float) for name, path in paths.items()}
         shapes = {path.shape for path in given.values()}
@@ -187,7 +211,8 @@ class Graph:
             raise InvalidParameter("paths", "must give at least one variable, each over the same two or more periods.")
         for name, path in given.items():
             moves = np.abs(path - self.steady[name])
-            if not np.isfinite(moves).all() or moves[-1] > 0.1 * moves.max() + 1e-12:
+            largest = max(moves.max(), abs(start.steady.get(name, path[-1]) - self.steady[name]))
+            if not np.isfinite(moves).all() or moves[-1] > 0.1 * largest + 1e-12:
                 raise InvalidParameter(
                     name,
                     f"must be finite and return to its steady value, {self.steady[name]:.6g}, but it ends at "
@@ -200,7 +225,7 @@ def _with_likely_cause(failure: NotConverged, blocks: Iterable[Block], guessed: 
     try:
         for block in blocks:
             block.verify(guessed)
-    except NoEquilibrium as cause:
+    except BewleyError as cause:
         return NotConverged(f"{failure} At the prices first tried, the trouble is this. {cause}")
     return failure
 

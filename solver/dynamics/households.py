@@ -1,72 +1,63 @@
-"""The household block: from paths of prices and risks to mean assets and consumption, and its Jacobians."""
+"""The household block: from paths of prices and parameters to the households' aggregates, and its Jacobians."""
 
 import dataclasses
 import functools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from solver.distributions.histogram import forward_step, lottery
-from solver.dynamics.blocks import Block, Paths, Values, check_horizon, listed, steady_paths, with_impulse
-from solver.dynamics.earnings import Earnings
-from solver.dynamics.ends import Rest
-from solver.dynamics.fake_news import expectations, sum_diagonals
-from solver.dynamics.steps import Conditions, backward_path, forward_path
-from solver.equilibrium.economy import Economy
-from solver.errors import InvalidParameter, NoEquilibrium
+from solver.dynamics.blocks import Block, Paths, Values, check_horizon, listed, steady_paths
+from solver.dynamics.jacobians import Jacobians
+from solver.dynamics.passes import Plan, forward, mean_tables, numbers, plan_at_rest, plans_from
+from solver.dynamics.timeline import Timeline
+from solver.equilibrium.steady import SteadyState
+from solver.errors import BewleyError, InvalidParameter, NoEquilibrium, NotConverged
 from solver.kernels.jit import Matrix, Vector
 
-_STEP = 1e-7  # of an input, in its natural unit
-_ROUNDING = 1e-12
+_STEP = 1e-6  # of an input, in its natural unit
 _NOBODY = 1e-9
-_NOTHING = 1e-10  # to consume, in mean incomes
+_MOST_CELLS = 150_000_000  # periods times types times ages times states times nodes: several GB
 
 
-class Plan(NamedTuple):
-    """One patience type's consumption in periods 0 .. T, one more than the paths have, and its discount factors."""
-
-    consumption: Matrix
-    beta: Vector
+class CannotPay(NoEquilibrium):
+    """Some households owe more than they can either repay or borrow again."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class HouseholdBlock(Block):
-    """c + a' = (1 + r) a + w y + transfer, a' >= -limit. A model's `household_block()` makes one.
+    """c + a' = (1 + r) a + w y + transfer, a' >= -limit, as the parts change it. `household_block()` makes one.
 
-    The outputs are mean `assets`, as chosen in each period, and mean `consumption`. `steady` has the
-    steady value of every input and output.
+    The outputs are mean `assets`, as chosen in each period, mean `consumption`, `labor` if hours are chosen, and the
+    means of the parts' flows. `steady` has the steady value of every input and output.
     """
 
-    economy: Economy
-    rest: Rest
-    earnings: Earnings
-    rate_agreed_ahead: bool  # r in period t is paid in t + 1, as on a bond
-    entering: Matrix  # the distribution in period 0
-    _jacobians: dict[tuple[str, str, int], Matrix] = dataclasses.field(default_factory=dict)
+    timeline: Timeline
+    _jacobians: dict[int, Jacobians] = dataclasses.field(default_factory=dict)
+    _last: dict[bytes, tuple[list[Plan], Matrix]] = dataclasses.field(default_factory=dict)
 
     @classmethod
-    def of(
-        cls, economy: Economy, rest: Rest, earnings: Earnings, tax_rate: float, rate_agreed_ahead: bool
-    ) -> "HouseholdBlock":
-        budget, unit, betas = rest.budget, economy.unit(rest.budget), economy.betas
-        inputs = {"r": budget.r, "w": budget.wage, "transfer": 0.0, "limit": budget.limit}
-        inputs |= {"beta": (betas[0] + betas[-1]) / 2, **earnings.steady}
-        inputs |= {"tax_rate": tax_rate} if earnings.taxed else {}
-        consumed = float(np.vdot(rest.mass, rest.consumption)) / len(betas)
-        outputs = {"assets": rest.mean * unit - budget.limit, "consumption": consumed * unit}
+    def of(cls, timeline: Timeline, alone: bool) -> "HouseholdBlock":
+        """Unless `alone`, it has all the outputs that the built-in markets need."""
+        rest, inputs = timeline.rest, timeline.steady
+        layout = rest.layout.on(rest.layout.nodes, rest.layout.kink)
+        layout.terms = timeline.periods(steady_paths(inputs, inputs, 1), 1, np.array([rest.people.growth_rate]))[0]
+        period = plan_at_rest(rest)._replace(layout=layout).followed_by(rest.mass, rest.grid)
+        outputs = {name: period.mean(table) for name, table in mean_tables(period).items()}
+        outputs |= {} if alone else numbers(period)
+        if both := inputs.keys() & outputs.keys():
+            raise InvalidParameter("parts", f"have both a parameter and a flow called {min(both)}. Rename the flow.")
         return cls(
-            name="households",
-            inputs=tuple(inputs),
-            outputs=tuple(outputs),
-            steady=inputs | outputs,
-            economy=economy,
-            rest=rest,
-            earnings=earnings,
-            rate_agreed_ahead=rate_agreed_ahead,
-            entering=rest.mass,
+            name="households", inputs=tuple(inputs), outputs=tuple(outputs), steady=inputs | outputs, timeline=timeline
         )
+
+    @property
+    def rest(self) -> SteadyState:
+        return self.timeline.rest
+
+    @property
+    def unit(self) -> float:
+        return self.rest.terms.unit
 
     def jacobian(self, inputs: Sequence[str], horizon: int = 300) -> dict[str, dict[str, Matrix]]:
         """J[output][input][t, s]: how an output in period t moves with an input in period s, known from period 0."""
@@ -75,12 +66,8 @@ class HouseholdBlock(Block):
         for name in names:
             if name not in self.inputs:
                 raise InvalidParameter(name, f"is not an input of the households, which has {', '.join(self.inputs)}.")
-        self._find_jacobians(self.outputs, names, horizon)
-        return {out: {name: self._jacobians[out, name, horizon].copy() for name in names} for out in self.outputs}
-
-    @functools.cached_property
-    def unit(self) -> float:
-        return self.economy.unit(self.rest.budget)
+        found = self._find_jacobians(self.outputs, names, horizon)
+        return {out: {name: found[out, name].copy() for name in names} for out in self.outputs}
 
     def at_rest(self, values: Values) -> dict[str, float]:
         for name in self.inputs:
@@ -93,141 +80,103 @@ class HouseholdBlock(Block):
         return {name: self.steady[name] for name in self.outputs}
 
     def after(self, previous: "HouseholdBlock") -> "HouseholdBlock":
-        return dataclasses.replace(self, entering=previous.rest.mass)
+        if previous.timeline.start is self.timeline.start:
+            return self
+        if previous.rest.mass.shape[:3] != self.rest.mass.shape[:3]:
+            raise InvalidParameter("start", "has households with other types, ages or states. They must be the same.")
+        if previous not in self._successors:
+            timeline = dataclasses.replace(self.timeline, start=previous.timeline.start)
+            self._successors[previous] = dataclasses.replace(self, timeline=timeline, _last={})
+        return self._successors[previous]
+
+    def before(self) -> dict[str, float]:
+        start = self.timeline.start
+        if start.other is None:
+            return {}
+        return {"assets": start.before.mean(mean_tables(start.before)["assets"]) + start.more_assets}
 
     def evaluate(self, paths: Paths) -> dict[str, Vector]:
-        conditions, nobody = self.conditions(paths), np.empty((0, *self.entering.shape[1:]))
-        totals = np.mean(
-            [
-                forward_path(mass, plan.consumption[:-1], conditions, self.rest.grid.nodes, nobody)
-                for mass, plan in zip(self.entering, self.plans(paths, conditions), strict=True)
-            ],
-            axis=0,
-        )
-        return {"assets": totals[0] * self.unit - paths["limit"], "consumption": totals[1] * self.unit}
+        try:
+            rows = [self._row(period) for period in self.periods(paths)]
+        except (BewleyError, ArithmeticError):  # a search may stray; `verify` gives the reason if it ends there
+            return {name: np.full(_length(paths), np.nan) for name in self.outputs}
+        return dict(zip(self.outputs, np.transpose(rows), strict=True))
 
     def verify(self, paths: Paths) -> None:
-        conditions = self.conditions(paths)
-        short = -conditions.spare.min(axis=1) * self.unit
-        cash = np.add.outer(conditions.spare[0], conditions.gross_return[0] * self.rest.grid.nodes)
-        share = float(self.entering[:, cash < 0].sum()) / len(self.entering)
-        if abs(share) > _NOBODY:
-            raise CannotPay(
-                f"In period 0, {abs(share):.2g} of households cannot meet the borrowing limit even by consuming "
-                f"nothing: the poorest fall short by {short[0]:.3g}."
-            )
-        if (short[1:] > 1e-9 * self.unit).any():
-            period = int(short[1:].argmax()) + 1
+        plans, mass = self.plans(paths)
+        short = [plan.layout.shortfall * self.unit for plan in plans]
+        if short[0] > 0:
+            first = plans[0].followed_by(mass, self.rest.grid)
+            if (share := abs(first.mean(plans[0].layout.cannot_pay(first.problems[0])))) > _NOBODY:
+                raise CannotPay(
+                    f"In period 0, {share:.2g} of households cannot meet the borrowing limit even by consuming "
+                    f"nothing: the poorest fall short by {short[0]:.3g}."
+                )
+        if max(short[1:]) > 0:
+            period = int(np.argmax(short[1:])) + 1
             raise CannotPay(f"In period {period}, households at the limit fall short of it by {short[period]:.3g}.")
 
-    def conditions(self, paths: Paths) -> Conditions:
-        """Periods 0 .. T, since the last period's limit and bond rate still bear on the next."""
-        periods, lag = paths["r"].size + 1, int(self.rate_agreed_ahead)
-        gross_return, limit = 1 + paths["r"].over(-lag, periods - lag), paths["limit"].over(-1, periods)
-        income, transitions = self.income(paths)
-        spare = (income + (limit[1:] - gross_return * limit[:-1])[:, None]) / self.unit
-        spare += paths["transfer"].over(0, periods)[:, None] / self.unit
-        spare[np.abs(spare) < _ROUNDING] = 0.0
-        return Conditions(gross_return, spare, transitions)
+    def plans(self, paths: Paths) -> tuple[list[Plan], Matrix]:
+        """For periods 0 .. T, since the last period's limit and bond rate still bear on the next; and who enters."""
+        key, count = (
+            b"".join(paths[name].over(-1, _length(paths) + 1).tobytes() for name in self.inputs),
+            _length(paths) + 1,
+        )
+        if key not in self._last:
+            self._last.clear()
+            if count * self.rest.mass.size > _MOST_CELLS:
+                raise NotConverged(
+                    f"A path of {count - 1:,} periods for {self.rest.mass.size:,} kinds of household would not fit "
+                    "in memory. Lower n_income or horizon, or raise tolerance."
+                )
+            self._last[key] = plans_from(self.timeline.start, self.timeline.periods(paths, count), self.rest)
+        return self._last[key]
 
-    def income(self, paths: Paths) -> tuple[Matrix, Matrix]:
-        """Labour income after tax, (period, income state), and the transitions between the states."""
-        periods = paths["r"].size + 1
-        levels, transitions = self.earnings.along(paths, periods)
-        if self.earnings.taxed:
-            levels = levels * (1 - np.outer(paths["tax_rate"].over(0, periods), self.earnings.taxpayers))
-        return levels * paths["w"].over(0, periods)[:, None], transitions
+    def periods(self, paths: Paths) -> Iterator[SteadyState]:
+        """Periods 0 .. T - 1, each with its households."""
+        plans, mass = self.plans(paths)
+        return forward(plans[:-1], mass, self.rest.grid)
 
-    def plans(self, paths: Paths, conditions: Conditions) -> Iterator[Plan]:
-        """Each patience type's in turn, as they take much memory."""
-        shift = paths["beta"].over(0, paths["beta"].size + 1) - self.steady["beta"]
-        next_return = np.append(conditions.gross_return[1:], 1 + self.steady["r"])
-        for beta, c_after in zip(self.economy.betas, self.rest.consumption, strict=True):
-            beta_R = (beta + shift) * next_return
-            c = backward_path(c_after, conditions, beta_R, self.rest.grid.nodes, self.economy.sigma)
-            yield Plan(c, beta + shift)
+    def forget(self) -> None:
+        """Free the last path's plans."""
+        for block in (self, *self._successors.values()):
+            block._last.clear()
 
     def derivative(self, steady: Values, changes: Mapping[str, Matrix], outputs: Iterable[str]) -> dict[str, Matrix]:
         horizon, outputs = len(next(iter(changes.values()))), list(outputs)
-        self._find_jacobians(outputs, list(changes), horizon)
+        found = self._find_jacobians(outputs, list(changes), horizon)
         return {
-            out: functools.reduce(np.add, (self._jacobians[out, name, horizon] @ changes[name] for name in changes))
-            for out in outputs
+            out: functools.reduce(np.add, (found[out, name] @ changes[name] for name in changes)) for out in outputs
         }
+
+    def direction(self, name: str) -> int:
+        return self.timeline.direction(name)
 
     def scale(self, name: str) -> float:
         """The size of a large change in an input."""
-        return {"w": self.steady["w"], "transfer": self.unit, "limit": self.unit}.get(name, 1.0)
+        if name in ("transfer", "limit", "borrowing_limit"):
+            return self.unit
+        return self.steady[name] if name in ("w", "tfp") else max(abs(self.steady[name]), 1.0)
 
-    def _find_jacobians(self, outputs: Sequence[str], inputs: Sequence[str], horizon: int) -> None:
-        """By fake news, with one backward pass for each input, from an impulse in the last period.
+    def _row(self, period: SteadyState) -> list[float]:
+        tables, known = mean_tables(period), numbers(period)
+        return [period.mean(tables[name]) if name in tables else known[name] for name in self.outputs]
 
-        A pass with no impulse is subtracted, which removes what error is left in the steady policy.
-        """
-        inputs = [name for name in inputs if any((out, name, horizon) not in self._jacobians for out in outputs)]
-        if not inputs:
-            return
-        for stale in [key for key in self._jacobians if key[2] != horizon]:
-            del self._jacobians[stale]
-        nodes, transition = self.rest.grid.nodes, self.economy.income.transition
-        resting = steady_paths(self.steady, self.inputs, horizon)
-        base = self.conditions(resting)
-        steps = {name: _STEP * self.scale(name) for name in inputs}
-        impulses = {name: with_impulse(resting, name, horizon - 1, steps[name]) for name in inputs}
-        faced = {name: self.conditions(paths) for name, paths in impulses.items()}
-        plans = {name: self._nudged_policies(impulses[name], faced[name], resting) for name in inputs}
-        # Column j is for the choice in period j, T - 1 - j periods before the impulse.
-        news = {(out, name): np.zeros((horizon, horizon + 1)) for out in outputs for name in inputs}
-        for c, mass, calm in zip(self.rest.consumption, self.rest.mass, self.plans(resting, base), strict=True):
-            savings = self.rest.cash - c
-            ahead = {
-                out: expectations(savings if out == "assets" else c, savings, mass, transition, nodes, horizon - 1)
-                for out in outputs
-            }
-            for name in inputs:
-                more_saved = next(plans[name])
-                np.subtract(calm.consumption, more_saved, out=more_saved)
-                more_cash = (faced[name].spare - base.spare)[-2:, :, None]
-                more_cash = more_cash + (faced[name].gross_return - base.gross_return)[-2:, None, None] * nodes
-                at_once = {"consumption": -(more_saved.reshape(horizon + 1, -1) @ mass.ravel())}
-                more_saved[-2:] += more_cash
-                choices = more_saved.reshape(horizon + 1, -1)
-                at_once["assets"] = choices @ mass.ravel()
-                for out, (expected, effect) in ahead.items():
-                    news[out, name][0] += at_once[out]
-                    news[out, name][1:] += effect.reshape(horizon - 1, mass.size) @ choices.T
-                    if len(faced[name].transitions) > 1:
-                        moved, change = np.empty_like(mass), faced[name].transitions[-2] - transition
-                        forward_step(mass, lottery(nodes, savings), change, moved)
-                        news[out, name][1:, -2] += expected.reshape(horizon - 1, mass.size) @ moved.ravel()
-        for (out, name), matrix in news.items():
-            matrix = matrix[:, ::-1] * (self.unit / (steps[name] * len(self.rest.mass)))
-            sum_diagonals(matrix)
-            direct = np.eye(horizon) if (out, name) == ("assets", "limit") else 0.0
-            self._jacobians[out, name, horizon] = matrix[:, 1:] - direct
+    def _find_jacobians(
+        self, outputs: Sequence[str], inputs: Sequence[str], horizon: int
+    ) -> dict[tuple[str, str], Matrix]:
+        if horizon not in self._jacobians:
+            self._jacobians.clear()
+            self._jacobians[horizon] = Jacobians(self.timeline, horizon)
+        self._jacobians[horizon].find(
+            outputs, {name: _STEP * self.scale(name) * self.direction(name) for name in inputs}
+        )
+        return self._jacobians[horizon].found
 
-    def _nudged_policies(self, paths: Paths, faced: Conditions, resting: Paths) -> Iterator[Matrix]:
-        """Each patience type's consumption under an impulse in the last period, made additive across impulses.
-
-        At the natural limit the poorest consume nothing, which is a kink. A price that takes a little from them and
-        a limit that gives it back must cancel, so the one response to a gift stands for both, with its sign.
-        """
-        base = self.conditions(resting)
-        starving = base.spare[-1] < _NOTHING
-        gift = (faced.spare - base.spare)[:, starving].min(axis=1) if starving.any() else np.zeros(1)
-        if not gift.any():
-            yield from (plan.consumption for plan in self.plans(paths, faced))
-            return
-        without = faced._replace(spare=faced.spare - np.outer(gift, starving))
-        given = base._replace(spare=np.vstack([base.spare[:-1], base.spare[-1] + _STEP * starving]))
-        for plan, helped, calm in zip(
-            self.plans(paths, without), self.plans(resting, given), self.plans(resting, base), strict=True
-        ):
-            response, c = (helped.consumption - calm.consumption) / _STEP, plan.consumption
-            c += gift[-1] * response
-            c[:-1] += gift[-2] * response[1:]
-            yield c
+    @functools.cached_property
+    def _successors(self) -> dict["HouseholdBlock", "HouseholdBlock"]:
+        return {}
 
 
-class CannotPay(NoEquilibrium):
-    """Some households owe more than they can either repay or borrow again."""
+def _length(paths: Paths) -> int:
+    return next(iter(paths.values())).size

@@ -1,63 +1,164 @@
-"""What a path does to households: inequality in each period, and who gains."""
+"""What a path does to households: the distribution in each period, and who gains."""
 
+import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from solver.distributions.statistics import gini
-from solver.distributions.summaries import histogram_gini, wealth_statistics
-from solver.dynamics.blocks import Paths
+from solver.distributions.stationary import newborn_mass, next_distribution
+from solver.distributions.summaries import WEALTH_SHARES, saved_above
+from solver.dynamics.blocks import Paths, Series, steady_paths
+from solver.dynamics.groups import Groups
 from solver.dynamics.households import HouseholdBlock
-from solver.dynamics.steps import forward_path
-from solver.dynamics.welfare import path_value, steady_value
+from solver.dynamics.welfare import Valuation
+from solver.equilibrium.cross_section import NOTHING, CrossSection
+from solver.equilibrium.diagnostics import check_satiation
+from solver.equilibrium.moments import inequality
+from solver.equilibrium.steady import SteadyState
+from solver.errors import NotConverged
 from solver.kernels.jit import Matrix, Vector
 
-_NOTHING = 1e-12  # consumption, in mean incomes
-GINIS = ("wealth_gini", "cash_gini", "consumption_gini", "income_gini")
+OTHER_GINIS = ("cash_gini", "income_gini", "consumption_gini")
+_TINY_SHOCK = 1e-6  # of the largest input's natural size
+_MOST_MISS = 0.02  # between two ways to a first-order response, as a share of it
+_UNLIKELY = 1e-12  # a share of households whose gain may be without bound and still not count
 
 
 class Outcomes(NamedTuple):
-    ginis: dict[str, Vector]
-    values: Matrix | None  # lifetime utility in period 0, as consumption in the model's units
+    paths: dict[str, Matrix]  # by the name of the array, without `_path`; the last row is the final steady state's
+    gain: Matrix | None  # the consumption equivalent at each state of period 0
+    cohorts: Vector | None  # that of the newborn in each period, and in the final steady state
+    long_run: float  # and of the newborn in the final steady state
     overflow: float  # the saving that the grid's top cuts off in a period, at most, in mean incomes
+    unrest: Vector  # the share of households who are not where the final steady state has them, in each period
 
 
-def outcomes(households: HouseholdBlock, paths: Paths, periods: int, values_after: Matrix | None) -> Outcomes:
-    """Ginis for the first `periods`; and, given `steady_values` to end on, lifetime utility."""
-    conditions, nodes, sigma = households.conditions(paths), households.rest.grid.nodes, households.economy.sigma
-    types = len(households.entering)
-    mass, consumption = (np.empty((types, periods, *households.entering.shape[1:])) for _ in range(2))
-    values, lost = np.empty_like(households.entering), 0.0
-    for k, (c, beta) in enumerate(households.plans(paths, conditions)):
-        lost = max(lost, forward_path(households.entering[k], c[:-1], conditions, nodes, mass[k])[2].max() / types)
-        consumption[k] = c[:periods]
-        if values_after is not None:
-            values[k] = path_value(values_after[k] / households.unit, c, conditions, beta, nodes, sigma)
-    limit, income = paths["limit"].over(-1, periods) / households.unit, households.income(paths)[0]
-    ginis, rank = np.empty((periods, len(GINIS))), income.argsort(axis=1)
-    for t in range(periods):
-        by_state = mass[:, t].sum(axis=0)
-        cash = np.add.outer(conditions.spare[t] - limit[t + 1], conditions.gross_return[t] * nodes)
-        ginis[t] = (
-            wealth_statistics(nodes[None] - limit[t], by_state.sum(axis=0)[None] / types, np.empty(0))[0],
-            histogram_gini(cash, by_state),
-            histogram_gini(consumption[:, t].reshape(-1, nodes.size), mass[:, t].reshape(-1, nodes.size)),
-            gini(income[t, rank[t]], by_state.sum(axis=1)[rank[t]]),
-        )
-    known = values * households.unit if values_after is not None else None
-    return Outcomes(dict(zip(GINIS, ginis.T.copy(), strict=True)), known, lost)
+class _Walk(NamedTuple):
+    paths: dict[str, Matrix]
+    now: Matrix | None
+    born: Vector
+    overflow: float
+    unrest: Vector
 
 
-def steady_values(households: HouseholdBlock) -> Matrix:
-    """Lifetime utility at rest, (patience type, income state, assets), as consumption in the model's units."""
-    economy, rest = households.economy, households.rest
-    problem = rest.cash, economy.income.transition, rest.grid.nodes
-    by_type = zip(rest.consumption, economy.betas, strict=True)
-    return np.array([steady_value(c, *problem, beta, economy.sigma) for c, beta in by_type]) * households.unit
+def outcomes(before: HouseholdBlock, after: HouseholdBlock, paths: Paths, periods: int, welfare: bool) -> Outcomes:
+    """The first `periods` of the distribution, on the way from one block's steady state to the other's."""
+    old = Valuation(before.rest) if welfare else None
+    new = old if before.rest is after.rest or old is None else Valuation(after.rest)
+    found = _walk(block := after.after(before), paths, periods, new)
+    if old is None or found.now is None:
+        return Outcomes(found.paths, None, None, math.nan, found.overflow, found.unrest)
+    gain, cohorts = _gains(old, found, old.at_rest, None)
+    if (first := old.felicities[0]).sigma >= 1:  # those at the limit who had something to consume, and have nothing
+        left = next(block.periods(paths)).within_period[0][..., 0]
+        gain[(old.section.consumption[..., 0] >= NOTHING) & (left < NOTHING) & (first.flow[..., 1] > 0), 0] = -1.0
+    assert new is not None
+    long_run = math.nan
+    if before.rest.people.has_births and after.rest.people.has_births:
+        long_run = float(old.equivalent(np.array(new.at_birth - old.at_birth), old.newborn))
+    return Outcomes(found.paths, gain, cohorts, long_run, found.overflow, found.unrest)
 
 
-def left_with_nothing(before: HouseholdBlock, after: HouseholdBlock, paths: Paths) -> NDArray[np.bool_]:
-    """The income states in which those at the limit had something to consume, and in period 0 have nothing."""
-    had = before.rest.cash[:, 0] >= _NOTHING
-    return had & (after.conditions(paths).spare[0] < _NOTHING)
+def first_order_outcomes(households: HouseholdBlock, paths: Paths, periods: int, welfare: bool) -> Outcomes:
+    """From a tiny multiple of the linear path."""
+    resting = steady_paths(households.steady, households.inputs, next(iter(paths.values())).size)
+    moves = {name: paths[name] - rest for name, rest in resting.items()}
+    largest = max(float(np.abs(move).max()) / households.scale(name) for name, move in moves.items())
+    share, valuation = _TINY_SHOCK / (largest or 1.0), Valuation(households.rest) if welfare else None
+    nudged = {name: Series(rest + share * moves[name], rest.initial, rest.final) for name, rest in resting.items()}
+    (calm, levels), (moved, totals) = (
+        (_walk(households, each, periods, valuation), households.evaluate(each)) for each in (resting, nudged)
+    )
+    found = {name: level + (moved.paths[name] - level) / share for name, level in calm.paths.items()}
+    _check_first_order(
+        households, moves, {name: (totals[name] - level) / share for name, level in levels.items()}, largest
+    )
+    if valuation is None or calm.now is None:
+        return Outcomes(found, None, None, math.nan, calm.overflow, np.ones(calm.unrest.size))
+    gain, cohorts = _gains(valuation, moved, calm.now, calm.born)
+    return Outcomes(found, gain / share, None if cohorts is None else cohorts / share, 0.0, calm.overflow, np.ones(calm.unrest.size))
+
+
+def heads_at_start(households: HouseholdBlock) -> Matrix:
+    """The distribution in period 0, with each household counted once."""
+    start = households.timeline.start
+    return CrossSection(start.before).heads if start.other is None else start.other
+
+
+def _check_first_order(
+    households: HouseholdBlock, moves: dict[str, Vector], found: dict[str, Vector], size: float
+) -> None:
+    """Raise unless the Jacobians give the responses that were `found` without them."""
+    changes = [{name: move[:, None]} for name, move in moves.items() if move.any()]
+    responses = [households.derivative(households.steady, change, found) for change in changes]
+    for name, response in found.items() if responses else ():
+        each = np.array([by_input[name][:, 0] for by_input in responses])
+        if not np.abs(each.sum(axis=0) - response).max() <= _MOST_MISS * max(
+            np.abs(each).max(), size * households.unit
+        ):
+            raise NotConverged(
+                f"The households' {name} has no one derivative here: it has a kink at the steady state, or is a flow "
+                'that depends on the mean of another. Use method = "nonlinear".'
+            )
+
+
+def _gains(old: Valuation, new: _Walk, now: Matrix, born: Vector | None) -> tuple[Matrix, Vector | None]:
+    assert new.now is not None
+    gain = old.equivalent(new.now - now)
+    gain[~np.isfinite(gain) & (np.abs(old.steady.mass) < _UNLIKELY)] = 0.0
+    if not old.steady.people.has_births or not new.born.size:
+        return gain, None
+    return gain, old.equivalent(new.born - (old.at_birth if born is None else born), old.newborn)
+
+
+def _walk(households: HouseholdBlock, paths: Paths, periods: int, valuation: Valuation | None) -> _Walk:
+    before, rest = households.timeline.start.before, households.rest
+    periods = min(periods, next(iter(paths.values())).size)
+    cohorts = periods * (before.people.has_births and rest.people.has_births)
+    lives = valuation and valuation.along(households.plans(paths)[0], cohorts)
+    rows, born, overflow, unrest = [], [], 0.0, []
+    newborn = CrossSection(before).newborn if cohorts else None
+    for t, (period, heads) in enumerate(_with_heads(households, paths, periods)):
+        if not period.economy.may_have_tail:
+            lost = saved_above(rest.grid.top, period.saved.ravel(), period.mass.ravel())
+            overflow = max(overflow, lost / len(period.mass))
+        unrest.append(np.abs(period.mass - rest.mass).sum() / len(rest.mass))
+        if t < periods:
+            check_satiation(period)
+            rows.append(_distribution(period, heads))
+        if lives and newborn is not None and t < cohorts:
+            born.append(np.vdot(newborn, lives.at_birth[t]) / newborn.sum())
+            newborn = np.array([newborn_mass(mass, period.moves(k)) for k, mass in enumerate(period.mass)])
+    rows += [_distribution(rest, CrossSection(rest).heads)] if periods else []
+    born += [valuation.at_birth] if valuation and cohorts else []
+    found = {name: np.array([row[name] for row in rows]) for name in (rows[0] if rows else ())}
+    return _Walk(found, lives.now if lives else None, np.array(born), overflow, np.array(unrest))
+
+
+def _with_heads(households: HouseholdBlock, paths: Paths, periods: int) -> Iterator[tuple[SteadyState, Matrix]]:
+    """Each period, and for the first `periods` its distribution with each household counted once."""
+    heads = heads_at_start(households)
+    for t, period in enumerate(households.periods(paths)):
+        if not period.people.in_levels or t >= periods:
+            yield period, period.mass
+            continue
+        yield period, heads
+        heads, earlier = np.empty_like(heads), heads
+        for k, moves in enumerate(map(period.moves, range(len(heads)))):
+            assert moves.turnover is not None
+            turnover = moves.turnover._replace(arriving=np.ones(period.people.shape))
+            next_distribution(earlier[k], moves._replace(turnover=turnover, keep_wealth=False), heads[k])
+
+
+def _distribution(period: SteadyState, heads: Matrix) -> dict[str, float | Vector]:
+    section, in_levels = CrossSection(period), period.people.in_levels
+    found: dict[str, float | Vector] = dict.fromkeys((*WEALTH_SHARES, *OTHER_GINIS), math.nan)
+    if not in_levels:
+        wealth, others = inequality(section)
+        found |= {name: others[name] for name in OTHER_GINIS}
+        found |= wealth.shares() if period.mean(section.assets[:, None]) > 1e-6 else {}
+    if section.chooses_hours:
+        found["hours"] = period.mean(section.hours, heads)
+    means = Groups(heads, section.assets, not in_levels).means(section.consumption * period.terms.unit, period.mass)
+    return found | {f"consumption_by_{name}": values for name, values in means.items()}

@@ -12,11 +12,12 @@ _Map = Callable[[Vector], Vector]
 _MEMORY = 25
 _STEPS = 40
 _SHORTEST_STAGE = 1 / 50
+_NUDGE = 1e-7
 _SHOTS = 30_000
 _REVIEW = 1000  # shots between checks that the rest can be enough
 
 
-def quasi_newton(residual: _Map, inverse: _Map, guess: Vector, tolerance: float) -> Vector:
+def quasi_newton(residual: _Map, inverse: _Map, guess: Vector, tolerance: float, share_left: float) -> Vector:
     """U <- U - H_U^-1 H(U) with the steady state's H_U, whose `inverse` is given, and Anderson's mixing.
 
     If that fails from `guess`, the first residual is taken away in stages, each solved from the last.
@@ -24,7 +25,7 @@ def quasi_newton(residual: _Map, inverse: _Map, guess: Vector, tolerance: float)
     first = residual(guess)
     if not np.isfinite(first).all():
         raise NotConverged("The first guess at the path gives no numbers.")
-    left, stage, error = 1.0, 1.0, first
+    left, stage, error, tolerance = 1.0, 1.0, first, max(tolerance, share_left * _size(first))
     while left > 0:
         aim = max(left - stage, 0.0)
         allowed = max(tolerance, 1e-3 * aim * _size(first))
@@ -64,15 +65,16 @@ def _descend(
     return None
 
 
-def shoot(residual: _Map, guess: Vector, tolerance: float) -> Vector:
-    """Damped shooting, with no Jacobian: U <- U + damping H(U), where H is excess saving and falls in U.
+def shoot(residual: _Map, guess: Vector, tolerance: float, unknowns: int) -> Vector:
+    """Damped shooting, with no Jacobian: each of the `unknowns` moves by a multiple of its own target.
 
-    The damping starts at what would undo a lasting error in U, and is halved whenever the errors grow.
+    The damping starts at what would undo a lasting error in the unknown, and is halved whenever the errors grow.
     """
-    nudge = 1e-6 * _size(guess)
-    nudged = residual(guess + nudge)
-    x, error = guess, residual(guess)
-    damping = nudge / _size(nudged - error)
+    damping, first = np.zeros((unknowns, guess.size // max(unknowns, 1))), residual(guess)
+    for k, lasting in enumerate(np.repeat(np.eye(unknowns), damping.shape[1], axis=1)):
+        response = (residual(guess + _NUDGE * lasting) - first)[lasting > 0]
+        damping[k] = -_NUDGE / response[np.abs(response).argmax()]
+    x, error, damping = guess, residual(guess), damping.ravel()
     best, least = (x, error), np.linalg.norm(error)
     reviewed = least
     for shot in range(1, _SHOTS + 1):

@@ -1,130 +1,172 @@
-"""Lifetime utility, as the sure and lasting consumption v that would give as much.
+"""Lifetime utility along a path, and the share of consumption that is worth as much as a change in it.
 
-v is nearly linear in assets and finite at zero consumption, where utility itself is neither, so it
-interpolates well. A consumption equivalent is a ratio of two such values, less 1.
+Each part of utility is carried as the constant flow that would give as much, as in `solver.households.vfi`.
 """
 
-import math
+import dataclasses
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from solver.dynamics.steps import Conditions, fill_cash, transition_at
-from solver.errors import NotConverged
-from solver.households.endogenous_grid import expect
-from solver.households.utility import utility
-from solver.kernels.anderson import accelerate, new_history
-from solver.kernels.interpolation import interpolate_rows
-from solver.kernels.jit import Matrix, Vector, kernel
-from solver.kernels.powers import SMALLEST, power
+from solver.caching import lazy
+from solver.dynamics.passes import Plan
+from solver.equilibrium.cross_section import CrossSection
+from solver.equilibrium.economy import Economy
+from solver.equilibrium.steady import SteadyState
+from solver.households.preferences import Felicity
+from solver.households.problem import Bellman
+from solver.kernels.jit import Matrix, Vector
 
 _NEAR_LOG = 1e-2  # closer to sigma = 1 than this, c^(1 - sigma) loses digits that u(c) keeps
-_MEMORY = 8
-_SWEEPS = 20_000
+_LEAST = 1e-9  # of a constant flow, in mean incomes: less would overflow as a power
+_PRECISION = 1e-12
 
 
-def steady_value(c: Matrix, cash: Matrix, transition: Matrix, grid: Vector, beta: float, sigma: float) -> Matrix:
-    """v, (income state, assets), under a lasting policy."""
-    for sweeps, accelerated in ((_SWEEPS // 10, True), (_SWEEPS + int(30 / (1 - beta)), False)):
-        v = c + 0.1
-        if _settles(v, c, cash, transition, grid, beta, sigma, sweeps, accelerated):
-            return v
-    raise NotConverged("Lifetime utility did not converge.")
+class Lives(NamedTuple):
+    """Lifetime utility, up to a constant."""
+
+    now: Matrix  # (patience type, age, state, assets), in period 0
+    at_birth: list[Matrix]  # (patience type, state, assets), in each period
 
 
-@kernel
-def path_value(v_after: Matrix, c: Matrix, conditions: Conditions, beta: Vector, grid: Vector, sigma: float) -> Matrix:
-    """v in period 0 under the policies `c`, given `v_after` in the period after their last."""
-    v, cash = v_after, np.empty(v_after.shape)
-    for t in range(c.shape[0] - 1, -1, -1):
-        fill_cash(conditions, t, grid, cash)
-        v = _value_step(v, c[t], cash, transition_at(conditions, t), grid, beta[t], sigma)
-    return v
+class Valuation:
+    """The utility of the households of one steady state, with which they also value a path that leads to it."""
+
+    def __init__(self, steady: SteadyState) -> None:
+        self.steady, self.section = steady, CrossSection(steady)
+        self.felicities = _felicities(self.section)
+        self._bellmans = [self._for_each_type(felicity, number == 0) for number, felicity in enumerate(self.felicities)]
+
+    @lazy
+    def at_rest(self) -> Matrix:
+        return self._utility(self._sure)
+
+    @lazy
+    def newborn(self) -> Matrix:
+        """(patience type, state, assets): the chances at birth."""
+        return self.section.newborn / self.section.newborn.sum()
+
+    @lazy
+    def at_birth(self) -> float:
+        return float(np.vdot(self.newborn, self.at_rest[:, 0]))
+
+    def along(self, plans: Sequence[Plan], cohorts: int) -> Lives:
+        """Of those alive in the first of `plans`, and of the newborn in each of the first `cohorts`."""
+        steady, sure, at_birth = self.steady, self._sure, []
+        needed = len(plans) if steady.people.ages == 1 else max(cohorts, 1) + steady.people.ages - 1
+        for t, plan in reversed(list(enumerate(plans[:needed]))):
+            section = CrossSection(plan.followed_by(steady.mass, steady.grid))
+            saved, later, sure = np.maximum(section.steady.saved, 0.0), sure, np.empty_like(sure)
+            for number, felicity in enumerate(_felicities(section)):
+                for k, problem in enumerate(plan.problems):
+                    estates = None if number or problem.estates is None else section.of_estates(problem.estates).flow
+                    terms = problem.people, plan.layout.later.terms.people, plan.layout.later.nodes, estates
+                    self._bellmans[number][k].earlier(
+                        later[number, k], felicity.flow[k], saved[k], *terms, sure[number, k]
+                    )
+            if t < cohorts:
+                at_birth.append(self._utility(sure, slice(1))[:, 0])
+        return Lives(self._utility(sure), at_birth[::-1])
+
+    def equivalent(self, change: Matrix, among: Matrix | None = None) -> Matrix:
+        """The share of this steady state's consumption, with hours and bequests as they are, that is worth `change`.
+
+        It is at each state; or for the newborn `among`, (patience type, state, assets), before they know theirs.
+        """
+        terms = self._of_consumption if among is None else [np.vdot(x[:, 0], among) for x in self._of_consumption]
+        preferences, sigma = self.steady.people.preferences, self.felicities[0].sigma
+        with np.errstate(all="ignore"):
+            if preferences.quadratic:  # utility rises by  g slope - g^2 squares / 2
+                slope, squares = terms
+                return np.nan_to_num(2 * change / (slope + np.sqrt(slope**2 - 2 * squares * change)), nan=np.inf)
+            ratio = change / terms[0]
+            log = ratio if sigma == 1 else np.log1p(np.maximum((1 - sigma) * ratio, -1.0)) / (1 - sigma)
+            return np.expm1(log / (1 - preferences.weight if preferences.labor == "cobb_douglas" else 1.0))
+
+    def keeps_weights(self, economies: Iterable[Economy]) -> bool:
+        """Whether the chances of moving between states of different patience stay as they are."""
+        own, futures = self.steady.people.chain.transition, [bellman.future for bellman in self._bellmans[0]]
+        return all(np.abs(f @ (e.people.chain.transition - own).T).max() < 1e-9 for e in economies for f in futures)
+
+    def _for_each_type(self, felicity: Felicity, with_bequest: bool) -> list[Bellman]:
+        return [
+            Bellman(
+                problem,
+                felicity.sigma,
+                self.section.of_estates(problem.estates).flow if with_bequest and problem.estates is not None else None,
+            )
+            for problem in self.steady.problems
+        ]
+
+    def _constant_flow(self, felicity: Felicity, bellmans: list[Bellman]) -> Matrix:
+        saved = np.maximum(self.steady.saved, 0.0)
+        return np.array([b.constant_equivalent(felicity.flow[k], saved[k], _PRECISION) for k, b in enumerate(bellmans)])
+
+    @lazy
+    def _sure(self) -> Matrix:
+        """(part of utility, patience type, age, state, assets)."""
+        return np.array([self._constant_flow(*each) for each in zip(self.felicities, self._bellmans, strict=True)])
+
+    def _utility(self, sure: Matrix, ages: slice = slice(None)) -> Matrix:
+        total = np.zeros(sure[0, :, ages].shape)
+        for felicity, bellmans, flow in zip(self.felicities, self._bellmans, sure[:, :, ages], strict=True):
+            flow, sigma = (np.maximum(flow, _LEAST) if felicity.sigma else flow) * felicity.scale, felicity.sigma
+            if abs(1 - sigma) >= _NEAR_LOG:
+                flow = flow ** (1 - sigma) / (1 - sigma)
+            else:
+                flow = np.log(flow) if sigma == 1 else np.expm1((1 - sigma) * np.log(flow)) / (1 - sigma)
+            total += felicity.weight * _periods_left(bellmans)[:, ages] * flow
+        return total
+
+    @lazy
+    def _of_consumption(self) -> list[Matrix]:
+        """The discounted sums of which the utility of scaling all consumption is a function."""
+        first, preferences = self.felicities[0], self.steady.people.preferences
+
+        def summed(felicity: Felicity, power: float) -> Matrix:
+            bellmans = self._for_each_type(felicity, False)
+            known = felicity is first and not self.steady.people.bequest_weight
+            flow = self._sure[0] if known else self._constant_flow(felicity, bellmans)
+            return _periods_left(bellmans) * (np.maximum(flow, _LEAST) * felicity.scale) ** power
+
+        if not preferences.quadratic:
+            return [summed(first, 1 - first.sigma)]
+        c = np.maximum(self.section.consumption, 0.0)
+        levels, squares = (summed(first._replace(flow=c**power), 1.0) for power in (1, 2))
+        return [preferences.bliss * levels - squares, squares]
 
 
-def share_above_zero(gain: Matrix, mass: Matrix) -> float:
-    """The mass with a positive `gain`. The first node is an atom; each other stands for those around it."""
+def same_tastes(old: Economy, new: Economy) -> bool:
+    """Whether utility is measured in the same way in both. With other chances of dying, it would need a value of life."""
+
+    def tastes(economy: Economy) -> tuple[object, ...]:
+        people = economy.people
+        preferences = dataclasses.replace(people.preferences, earnings_power=1.0)
+        tables = people.table(people.patience).tolist(), people.surviving.tolist()
+        return economy.betas, preferences, people.bequest_weight, people.bequest_shift, *tables
+
+    return tastes(old) == tastes(new)
+
+
+def share_above_zero(gain: Matrix) -> Matrix:
+    """At each node, the share with a positive `gain`. The first node is an atom; each other stands for those around it."""
     between = (gain[..., 1:] + gain[..., :-1]) / 2
     ends = between, np.concatenate([between[..., 1:], gain[..., -1:]], axis=-1)
     low, high = np.minimum(*ends), np.maximum(*ends)
     part = np.divide(high, high - low, out=(high > 0) * 1.0, where=(low < 0) & (high > 0))
-    part = np.concatenate([gain[..., :1] > 0, part], axis=-1)
-    return round(float(np.clip((part * mass).sum() / mass.sum(), 0.0, 1.0)), 9)
+    return np.concatenate([gain[..., :1] > 0, part], axis=-1)
 
 
-@kernel
-def _settles(
-    v: Matrix,
-    c: Matrix,
-    cash: Matrix,
-    transition: Matrix,
-    grid: Vector,
-    beta: float,
-    sigma: float,
-    sweeps: int,
-    accelerated: bool,
-) -> bool:
-    flat, weight = v.reshape(v.size), np.empty(v.size)
-    for i in range(flat.size):
-        weight[i] = 1 / flat[i]
-    history, step = new_history(v.size, _MEMORY), 0
-    for _ in range(sweeps):
-        image = _value_step(v, c, cash, transition, grid, beta, sigma).reshape(v.size)
-        unsettled = faults = 0
-        for i in range(flat.size):
-            unsettled += not abs(image[i] - flat[i]) * weight[i] < 1e-12
-        accelerate(history, step, flat, image, weight)
-        for i in range(flat.size):
-            faults += not flat[i] > 0.5 * image[i]
-        step = step + 1 if accelerated and faults == 0 else 0
-        if step == 0 or unsettled == 0:
-            for i in range(flat.size):
-                flat[i] = image[i]
-        if unsettled == 0:
-            return True
-    return False
+def _felicities(section: CrossSection) -> list[Felicity]:
+    """Nobody chooses to starve, so a first node with next to nothing stands for those just above it."""
+    felicities = section.felicities
+    if not section.people.preferences.quadratic:
+        flow = felicities[0].flow
+        flow[..., 0] = np.maximum(flow[..., 0], flow[..., 1] / 2)
+    return felicities
 
 
-@kernel
-def _value_step(
-    v_next: Matrix, c: Matrix, cash: Matrix, transition: Matrix, grid: Vector, beta: float, sigma: float
-) -> Matrix:
-    """u(v) = (1 - beta) u(c) + beta E u(v')."""
-    states, n = c.shape
-    v, next_utility, sure = np.empty((states, n)), np.empty((states, n)), np.empty((1, n))
-    now, later, chosen = np.empty(n), np.empty(n), np.empty(n)
-    for s in range(states):
-        _to_utility(v_next[s], sigma, next_utility[s])
-    for s in range(states):
-        expect(transition, s, next_utility, 1.0, later)
-        _from_utility(later, sigma, sure[0])
-        for i in range(n):
-            chosen[i] = max(cash[s, i] - c[s, i], 0.0)
-        _to_utility(interpolate_rows(grid, sure, chosen)[0], sigma, later)
-        for i in range(n):
-            chosen[i] = c[s, i]
-        # Nobody chooses to starve, so a first node with next to nothing stands for those just above it.
-        chosen[0] = max(chosen[0], chosen[1] / 2)
-        _to_utility(chosen, sigma, now)
-        for i in range(n):
-            now[i] = (1 - beta) * now[i] + beta * later[i]
-        _from_utility(now, sigma, v[s])
-    return v
-
-
-@kernel
-def _to_utility(c: Vector, sigma: float, out: Vector) -> None:
-    """Utility, up to a linear change that `_from_utility` undoes."""
-    if abs(1 - sigma) >= _NEAR_LOG:
-        power(c, 1 - sigma, out)
-        return
-    for i in range(c.size):
-        out[i] = utility(max(c[i], SMALLEST), sigma)
-
-
-@kernel
-def _from_utility(u: Vector, sigma: float, out: Vector) -> None:
-    if abs(1 - sigma) >= _NEAR_LOG:
-        power(u, 1 / (1 - sigma), out)
-        return
-    for i in range(u.size):
-        out[i] = math.exp(u[i] if sigma == 1 else math.log1p((1 - sigma) * u[i]) / (1 - sigma))
+def _periods_left(bellmans: list[Bellman]) -> Vector:
+    """(patience type, age, state, 1): this one and those to come, discounted."""
+    return 1 + np.array([bellman.future for bellman in bellmans])[..., None]

@@ -43,10 +43,10 @@ class CrossSection:
         """The right side of the budget: without the type, unless hours are chosen."""
         steady, price = self.steady, self.people.saving_price[..., None]
         if not self.terms.parts:
-            return steady.cash[0] - steady.layout.limits[0]
+            return steady.cash[0] - steady.layout.chosen_limits[0]
         if self.chooses_hours:
             return self.terms.consumption_price[..., None] * self.consumption + price * steady.savings
-        return price * (steady.cash[0] - steady.layout.limits[1:, None, None])
+        return price * (steady.cash[0] - steady.layout.chosen_limits[:, None, None])
 
     @property
     def mpc(self) -> Matrix:

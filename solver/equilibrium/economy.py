@@ -45,6 +45,7 @@ class Economy:
     parts: tuple[Part, ...] = ()
     reported: tuple[object, ...] = ()  # the model's outputs: a part's moment is left out unless it is one
     held: Mapping[str, float] = field(default_factory=dict)  # unknowns that are fixed for now
+    also_unknown: tuple[Unknown, ...] = ()  # those that the parts need only at other dates of a path
     method: str = "egm"
     distribution: str = "auto"
     work: WorkLimit = field(default_factory=WorkLimit, repr=False)
@@ -78,6 +79,8 @@ class Economy:
         found = tuple(unknown for part in self.parts for unknown in part.unknowns())
         if self.people.preferences.labor is not None and self._budget_needs_labor(found):
             found += (Unknown("labor_ratio", "labor_gap", 1.0, 1e-6, 1e6, "is the labour that households supply"),)
+        if self.also_unknown:
+            found = tuple({unknown.name: unknown for unknown in (*self.also_unknown, *found)}.values())
         return tuple(unknown for unknown in found if unknown.name not in self.held)
 
     @lazy

@@ -28,6 +28,32 @@ def debt_limits(terms: Terms) -> Vector:
     return limits
 
 
+def limits_before(previous: Terms, terms: Terms, later: Vector) -> Vector:
+    """On a path: the limits on entering a period, from those on entering the next, as `debt_limits` has them.
+
+    They are what the `previous` period's terms state, or what is sure to fit the next limit with nothing consumed.
+    """
+    if not terms.parts:
+        r, wage = terms.budget[:2]
+        repayable = ((wage * terms.people.income.lowest + terms.transfer) / terms.unit + later[1]) / (1 + r)
+        return np.array([min(previous.budget.limit / terms.unit, max(repayable, 0.0), HIGHEST_LIMIT)] * 2)
+    stated, before = stated_limits(previous), previous.people
+    if not stated.any():
+        return np.zeros(later.size)
+    limits, mortal = later, before.surviving.min(axis=1) < 1
+    for _ in range(50):
+        income, slope = ability_to_pay(terms, limits[:-1])
+        repayable = np.maximum(((income + later[1:, None]) / slope).min(axis=1), 0.0)
+        chosen = np.minimum(stated, np.roll(repayable, -1))
+        if before.has_heirs:
+            chosen = np.where(mortal, np.minimum(chosen, repayable[0]), chosen)
+        first = chosen[0] if before.ages == 1 else chosen[mortal].max() if before.has_heirs else 0.0
+        last, limits = limits, np.append(first, chosen)
+        if not terms.economy.has_own_budget or np.abs(limits - last).max() <= 1e-12 * limits.max():
+            break
+    return limits
+
+
 def stated_limits(terms: Terms) -> Vector:
     """On the debt chosen at each age. Whoever may die and cares for their estate leaves it above -bequest_shift."""
     people = terms.people

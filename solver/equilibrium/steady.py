@@ -1,6 +1,7 @@
 """The households' steady state on given terms, and what they then supply to the market."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +20,7 @@ from solver.kernels.jit import Matrix, Vector
 from solver.part import Aggregates
 
 _FAST_MIXING = 0.05  # no faster than this is counted on
+_NOISE_IN_HOURS = 1e-8  # what numerical derivatives of earnings may leave in them
 
 
 @dataclass(eq=False, slots=True)
@@ -52,7 +54,10 @@ class NoPlan(NoEquilibrium, NotConverged):
 
 
 class SteadyState:
-    """Policies and a distribution on `terms`. Amounts are in mean incomes, and assets are measured from the limit."""
+    """Policies and a distribution on `terms`. Amounts are in mean incomes, and assets are measured from the limit.
+
+    One period of a path is described in the same way, given its `layout` and `problems`.
+    """
 
     def __init__(
         self, terms: Terms, state: Iterate, layout: Layout | None = None, problems: list[Problem] | None = None
@@ -85,7 +90,7 @@ class SteadyState:
 
     @property
     def savings(self) -> Matrix:
-        return self.saved - self.layout.limits[1:, None, None]
+        return self.saved - self.layout.chosen_limits[:, None, None]
 
     @lazy
     def labor(self) -> float:
@@ -105,11 +110,18 @@ class SteadyState:
         While a search passes through rates at which households hold far too much, the means are of a population that
         does not, since some of it is moved to the limit. Estates and revenue then stay within bounds.
         """
-        terms, mass, (c, hours, _) = self.terms, self.mass, self.within_period
+        mass = self.mass
         if self.economy.fixed_rate is None and self.supply > self.demand > 0:
             kept = 2 / (self.supply / self.demand + self.demand / self.supply)
             mass = kept * mass
             mass[..., 0] += (1 - kept) * self.mass.sum(axis=-1)
+        v = self.flows(mass)[0]
+        self.terms.add_equations(v)
+        return v
+
+    def flows(self, mass: Matrix) -> tuple[Aggregates, dict[str, ArrayLike]]:
+        """The aggregates once households have chosen, and the parts' tables whose means they are."""
+        terms, (c, hours, _), tables = self.terms, self.within_period, {}
         h = terms.accounts(self.layout.held(), hours)
         vars(h).update(consumption=c * terms.unit, savings=self.savings * terms.unit)
         v = terms.aggregates(self.mean(self.people.productivity * hours, mass))
@@ -118,11 +130,8 @@ class SteadyState:
                 if name in vars(v):
                     raise InvalidParameter("parts", f"have two aggregates called {name}. Rename that of your flows.")
                 setattr(v, name, self.mean(table, mass))
-        for part in terms.parts:
-            part.equations(v)
-        if "labor_ratio" in terms.values:
-            v.labor_gap = v.labor_ratio - v.labor / (terms.typical_hours * self.people.labor)
-        return v
+                tables[name] = table
+        return v, tables
 
     @lazy
     def marginal(self) -> Vector:
@@ -185,25 +194,39 @@ def _problem(layout: Layout, state: Iterate, k: int) -> Problem:
 
 
 def _policy(layout: Layout, state: Iterate, k: int, tolerance: float) -> Problem:
-    """Solve for type k's spending, in place; with nonlinear earnings, around ever better hours."""
+    """Solve for type k's spending, in place."""
     economy, r, spending = layout.terms.economy, layout.terms.budget.r, state.spending[k]
-    problem, pace, last_miss = _problem(layout, state, k), 1.0, math.inf
+    problem = _problem(layout, state, k)
     if layout.terms.parts and len(spending) == 1:
         _check_bounded(problem, r)
-    for _ in range(200):
+
+    def solve(problem: Problem) -> None:
         economy.work.spend(best_policy(spending, problem, economy.method, tolerance), "consumption policy", r)
-        if state.hours is None:
+
+    if state.hours is not None:
+        return around_best_hours(layout, problem, solve, spending, state.hours[k], max(100 * tolerance, 1e-10))
+    solve(problem)
+    return problem
+
+
+def around_best_hours(
+    layout: Layout, problem: Problem, solve: Callable[[Problem], None], spending: Matrix, hours: Matrix, allowed: float
+) -> Problem:
+    """Where earnings are not linear in hours, make them so around ever better `hours`, and `solve` for `spending`."""
+    pace, last_miss = 1.0, math.inf
+    for _ in range(200):
+        solve(problem)
+        saved, chosen = problem.tables.cash - spending, problem.within_period(spending)[1]
+        miss = float((np.abs(chosen - hours) / (chosen + layout.terms.typical_hours)).max())
+        if miss < allowed or 0.9 * last_miss < miss < _NOISE_IN_HOURS:
             return problem
-        saved, hours = problem.tables.cash - spending, problem.within_period(spending)[1]
-        miss = float((np.abs(hours - state.hours[k]) / (hours + layout.terms.typical_hours)).max())
         pace, last_miss = max(pace / 2, 0.05) if miss > 0.9 * last_miss else pace, miss
-        if miss < max(100 * tolerance, 1e-8):
-            return problem
-        state.hours[k] += pace * (hours - state.hours[k])
-        spending[:] = layout.problem(problem.beta, state.hours[k]).tables.cash - saved
-        problem = _problem(layout, state, k)
+        hours += pace * (chosen - hours)
+        spending[:] = layout.problem(problem.beta, hours).tables.cash - saved
+        problem = layout.problem(problem.beta, hours, spending)
     raise NotConverged(
-        f"Hours did not settle at r = {r:.6g}. They may not if what an hour earns after tax jumps, or rises with hours."
+        f"Hours did not settle at r = {layout.terms.budget.r:.6g}. They may not if what an hour earns after tax "
+        "jumps, or rises with hours."
     )
 
 
@@ -222,7 +245,7 @@ def _check_bounded(problem: Problem, r: float) -> None:
 
 
 def _moves(layout: Layout, saved: Matrix, keep_wealth: bool) -> Moves:
-    return Moves(layout.nodes, saved, layout.terms.people.chain.transition, layout.turnover, keep_wealth)
+    return Moves(layout.later.nodes, saved, layout.terms.people.chain.transition, layout.turnover, keep_wealth)
 
 
 def _distribute(mass: Matrix, layout: Layout, saved: Matrix, grid: Grid, tolerance: float) -> float:

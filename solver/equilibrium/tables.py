@@ -20,10 +20,18 @@ _NEAREST_SNAP = 1 / 3  # of the first cell: a node nearer than this to the first
 
 
 class Layout:
-    """The nodes of each age, and the limits that they start from. A node sits at zero assets wherever many may."""
+    """The nodes of each age, and the limits that they start from. A node sits at zero assets wherever many may.
 
-    def __init__(self, terms: Terms, nodes: Vector, tilt: float) -> None:
-        self.terms, self.limits, self.tilt = terms, debt_limits(terms), tilt
+    On a path, `limits` are those on entering the period, and `later` is the next period's layout.
+    """
+
+    inherited = False  # whether debts were chosen before the news came, so that some may be beyond repaying
+
+    def __init__(
+        self, terms: Terms, nodes: Vector, tilt: float, limits: Vector | None = None, later: "Layout | None" = None
+    ) -> None:
+        self.terms, self.tilt, self._later = terms, tilt, later
+        self.limits = debt_limits(terms) if limits is None else limits
         self.nodes, self.kink = nodes[None], _no_kinks(terms.people.ages)
         self.has_kink = False
         self.shortfall = 0.0  # the most by which anyone at the limit cannot meet it, once a problem has been made
@@ -31,6 +39,15 @@ class Layout:
             self.nodes, self._jump = np.tile(nodes, (terms.people.ages, 1)), np.zeros(terms.people.shape)
             if self.limits[:-1].any():
                 self._snap_to_zero(nodes)
+
+    @property
+    def later(self) -> "Layout":
+        return self._later or self
+
+    @property
+    def chosen_limits(self) -> Vector:
+        """(age): on the debt that is chosen."""
+        return self.later.limits[1:]
 
     def on(self, nodes: Matrix, kink: NDArray[np.int64]) -> "Layout":
         other = object.__new__(Layout)
@@ -60,7 +77,8 @@ class Layout:
         worth = preferences.worth(terms.price)
         bequest, estates = _NO_BEQUEST, None
         if people.bequest_weight:
-            estates = np.roll(self.nodes, -1, axis=0) - self.limits[1:, None] + people.bequest_shift / terms.unit
+            estates = np.roll(self.later.nodes, -1, axis=0) - self.chosen_limits[:, None]
+            estates += people.bequest_shift / terms.unit
             weight = patience * (1 - people.surviving) * people.bequest_weight / worth
             bequest = weight[..., None] * preferences.marginal_utility(estates)[:, None]
         payoff = payoff * (worth * people.growth**-preferences.aversion)[..., None]
@@ -68,39 +86,52 @@ class Layout:
         convex = (payoff[..., 1:] > payoff[..., :-1] * (1 + 100 * _ROUNDING)).any()
         least, tastes = np.full(people.shape[1], 1e-3 * max(cash[0, :, 0].min(), 0.0)), None
         if not preferences.plain:
-            saver_wage = wage if spending is None else _of_savers(wage, cash - spending, self.nodes)
+            saver_wage = wage if spending is None else _of_savers(wage, cash - spending, self.later.nodes)
             tastes = preferences.tastes(terms.unit, terms.price, wage, saver_wage)
             least = -self._most_earned(wage[0].max(axis=1))
+        discount = patience * people.surviving / worth * self._change_of_tastes()
         tables = Tables(
-            *(self.nodes, cash, payoff, patience * people.surviving / worth, people.chain.transition, bequest),
+            *(self.nodes, cash, payoff, discount, people.chain.transition, bequest),
             *(self.kink, at_kink * (1 + self._jump), least, float(preferences.aversion), self.tilt if convex else 0.0),
         )
         return Problem(tables, tastes, people, beta, terms.price, estates)
 
     @lazy
     def turnover(self) -> Turnover | None:
-        people = self.terms.people
+        people, later = self.terms.people, self.later
         if not people.has_births:
             return None
-        heirs = people.dying if people.has_heirs else None
-        others = people.births - (float(np.vdot(people.shares, people.dying)) if people.has_heirs else 0.0)
-        draw, at_zero = lottery(self.nodes[0], self.limits[None, :1]), np.empty(self.nodes.shape[1])
+        heirs, born = people.dying if people.has_heirs else None, later.terms.people
+        others = born.births - (float(np.vdot(people.shares, people.dying)) if people.has_heirs else 0.0)
+        draw, at_zero = lottery(later.nodes[0], later.limits[None, :1]), np.empty(later.nodes.shape[1])
         save(np.array([others if others > 1e-14 else 0.0]), draw.below[0], draw.shares[0], at_zero)
-        births = np.outer(people.newborn, at_zero)
-        return Turnover(
-            people.staying, people.arriving, people.newborn, births, heirs, self.limits[0] - self.limits[1:]
-        )
+        births, to_birth = np.outer(born.newborn, at_zero), later.limits[0] - later.limits[1:]
+        return Turnover(people.staying, born.arriving, born.newborn, births, heirs, to_birth)
+
+    def cannot_pay(self, problem: Problem) -> NDArray[np.bool_]:
+        """(age, state, assets): who cannot meet the limit even by working all they can, and consuming nothing."""
+        earned = 0.0 if problem.tastes is None else self._most_earned(problem.tastes.wage)
+        return problem.tables.cash + earned < -_ROUNDING
+
+    def forget_budget(self) -> None:
+        """Free the tables that the patience types share."""
+        vars(self).pop("_made", None)
+
+    def _change_of_tastes(self) -> float:
+        if self._later is None:
+            return 1.0
+        now, later = self.terms.people.preferences, self._later.terms.people.preferences
+        return 1.0 if now is later else later.scale(self.terms.unit) / now.scale(self.terms.unit)
 
     def _linear_problem(self, beta: float) -> Problem:
         """With no parts, the tables have a closed form, and making them costs a tenth as much."""
-        people, r = self.terms.people, self.terms.budget.r
-        income = people.income
-        cash, discount, least = (
-            np.empty((1, (states := income.levels.size), self.nodes.size)),
-            np.empty((1, states)),
-            np.empty(states),
-        )
-        _linear_tables(income.levels, income.mean, r, self.limits[0], self.nodes, beta, cash, discount, least)
+        terms, later, people = self.terms, self._later or self, self.terms.people
+        income, r, limit = people.income, terms.budget.r, self.limits[0]
+        states, discounting = income.levels.size, beta * (1 + later.terms.budget.r) * self._change_of_tastes()
+        cash, discount, least = np.empty((1, states, self.nodes.size)), np.empty((1, states)), np.empty(states)
+        unearned = terms.transfer / terms.unit + (later.limits[1] - limit) - r * limit
+        numbers = terms.budget.wage / terms.unit, unearned, r, discounting, -np.inf if self.inherited else 0.0
+        self.shortfall = _linear_tables(income.levels, *numbers, self.nodes, cash, discount, least)
         ones, payoff = _ones(cash.shape)
         sigma = float(people.preferences.sigma)
         tables = Tables(
@@ -123,13 +154,13 @@ class Layout:
         resources, slope = terms.resources(held, float(not chosen) if hours is None else hours)
         if chosen:
             wage += terms.net_wage(held, np.zeros(1) if hours is None else hours) / (terms.unit * price)
-        np.add(resources / (terms.unit * price), self.limits[1:, None, None], out=cash)
+        np.add(resources / (terms.unit * price), self.chosen_limits[:, None, None], out=cash)
         np.divide(np.maximum(slope, _ROUNDING), price, out=payoff)
         if hours is not None:
             cash -= wage * hours**people.preferences.earnings_power
         spare = cash[..., 0] + self._most_earned(wage[..., 0])
         if spare.min() < _ROUNDING:  # at the natural limit it is 0; below that, a search may pass through
-            cash -= np.where(spare < _ROUNDING, spare, 0.0)[..., None]
+            cash -= np.where(np.abs(spare) < _ROUNDING if self.inherited else spare < _ROUNDING, spare, 0.0)[..., None]
             short = -spare.min(where=people.shares > 0, initial=0.0) - _ROUNDING * (1 + self.limits.max())
             self.shortfall = max(self.shortfall, short)
         return cash, payoff, wage
@@ -168,23 +199,26 @@ def _ones(shape: tuple[int, ...]) -> tuple[Matrix, Matrix]:
 @kernel
 def _linear_tables(
     levels: Vector,
-    mean: float,
+    wage: float,
+    unearned: float,
     r: float,
-    limit: float,
+    discounting: float,
+    floor: float,
     nodes: Matrix,
-    beta: float,
     cash: Matrix,
     discount: Matrix,
     least: Vector,
-) -> None:
+) -> float:
+    """Returns the shortfall. At the natural limit, rounding must not take cash below the `floor` of 0."""
     states, n, lowest = levels.size, nodes.shape[1], np.inf
     for s in range(states):
-        spare = max(levels[s] / mean - r * limit, 0.0)  # at the natural limit, rounding must not take it below 0
+        spare = wage * levels[s] + unearned
         lowest = min(lowest, spare)
         for i in range(n):
-            cash[0, s, i] = spare + (1 + r) * nodes[0, i]
+            cash[0, s, i] = max(spare, floor) + (1 + r) * nodes[0, i]
     for s in range(states):
-        discount[0, s], least[s] = beta * (1 + r), lowest
+        discount[0, s], least[s] = discounting, max(lowest, 0.0)
+    return max(-lowest - _ROUNDING, 0.0)
 
 
 def _of_savers(wage: Matrix, saved: Matrix, nodes: Matrix) -> Matrix:

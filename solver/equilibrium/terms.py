@@ -10,7 +10,7 @@ from solver.equilibrium.economy import Budget, Economy, budgeted
 from solver.errors import InvalidParameter
 from solver.households.tail import Rich
 from solver.kernels.jit import Matrix, Vector
-from solver.part import Accounts, Aggregates, is_built_in, view
+from solver.part import Accounts, Aggregates, Part, is_built_in, view
 
 _STEP = 1e-4  # of a derivative, relative to assets or hours. It is one-sided and of second order
 _FORTUNE = 1e12  # in mean incomes
@@ -21,6 +21,8 @@ JUST_IN_DEBT = -1e-300
 class Terms:
     """Tables broadcast to (age, state, assets)."""
 
+    transfer = 0.0  # to everyone, from a user's own blocks
+
     def __init__(self, economy: Economy, r: float, unknowns: Vector, budget: Budget | None = None) -> None:
         self.economy, self.people, self.unknowns = economy, economy.people, unknowns
         self.budget = economy.budget(r) if budget is None else budget
@@ -30,11 +32,7 @@ class Terms:
         if unknowns.size:
             self.values |= {each.name: value for each, value in zip(economy.unknowns, unknowns.tolist(), strict=True)}
         if self.values and any(name in vars(part) for name in self.values for part in self.parts):
-            theirs = {name for part in self.parts if not is_built_in(type(part)) for name in part.parameters()}
-            ours = {name: value for name, value in self.values.items() if name not in theirs}
-            self.parts = tuple(
-                view(type(part), vars(part) | (ours if is_built_in(type(part)) else self.values)) for part in self.parts
-            )
+            self.parts = parts_at(self.parts, self.values)
 
     @lazy
     def typical_hours(self) -> float:
@@ -48,11 +46,21 @@ class Terms:
         ratio = self.values.get("labor_ratio")
         return self.aggregates(None if ratio is None else ratio * self.typical_hours * self.people.labor)
 
+    def prices(self) -> Aggregates:
+        return Aggregates(r=self.budget.r, w=self.budget.wage, mean_income=self.unit, **self.values)
+
     def aggregates(self, labor: float | None) -> Aggregates:
-        v = Aggregates(r=self.budget.r, w=self.budget.wage, mean_income=self.unit, **self.values)
+        v = self.prices()
         if labor is not None:
             v.labor, v.output = labor, self.economy.prices(self.employing(labor)).get("output", v.w * labor)
         return v
+
+    def add_equations(self, v: Aggregates) -> None:
+        """Complete `v`, which has the means of the flows, with the unknowns' targets and the parts' moments."""
+        for part in self.parts:
+            part.equations(v)
+        if "labor_ratio" in self.values:
+            v.labor_gap = v.labor_ratio - v.labor / (self.typical_hours * self.people.labor)
 
     def employing(self, labor: float) -> Budget:
         """The budget with the demand for assets that goes with `labor`: firms keep capital per hour fixed."""
@@ -60,7 +68,7 @@ class Terms:
 
     def accounts(self, assets: Matrix, hours: Any) -> Accounts:
         r, wage, limit = self.budget[:3]
-        return budgeted(self.parts, Accounts(self.people, assets, hours, r, wage, limit), self.expected)
+        return budgeted(self.parts, Accounts(self.people, assets, hours, r, wage, limit, self.transfer), self.expected)
 
     def extra(self, assets: Matrix, hours: Any) -> Matrix:
         """Resources beyond (1 + r) `assets`. Apart from those they keep their digits, however rich the household."""
@@ -114,6 +122,13 @@ class Terms:
         if beta not in self._rich:
             self._rich[beta] = Rich(self.people, beta, self.return_on_fortunes, self.price)
         return self._rich[beta]
+
+
+def parts_at(parts: tuple[Part, ...], values: dict[str, Any]) -> tuple[Part, ...]:
+    """With `values` in place of their parameters. A name that a user's part declares is not ours."""
+    theirs = {name for part in parts if not is_built_in(type(part)) for name in part.parameters()}
+    ours = {name: value for name, value in values.items() if name not in theirs}
+    return tuple(view(type(part), vars(part) | (ours if is_built_in(type(part)) else values)) for part in parts)
 
 
 def _check_shapes(h: Accounts) -> None:

@@ -106,6 +106,11 @@ class Population:
         return self.births * self.descendants(self.staying, self.arriving)
 
     @lazy
+    def heads(self) -> Matrix:
+        """(age, state): the share of households in each."""
+        return self.births * self.descendants(self.staying, np.ones(self.shape)) if self.in_levels else self.shares
+
+    @lazy
     def labor(self) -> float:
         """Mean efficiency units, if everyone works one hour."""
         return self.mean(self.productivity)

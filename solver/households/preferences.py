@@ -37,6 +37,7 @@ class Preferences:
     curvature: float = 1.0
     time: float = math.inf
     earnings_power: float = 1.0  # net earnings are in proportion to hours to this power, or nearly so
+    mean_income: float = 1.0  # on a path, that of the period
 
     @property
     def plain(self) -> bool:
@@ -45,7 +46,7 @@ class Preferences:
 
     @property
     def bliss(self) -> float:
-        return 1 + 1 / self.sigma
+        return (1 + 1 / self.sigma) * self.mean_income
 
     @property
     def least_gap(self) -> float:
@@ -62,6 +63,12 @@ class Preferences:
     def worth(self, price: Matrix) -> Matrix:
         """The marginal utility of an asset where consumption costs `price`, over the kernels' index^-aversion."""
         return price ** (self.sigma - 1) if self.plain else 1 / price
+
+    def scale(self, unit: float) -> float:
+        """Marginal utility in the model's units over that in the kernels', which matters only if tastes change."""
+        if self.labor == "cobb_douglas":
+            return float((1 - self.weight) * self.time ** (self.weight * (1 - self.sigma)) * unit**-self.aversion)
+        return unit if self.quadratic else float(unit**-self.sigma)
 
     def marginal_utility(self, c: Matrix) -> Matrix:
         """Of a bequest, in the kernels' terms."""

@@ -88,6 +88,23 @@ class Bellman:
             v_next = vfi.bellman(flow, savings, self.continuation(v_next, age), self.future[age], self.sigma)
         return v_next
 
+    def earlier(
+        self,
+        v_next: Matrix,
+        flow: Matrix,
+        savings: Matrix,
+        people: Population,
+        later: Population,
+        nodes: Matrix,
+        estates: Matrix | None,
+        out: Matrix,
+    ) -> None:
+        """One step for every age at once, on a path: from `people` to those a period `later`, who are on `nodes`."""
+        weights = self.problem.discount, self.dying, self.future, people.chain.transition, later.growth
+        vfi.bellman_by_age(
+            v_next, flow, savings, *weights, self.estates if estates is None else estates, nodes, self.sigma, out
+        )
+
     def constant_equivalent(self, flow: Matrix, savings: Matrix, precision: float) -> Matrix:
         """The constant flow that is as good as `flow` from each (age, state, assets) on."""
         if len(flow) == 1:

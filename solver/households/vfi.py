@@ -93,6 +93,40 @@ def bellman(c: Matrix, savings: Matrix, later: Spline, futures: Vector, sigma: f
     return v
 
 
+@kernel
+def bellman_by_age(
+    v_next: Matrix,
+    c: Matrix,
+    savings: Matrix,
+    discount: Matrix,
+    dying: Matrix,
+    future: Matrix,
+    transition: Matrix,
+    growth: Matrix,
+    estates: Matrix,
+    nodes: Matrix,
+    sigma: float,
+    out: Matrix,
+) -> None:
+    """`bellman` at each age, from the next period's values. Arrays have the age first."""
+    ages, states, n = c.shape
+    weights, leaving = np.empty((states, states)), np.empty(states)
+    for age in range(ages):
+        following = (age + 1) % ages
+        for s in range(states):
+            total = future[age, s] if future[age, s] > 0 else 1.0
+            leaving[s] = dying[age, s] / total if future[age, s] > 0 else 1.0
+            for t in range(states):
+                weights[s, t] = discount[age, s] / total * transition[s, t] * (1 + future[following, t])
+        later = continuation(
+            v_next[following], weights, growth[following], leaving, estates[age], nodes[following], sigma
+        )
+        v = bellman(c[age], savings[age], later, future[age], sigma)
+        for s in range(states):
+            for i in range(n):
+                out[age, s, i] = v[s, i] if future[age, s] > 0 else c[age, s, i]
+
+
 @inner_kernel
 def _ascent(later: Spline, s: int, k: int, saving: float, cash: float, future: float, sigma: float) -> float:
     """Has the sign of the objective's slope in `saving`, and is nearly linear in it."""

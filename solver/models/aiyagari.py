@@ -3,7 +3,9 @@
 import dataclasses
 from dataclasses import dataclass
 
-from solver.bewley.capital_market import CapitalChanges, CapitalMarket
+from solver.bewley.changes import Changes
+from solver.bewley.dynamic import Dynamic
+from solver.bewley.path_outputs import DYNAMICS, INEQUALITY, finals, path
 from solver.composition import part_of
 from solver.contract import Moment
 from solver.equilibrium.economy import Budget, Economy
@@ -31,9 +33,20 @@ _BUDGET = (Credit, ReturnsInMarket, Estates, Government, RandomWalk)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Aiyagari(CapitalMarket, parts=(Firm, *_PEOPLE, *_BUDGET, Methods, Bracket, CapitalChanges)):
+class Aiyagari(Dynamic, parts=(Firm, *_PEOPLE, *_BUDGET, Methods, Bracket, Changes)):
     """Households own the capital: c + a' = (1 + r) a + w y, Y = tfp K^alpha L^(1 - alpha), K = E a, L = E y."""
 
+    dynamic_outputs = (
+        path("r", "the return paid in each period, on the capital chosen in the one before"),
+        path("w", "the wage in each period"),
+        path("capital", "the capital chosen in each period, and used in the next"),
+        path("labor", "labour in each period, in efficiency units"),
+        path("output", "output in each period"),
+        path("tax_rate", "the tax on workers that pays for each period's benefits"),
+        *finals("w", "capital", "labor", "output", "tax_rate"),
+        *INEQUALITY,
+        *DYNAMICS,
+    )
     outputs = (
         RATE,
         WAGE,
@@ -47,7 +60,7 @@ class Aiyagari(CapitalMarket, parts=(Firm, *_PEOPLE, *_BUDGET, Methods, Bracket,
         *HOUSEHOLDS,
         *DIAGNOSTICS,
         *ARRAYS,
-        *CapitalMarket.outputs,
+        *dynamic_outputs,
     )
 
     @property

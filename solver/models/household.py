@@ -3,7 +3,10 @@
 import math
 from dataclasses import dataclass
 
-from solver.bewley.stationary import Bewley, active_parts
+from solver.bewley.changes import Changes
+from solver.bewley.dynamic import Dynamic
+from solver.bewley.path_outputs import DYNAMICS, INEQUALITY, finals, path
+from solver.bewley.stationary import active_parts
 from solver.composition import changed, part_of
 from solver.equilibrium.economy import Budget, Economy
 from solver.errors import InvalidParameter, NoEquilibrium
@@ -28,10 +31,18 @@ _PARTS = (Prices, Income, Jobs, Ages, Mortality, Patience, Hours, Utility, Types
 
 
 @dataclass(frozen=True, kw_only=True)
-class Household(Bewley, parts=(*_PARTS, RandomWalkOrRatios, Methods)):
+class Household(Dynamic, parts=(*_PARTS, RandomWalkOrRatios, Methods, Changes)):
     """Saving at given prices: c + a' = (1 + r) a + w y, and the distribution that it leads to."""
 
-    outputs = (RATE, WAGE, EARNINGS, *WEALTH, *HOUSEHOLDS, *DIAGNOSTICS, *ARRAYS)
+    dynamic_outputs = (
+        path("r", "the return paid in each period, on the assets chosen in the one before"),
+        path("w", "the wage in each period"),
+        path("output", "mean earnings before tax in each period"),
+        *finals("w", "output"),
+        *INEQUALITY,
+        *DYNAMICS,
+    )
+    outputs = (RATE, WAGE, EARNINGS, *WEALTH, *HOUSEHOLDS, *DIAGNOSTICS, *ARRAYS, *dynamic_outputs)
 
     def check(self) -> None:
         super().check()
@@ -42,7 +53,7 @@ class Household(Bewley, parts=(*_PARTS, RandomWalkOrRatios, Methods)):
         return changed(self, r=r).stationary_economy()
 
     def economy(self) -> Economy:
-        income, plain = self.income_chain(), not active_parts(self)
+        income, plain = self.income_chain(), not active_parts(self) and not self._on_path
         if plain and (factor := self.betas[-1] * (1 + self.r)) >= 1 - 1e-14:
             raise NoEquilibrium(
                 f"beta (1 + r) is {factor:.6g}, so assets grow without bound and have no stationary distribution. "

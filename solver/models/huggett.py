@@ -4,13 +4,15 @@ import dataclasses
 import math
 from dataclasses import dataclass
 
-from solver.bewley.bond_market import BondMarket
 from solver.bewley.changes import Changes
+from solver.bewley.dynamic import Dynamic
+from solver.bewley.path_outputs import DYNAMICS, INEQUALITY, finals, path
 from solver.bewley.stationary import active_parts
 from solver.composition import part_of
-from solver.contract import Array, Moment
+from solver.contract import Array, Moment, Solution
+from solver.dynamics.determinacy import Explodes
 from solver.equilibrium.economy import Budget, Economy
-from solver.errors import InvalidParameter, NoEquilibrium
+from solver.errors import NoEquilibrium
 from solver.outputs import ARRAYS, DIAGNOSTICS, EARNINGS, HOUSEHOLDS, PARETO, RATE, WEALTH_SHARES
 from solver.part import is_built_in
 from solver.parts.ages import Ages
@@ -38,9 +40,18 @@ _UNDEFINED = {dataclasses.replace(moment, undefined=_NO_WEALTH): moment for mome
 
 
 @dataclass(frozen=True, kw_only=True)
-class Huggett(BondMarket, parts=(*_PEOPLE, *_BUDGET, Methods, Bracket, Changes)):
+class Huggett(Dynamic, parts=(*_PEOPLE, *_BUDGET, Methods, Bracket, Changes)):
     """Households lend to each other: c + q a' = a + y, with bonds in zero net supply."""
 
+    rate_agreed_ahead = True  # either bond repays at the rate agreed when it was sold, so news leaves old debts alone
+    dynamic_outputs = (
+        path("q", "the price in each period of a bond that pays 1 in the next"),
+        path("r", "the interest rate agreed in each period and paid in the next, 1/q - 1"),
+        path("output", "mean income in each period"),
+        *finals("q", "output"),
+        *INEQUALITY,
+        *DYNAMICS,
+    )
     outputs = (
         RATE,
         Moment("q", "the price of a bond that pays 1 next period, 1/(1 + r)"),
@@ -50,29 +61,40 @@ class Huggett(BondMarket, parts=(*_PEOPLE, *_BUDGET, Methods, Bracket, Changes))
         *HOUSEHOLDS,
         *DIAGNOSTICS,
         *ARRAYS,
-        *BondMarket.outputs,
+        *dynamic_outputs,
     )
 
     def _applicable(self) -> tuple[Moment | Array, ...]:
         reports = super()._applicable()
-        return tuple(_UNDEFINED.get(out, out) for out in reports) if _has_bonds(self) else reports  # type: ignore[arg-type]
+        if _has_bonds(self):
+            return tuple(_UNDEFINED.get(out, out) for out in reports)  # type: ignore[arg-type]
+        return reports if self.changes_bonds else tuple(out for out in reports if out not in INEQUALITY)
 
-    def refuse_variants(self, purpose: str) -> None:
-        super().refuse_variants(purpose)
-        if self.borrowing_limit == "discounted":
-            raise InvalidParameter("borrowing_limit", f'is "discounted", but {purpose} needs a number or "natural".')
+    @property
+    def changes_bonds(self) -> bool:
+        return bool({"bond_supply", "debt_output"} & {*self.reform, self.shock_variable})
+
+    def _kind_of_path(self) -> tuple[bool, ...]:
+        return (*super()._kind_of_path(), self.changes_bonds)
+
+    def solve(self, start: Solution | None) -> Solution:
+        try:
+            return super().solve(start)
+        except Explodes as error:
+            remedy = ' Debtors at the limit overreact to the interest that falls due: try bond = "discount".'
+            raise NoEquilibrium(f"{error}{remedy if self.bond == 'coupon' else ''}") from None
 
     def limit_at(self, r: float, lowest_income: float, face_value: float = 1.0) -> float:
         """The "discounted" limit is the lowest income for ever, discounted at beta in place of the bond's price."""
         if self.borrowing_limit != "discounted":
             return super().limit_at(r, lowest_income, face_value)
-        natural = lowest_income / r if r > 0 and not active_parts(self) else math.inf
+        natural = lowest_income / r if r > 0 and not self._solver_finds_limit else math.inf
         return min(lowest_income / (1 - self.betas[-1]) / face_value, natural)
 
     def economy(self) -> Economy:
         income, bonds = self.income_chain(), part_of(self, Bonds)
         no_income = isinstance(self.borrowing_limit, str) and income.lowest == 0 and not active_parts(self)
-        if (self.borrowing_limit == 0 or no_income) and not _has_bonds(self):
+        if (self.borrowing_limit == 0 or no_income) and not _has_bonds(self) and not self._on_path:
             why = (
                 "borrowing_limit is 0"
                 if self.borrowing_limit == 0

@@ -15,8 +15,8 @@ from solver.parts.hours import chooses_hours
 class Benefits(Part):
     """Taxed benefits are b times what a worker of the same skill earns in mean hours, and workers pay for them.
 
-    With fixed hours the tax is in the income chain already. Chosen hours need the unemployed to stay at home.
-    Either way, benefits bear the other taxes on earnings.
+    With fixed hours the tax of a steady state is in the income chain already, and the part is idle. Chosen hours need
+    the unemployed to stay at home, and on a path their number moves. Benefits bear the other taxes on earnings.
     """
 
     benefit: Literal["untaxed", "taxed"] = parameter(
@@ -49,9 +49,20 @@ class Benefits(Part):
         people.productivity = people.productivity * _employed(people) / (1 - self.tax_rate)
 
     def income(self, h: Accounts, v: Aggregates) -> None:
-        skill = h.people.table(h.productivity).reshape(h.people.ages, -1, 2, _others(h.people))[:, :, ::-1]
-        h.earnings *= 1 - self.tax_rate
-        h.earnings += self.b * v.w * v.labor / h.people.labor * skill.reshape(h.people.ages, -1, 1)
+        h.earnings *= 1 - (v.tax_rate if hasattr(v, "tax_rate") else self._balancing_tax(h.people))
+        h.earnings += self.b * v.w * v.labor / h.people.labor * _idle_skill(h.people)[..., None]
+
+    def flows(self, h: Accounts, v: Aggregates) -> dict[str, float]:
+        return {} if hasattr(v, "tax_rate") else {"tax_rate": h.shared(self._balancing_tax(h.people))}
+
+    def _balancing_tax(self, people: Population) -> float:
+        return self.b * float(np.vdot(people.shares, _idle_skill(people))) / people.labor
+
+
+def _idle_skill(people: Population) -> Matrix:
+    """(age, state): what those out of work would earn in it, and 0 for the others."""
+    by_job = people.table(people.productivity).reshape(people.ages, -1, 2, _others(people))
+    return by_job[:, :, ::-1].reshape(people.shape)
 
 
 def _others(people: Population) -> int:

@@ -35,13 +35,13 @@ class Bonds(Part):
         h.transfers -= h.shared(self._tax(v))
 
     def bonds(self, v: Aggregates) -> float:
-        return self.bond_supply / self.face_value(v.r)
+        return self.bond_supply / self.face_value(v.next_r)
 
     def equations(self, v: Aggregates) -> None:
         v.bond_tax = self._tax(v)
 
     def _tax(self, v: Aggregates) -> float:
-        return (v.r - self.population_growth) * self.bonds(v)
+        return (1 + v.r) * self.previous.bonds(v.previous) - (1 + self.population_growth) * self.bonds(v)
 
 
 class BondCredit(Credit):

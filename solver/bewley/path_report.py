@@ -1,0 +1,95 @@
+"""From a solved path to the model's `Solution`."""
+
+import functools
+import math
+
+import numpy as np
+
+from solver.bewley.changes import Changing
+from solver.contract import Array, LazyArrays, Solution
+from solver.dynamics.groups import Groups
+from solver.dynamics.households import HouseholdBlock
+from solver.dynamics.markets import EXCESS
+from solver.dynamics.outcomes import heads_at_start
+from solver.dynamics.timeline import DEBT_DUE
+from solver.dynamics.transition import INDIFFERENT, Transition, households_of
+from solver.dynamics.welfare import share_above_zero
+from solver.equilibrium.level import MOST_REFINEMENTS
+from solver.equilibrium.moments import moments
+from solver.kernels.interpolation import interpolate_rows
+from solver.kernels.jit import Matrix
+
+
+def report(model: Changing, initial: Solution, final: Solution, found: Transition) -> Solution:
+    """The moments at both ends are those on the path's own grid, so that a path less its moment is a response."""
+    path = found.path
+    first, last = households_of(path.start), households_of(path.end)
+    old = moments(first.rest)
+    new = old if last.rest is first.rest else moments(last.rest)
+    values = {name: value if math.isnan(value) else old.get(name, value) for name, value in initial.moments.items()}
+    values |= {
+        f"final_{name}": value if math.isnan(value) else new.get(name, value) for name, value in final.moments.items()
+    }
+    values |= found.gains | {
+        "cev_mean": math.nan if found.gain_unreliable else found.gains["cev_mean"],
+        "cev_mean_error": found.errors["cev_mean"],
+        "horizon_used": max(path.lead.size, model.horizon),
+        "terminal_gap": path.gap,
+        "path_error": found.path_error,
+        "path_residual": float(np.abs(path.series[EXCESS]).max()) if EXCESS in path.series else 0.0,
+    }
+    if DEBT_DUE in path.series:
+        values["final_debt_output"] = path.series[DEBT_DUE].final
+    errors = {**initial.errors, **{f"final_{name}": error for name, error in final.errors.items()}, **found.errors}
+    declared = {output.name: output for output in model.reports()}
+    made = _paths(found, values) | _gains(found, first)
+    arrays = {name: functools.partial(initial.arrays.__getitem__, name) for name in initial.arrays}
+    for output in (declared[out.name] for out in model.dynamic_outputs if out.name in declared):
+        if isinstance(output, Array) and output.name != "cev":
+            shape = [model.sizes()[dim] for dim in output.dims]
+            kept = made[output.name].take(np.arange(shape[0]), axis=0, mode="clip") if output.name in made else np.full(shape, math.nan)
+            arrays[output.name] = functools.partial(np.asarray, kept)
+    arrays["cev"] = functools.partial(_on_reported_nodes, found.outcomes.gain, first, initial)
+    pinned = dict(initial.pinned)
+    if "refinements" in pinned:
+        pinned["refinements"] = min(pinned["refinements"] + path.halvings, MOST_REFINEMENTS)
+    return Solution(
+        moments=values,
+        arrays=LazyArrays(arrays),
+        errors={name: error for name, error in errors.items() if name in declared and not math.isnan(error)},
+        pinned=pinned,
+        state=initial.state,
+    )
+
+
+def _paths(found: Transition, values: dict[str, float]) -> dict[str, Matrix]:
+    """Each ends with its final value. A moment of a part that is idle all the way stays as it is."""
+    series = found.path.series
+    paths = {name: np.full(1, value) for name, value in values.items()}
+    paths |= {name: path.over(0, path.size + 1) for name, path in series.items()}
+    paths |= {"assets": paths.get("bonds", paths["assets"]), **found.outcomes.paths}
+    return {f"{name}_path": path for name, path in paths.items()}
+
+
+def _gains(found: Transition, households: HouseholdBlock) -> dict[str, Matrix]:
+    if (gain := found.outcomes.gain) is None:
+        return {}
+    before = households.rest
+    groups = Groups(heads_at_start(households), before.layout.assets, not before.people.in_levels)
+    tables = {"cev": gain, "in_favor": share_above_zero(gain - INDIFFERENT)}
+    made = {f"{name}_by_{by}": means for name, table in tables.items() for by, means in groups.means(table).items()}
+    made |= {name: np.clip(means, 0.0, 1.0) for name, means in made.items() if name.startswith("in_favor")}
+    return made if found.outcomes.cohorts is None else made | {"cev_by_cohort": found.outcomes.cohorts}
+
+
+def _on_reported_nodes(gain: Matrix | None, households: HouseholdBlock, initial: Solution) -> Matrix:
+    """`gain` at the nodes of the other arrays, so that `distribution` weights it."""
+    shape, rest = initial.arrays["distribution"].shape, households.rest
+    if gain is None:
+        return np.full(shape, math.nan)
+    assets = np.atleast_2d(initial.arrays["assets"])
+    nodes = (assets - assets[:, :1]) / (rest.terms.budget.face_value * rest.terms.unit)
+    by_age = [
+        [interpolate_rows(rest.layout.nodes[age], rows, nodes[age]) for age, rows in enumerate(own)] for own in gain
+    ]
+    return np.reshape(by_age, shape)

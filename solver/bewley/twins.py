@@ -1,0 +1,77 @@
+"""What each class of model gets without asking: a `reform_` twin for each number, and a path for each moment."""
+
+import contextlib
+import dataclasses
+import functools
+import inspect
+import operator
+import typing
+from typing import Any, Literal
+
+from solver.bewley.path_outputs import finals, path
+from solver.contract import Moment
+from solver.parameters import Parameter, parameter
+from solver.part import is_built_in
+
+PREFIX = "reform_"
+SHOCKED = "the parameter that a passing shock moves"
+
+
+def add_twins(model: Any) -> None:
+    """For the fields that the class `model` declares itself, before `dataclass` reads them."""
+    own, added, shocked = inspect.get_annotations(model), {}, list(model._shockable)
+    for original in _own_parameters(model):
+        twin, kinds = PREFIX + original.name, original.kinds
+        is_table = any(typing.get_origin(kind) is tuple for kind in kinds)
+        if original.table != "parameters" or not (is_table or float in kinds or int in kinds):
+            continue
+        shocked += [original.name] * (float in kinds)
+        if twin not in own and not _is_users(model, twin):
+            as_path = [tuple[float, ...]] * (float in kinds and not is_table)
+            added[twin] = functools.reduce(operator.or_, [*kinds, *as_path, None])
+            meaning = f"after the reform, {original.meaning or original.name}"
+            setattr(
+                model, twin, parameter(meaning, default=None, hint=original.hint, table="reform", **original.bounds)
+            )
+    if len(shocked) > len(model._shockable) and not _is_users(model, "shock_variable"):
+        model._shockable = tuple(dict.fromkeys(shocked))
+        added["shock_variable"] = Literal[model._shockable] | None
+        model.shock_variable = parameter(SHOCKED, default=None, table="shock")
+    if added:
+        model.__annotations__ = own | added
+
+
+def add_paths(model: Any) -> None:
+    """For the moments of its parts, which every period has too."""
+    if not isinstance(model.outputs, tuple | list):
+        return
+    names = {getattr(output, "name", None) for output in model.outputs}
+    moments = [out for part in model._parts for out in part.outputs if isinstance(out, Moment) and out in model.outputs]
+    more = [out for m in moments for out in (path(m.name, f"{m.name} in each period"), *finals(m.name))]
+    more = [output for output in more if output.name not in names]
+    model.outputs, model.dynamic_outputs = (*model.outputs, *more), (*model.dynamic_outputs, *more)
+
+
+def _own_parameters(model: Any) -> list[Parameter]:
+    """A field that cannot be read is left for `solver.solve` to explain."""
+    found = []
+    with contextlib.suppress(NameError, TypeError):
+        hints = typing.get_type_hints(model)
+        for name in inspect.get_annotations(model):
+            given = vars(model).get(name)
+            details = given.metadata if isinstance(given, dataclasses.Field) else {}
+            found.append(Parameter(name=name, annotation=hints[name], default=None, **details))
+    return found
+
+
+def _is_users(model: Any, name: str) -> bool:
+    """Whether a user's class has declared `name` itself."""
+    for base in (base for base in model.__mro__ if not is_built_in(base) and name in vars(base)):
+        field = vars(base).get("__dataclass_fields__", {}).get(name)
+        if (
+            base is model
+            or field is None
+            or not field.metadata.get("meaning", "").startswith(("after the reform", SHOCKED))
+        ):
+            return True
+    return False

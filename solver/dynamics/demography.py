@@ -1,0 +1,71 @@
+"""Who is alive in each period of a path, while the shares of ages and states move towards their new long-run ones."""
+
+import copy
+from collections.abc import Sequence
+
+import numpy as np
+
+from solver.errors import InvalidParameter, NoEquilibrium
+from solver.households.population import Population
+from solver.kernels.jit import Matrix
+
+_SETTLED = 1e-13  # shares this near to the stationary ones are taken to be those
+
+
+def populations(stationary: Sequence[Population], shares: Matrix, heads: Matrix) -> list[Population]:
+    """Each period's `stationary` population, with the shares, births and growth that it really has.
+
+    `shares` and `heads` are period 0's: weighted as in aggregates, and with each household counted once. In a finite
+    life each cohort is 1 + n times the one before, so longer lives make the whole population grow faster for a while.
+    Otherwise the whole population grows at n, and births make up the difference.
+    """
+    found, births = [], stationary[0].births
+    for period, (people, later) in enumerate(zip(stationary, [*stationary[1:], stationary[-1]], strict=True)):
+        if shares is not people.shares and _is_stationary(people, shares, heads, births):
+            shares, heads = people.shares, people.heads
+        if shares is not people.shares:
+            people = _with_shares(people, shares, heads, births)
+        found.append(people)
+        if people is not later:
+            shares, heads, births = _a_period_on(people, later, period)
+    return found
+
+
+def check_reachable(shares: Matrix, final: Population, name: str) -> None:
+    """Where nobody is born, the mass of each group of states that none leave cannot change."""
+    if not final.has_births:
+        lazy_steps = (np.eye(final.shape[1]) + final.chain.transition) / 2  # these settle even if the chain cycles
+        if np.abs(shares[0] @ np.linalg.matrix_power(lazy_steps, 2**24) - final.shares[0]).max() > 1e-6:
+            raise InvalidParameter(
+                name, "changes the mass of a permanent type, but nobody is born or dies, so it cannot change."
+            )
+
+
+def _is_stationary(people: Population, shares: Matrix, heads: Matrix, births: float) -> bool:
+    gaps = np.abs(shares - people.shares).max(), np.abs(heads - people.heads).max(), abs(births - people.births)
+    return max(gaps) < _SETTLED
+
+
+def _with_shares(people: Population, shares: Matrix, heads: Matrix, births: float) -> Population:
+    growth, other = people.growth_rate, copy.copy(people)
+    if people.ages > 1:
+        growth = float(np.vdot(heads, people.surviving) + (1 + growth) * heads[0].sum()) - 1
+    for name in ("staying", "dying", "labor"):
+        vars(other).pop(name, None)
+    vars(other).update(shares=shares, heads=heads, births=births, growth_rate=growth)
+    return other
+
+
+def _a_period_on(people: Population, later: Population, period: int) -> tuple[Matrix, Matrix, float]:
+    shares, heads = (
+        np.roll((mass * people.staying) @ people.chain.transition, 1, axis=0) for mass in (people.shares, people.heads)
+    )
+    births = 1 - float(heads.sum()) if people.has_births else 0.0
+    if people.has_heirs and births < float(np.vdot(people.heads, people.dying)) - 1e-7:
+        raise NoEquilibrium(
+            f'In period {period} more die than are born, so some estates have no heir. Use estates = "shared".'
+        )
+    shares *= later.arriving
+    shares[0] += births * later.newborn
+    heads[0] += births * later.newborn
+    return shares, heads, births

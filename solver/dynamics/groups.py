@@ -1,0 +1,48 @@
+"""Means of a table over groups of households: by quintile of wealth, by income state and by age."""
+
+import numpy as np
+
+from solver.caching import lazy
+from solver.kernels.jit import Matrix, Vector
+
+QUINTILES = 5
+
+
+class Groups:
+    """`mass` is (patience type, age, state, assets), and `assets` is (age, assets)."""
+
+    def __init__(self, mass: Matrix, assets: Matrix, ranked: bool = True) -> None:
+        self.mass, self.assets, self.ranked = mass, assets, ranked
+
+    def means(self, table: Matrix, weighted: Matrix | None = None) -> dict[str, Vector]:
+        """By the name of the grouping; NaN for a group with nobody in it. Totals are over `weighted`, if given."""
+        totals = ((self.mass if weighted is None else weighted) * table).sum(axis=0)
+        by_node, heads = totals.sum(axis=1), self._heads
+        found = {
+            "wealth": (by_node.ravel() @ self._quintiles, heads["wealth"]),
+            "income": (totals.sum(axis=(0, 2)), heads["income"]),
+            "age": (by_node.sum(axis=1), heads["age"]),
+        }
+        return {name: np.divide(x, n, out=np.full(n.shape, np.nan), where=n > 1e-14) for name, (x, n) in found.items()}
+
+    @lazy
+    def _heads(self) -> dict[str, Vector]:
+        by_state = self.mass.sum(axis=(0, 3))
+        by_wealth = np.full(QUINTILES, by_state.sum() / QUINTILES * self.ranked)
+        return {"wealth": by_wealth, "income": by_state.sum(axis=0), "age": by_state.sum(axis=1)}
+
+    @lazy
+    def _quintiles(self) -> Matrix:
+        """(age and node, quintile): the share of each that is in each. Those with equal assets are split alike."""
+        mass = self.mass.sum(axis=(0, 2)).ravel()
+        if (self.assets == self.assets[0]).all():
+            level = np.tile(np.arange(self.assets.shape[1]), len(self.assets))
+        else:
+            level = np.unique(self.assets.round(12), return_inverse=True)[1].ravel()
+        at_level = np.bincount(level, mass / mass.sum())
+        edges = np.arange(1, QUINTILES) / QUINTILES
+        below = np.diff(np.minimum(np.append(0.0, at_level.cumsum())[:, None], edges), axis=0)
+        # A level with next to no mass is on one side of each edge.
+        sides = 1.0 * (at_level.cumsum()[:, None] <= edges)
+        below = np.divide(below, at_level[:, None], out=sides, where=np.abs(at_level[:, None]) > 1e-12)
+        return np.diff(below, axis=1, prepend=0.0, append=1.0)[level]

@@ -1,0 +1,167 @@
+"""The households' Jacobians at a steady state, by fake news: one pass backward from an impulse, for each input.
+
+Near the impulse, where the terms differ from the steady state's, each period is taken through the path's own steps.
+Further ahead of it only the policy differs, and kernels do the rest. The same pass with no impulse is subtracted,
+which removes what error is left in the steady state.
+"""
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.caching import lazy
+from solver.distributions.stationary import as_estates
+from solver.dynamics.blocks import steady_paths, with_impulse
+from solver.dynamics.fake_news import Landing, earlier_policies, expectations, landing, sum_diagonals
+from solver.dynamics.passes import Plan, backward, mean_tables, numbers, plan_at_rest, survivors
+from solver.dynamics.start import Start, placed
+from solver.dynamics.timeline import Period, Timeline
+from solver.kernels.jit import Matrix
+
+_LEAD = 2  # the impulse's place in its window: the period before may foresee it, and the one before that is at rest
+_LAGS = 2  # periods after the impulse that feel it, unless it changes who is alive
+_STEP = 1e-6  # of spending, relative to itself, for the slopes of the tables
+
+
+class _News(NamedTuple):
+    """What period 0 does, by the distance to the impulse, from -`lags`. Rows run over all households."""
+
+    lags: int
+    means: dict[str, Matrix]  # near the impulse: each aggregate
+    moved: Matrix  # the next period's distribution
+    entering: dict[int, Matrix]  # this period's, by its row, where a limit has moved the nodes under it
+    spending: Matrix  # further ahead of the impulse: the policy
+
+
+class Jacobians:
+    """Of one steady state, over `horizon` periods."""
+
+    def __init__(self, timeline: Timeline, horizon: int) -> None:
+        self.timeline = dataclasses.replace(timeline, start=Start(timeline.rest))
+        self.rest, self.horizon = timeline.rest, horizon
+        self.found: dict[tuple[str, str], Matrix] = {}  # by output and input
+        self._calm: dict[tuple[int, int], _News] = {}
+
+    def find(self, outputs: Iterable[str], steps: Mapping[str, float]) -> None:
+        """Add those that are missing. `steps` are the impulses of the inputs."""
+        missing = [(out, name) for out in outputs for name in steps if (out, name) not in self.found]
+        news = {name: self._news(name, steps[name]) for name in dict.fromkeys(name for _, name in missing)}
+        for out in dict.fromkeys(out for out, _ in missing):
+            ahead = self._expectations(out) if out in self._tables else None
+            for name in (name for other, name in missing if other == out):
+                self.found[out, name] = self._jacobian(out, news[name], ahead) / steps[name]
+
+    def _jacobian(self, out: str, news: _News, ahead: tuple[Matrix, Matrix] | None) -> Matrix:
+        near, far = len(news.moved), len(news.spending)
+        matrix = np.zeros((self.horizon, news.lags + self.horizon))
+        matrix[0, :near] = news.means[out]
+        if ahead is not None:
+            expected, effect = ahead
+            matrix[0, near : near + far] = news.spending @ self._slopes[out]
+            matrix[1 : len(expected), :near] = expected[:-1] @ news.moved.T
+            matrix[1 : len(expected), near : near + far] = -(effect @ news.spending.T)
+        sum_diagonals(matrix)
+        for row, shift in news.entering.items() if ahead is not None else ():
+            matrix[: len(expected), row] += expected @ shift
+        return matrix[:, news.lags :]
+
+    def _news(self, name: str, step: float) -> _News:
+        window = self._window(name, step, _LAGS)
+        if window[-1].people.shares is not window[-1].economy.people.shares:
+            window = self._window(name, step, self.horizon)
+            while len(window) > _LEAD + 1 + _LAGS and window[-2].people.shares is window[-2].economy.people.shares:
+                window.pop()
+        lags, limits = len(window) - _LEAD - 1, self.rest.layout.limits
+        news = self._response(window, lags, None if self.rest.state.hours is None else lags + self.horizon)
+        if (key := (lags, len(news.moved))) not in self._calm:
+            self._calm[key] = self._response([window[0]] * len(window), *key)
+        calm, steady = self._calm[key], self.rest.mass.ravel()
+        np.subtract(news.spending, calm.spending, out=news.spending)
+        return _News(
+            lags,
+            {out: means - calm.means[out] for out, means in news.means.items()},
+            news.moved - calm.moved,
+            {row: mass - calm.entering.get(row, steady) for row, mass in news.entering.items()} if limits.any() else {},
+            news.spending,
+        )
+
+    def _window(self, name: str, step: float, lags: int) -> list[Period]:
+        timeline, count = self.timeline, _LEAD + 1 + lags
+        paths = with_impulse(steady_paths(timeline.steady, timeline.steady, count), name, _LEAD, step)
+        window = timeline.periods(paths, count)
+        window[0].previous = window[0]  # it stands for all before it too
+        return window
+
+    def _response(self, window: list[Period], lags: int, near: int | None) -> _News:
+        """`near` periods are taken in full; if None, as many as it takes for the limits to be the steady state's."""
+        rest, rows, moved, entering = self.rest, [], [], {}
+        dates = itertools.chain(reversed(window), itertools.repeat(window[0]))
+        for row, plan in enumerate(backward(itertools.islice(dates, near or lags + self.horizon), rest)):
+            period = plan.followed_by(rest.mass, rest.grid)
+            rows.append({out: period.mean(table) for out, table in mean_tables(period).items()} | numbers(period))
+            moved.append(survivors(period).ravel())
+            resting = np.abs(plan.layout.limits - rest.layout.limits).max() <= 1e-13 * (1 + rest.layout.limits.max())
+            if not resting and row >= lags:
+                entering[row] = placed(rest.mass, rest.layout.assets, plan.layout).ravel()
+            if resting and near is None and row >= len(window) - 1:
+                break
+        means = {out: np.array([values[out] for values in rows]) for out in rows[0]}
+        return _News(lags, means, np.array(moved), entering, self._earlier(plan, lags + self.horizon - len(rows)))
+
+    def _earlier(self, plan: Plan, count: int) -> Matrix:
+        rest = self.rest
+        count = count if rest.people.ages == 1 else min(count, rest.people.ages - 1)
+        out = np.empty((len(rest.mass), count, *rest.mass.shape[1:]))
+        for k, problem in enumerate(rest.problems):
+            earlier_policies(plan.spending[k], problem.tables, problem.tastes, rest.spending[k], out[k])
+        return _by_period(out)
+
+    def _expectations(self, out: str) -> tuple[Matrix, Matrix]:
+        people, table = self.rest.people, self._tables[out] / len(self.rest.mass)
+        periods = self.horizon if people.ages == 1 or people.has_heirs else min(people.ages, self.horizon)
+        found = [expectations(table[k], *moves, periods) for k, moves in enumerate(self._moves)]
+        expected, effect = (
+            _by_period(np.array(each) if len(each) > 1 else each[0][None]) for each in zip(*found, strict=True)
+        )
+        return expected, effect
+
+    @lazy
+    def _moves(self) -> list[tuple[Landing, Matrix, Landing, Matrix, Matrix]]:
+        found = []
+        for k, mass in enumerate(self.rest.mass):
+            moves, heirs = self.rest.moves(k), np.empty((0, 0))
+            lives = estates = landing(np.roll(moves.nodes, -1, axis=0), moves.saved, mass, moves.keep_wealth)
+            flows = moves.transition[None].copy()
+            if (turnover := moves.turnover) is not None:
+                flows = turnover.staying[..., None] * flows * np.roll(turnover.arriving, -1, axis=0)[:, None]
+                if turnover.heirs is not None:
+                    estates, heirs = landing(*as_estates(moves), mass, moves.keep_wealth), turnover.heirs
+            found.append((lives, flows, estates, heirs, self.rest.people.newborn))
+        return found
+
+    @lazy
+    def _tables(self) -> dict[str, Matrix]:
+        return self._tables_at(self.rest.spending)
+
+    @lazy
+    def _slopes(self) -> dict[str, Matrix]:
+        """How each aggregate moves with the spending of those at each state."""
+        step, mass = _STEP * (np.abs(self.rest.spending) + 0.01), self.rest.mass / len(self.rest.mass)
+        nudged = self._tables_at(self.rest.spending + step)
+        return {out: ((nudged[out] - table) / step * mass).ravel() for out, table in self._tables.items()}
+
+    def _tables_at(self, spending: Matrix) -> dict[str, Matrix]:
+        plan, terms = plan_at_rest(self.rest), self._window(next(iter(self.timeline.steady)), 0.0, 0)[0]
+        layout = plan.layout.on(plan.layout.nodes, plan.layout.kink)
+        layout.terms = terms
+        period = plan._replace(layout=layout, spending=spending).followed_by(self.rest.mass, self.rest.grid)
+        return {out: table + np.zeros(spending.shape) for out, table in mean_tables(period).items()}
+
+
+def _by_period(values: Matrix) -> Matrix:
+    """From (patience type, period, age, state, assets) to a row for each period."""
+    return np.swapaxes(values, 0, 1).reshape(values.shape[1], len(values) * math.prod(values.shape[2:]))

@@ -1,0 +1,92 @@
+"""Prices, the parts' equations and the market for assets in each period, by the steady state's own functions."""
+
+import copy
+import dataclasses
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from solver.dynamics.blocks import Block, Paths, steady_paths
+from solver.dynamics.graph import Graph
+from solver.dynamics.households import HouseholdBlock
+from solver.dynamics.timeline import DEBT_DUE, Timeline
+from solver.errors import BewleyError
+from solver.kernels.jit import Vector
+from solver.part import Aggregates
+
+EXCESS = "excess_assets"
+_REACH = 6  # periods: an equation may look back this far through `v.previous`
+_OF_STEADY_STATES = ("capital_output", "saving_rate")
+_NOT_FLOWS = ("assets", "consumption", "labor", "labor_gap", "limit", "growth")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class MarketBlock(Block):
+    """`EXCESS` is in mean incomes. Bonds clear when they are bought, and capital when it is put to use."""
+
+    timeline: Timeline
+    flows: tuple[str, ...]
+
+    @classmethod
+    def of(cls, households: HouseholdBlock) -> "MarketBlock":
+        inputs = tuple(name for name in households.steady if name != "consumption")
+        flows = tuple(name for name in households.outputs if name not in _NOT_FLOWS)
+        block = cls(name="markets", inputs=inputs, outputs=(), reach=_REACH, timeline=households.timeline, flows=flows)
+        row = next(block._rows(steady_paths(households.steady, inputs, 1)))
+        names = [name for name, value in row.items() if name[0] != "_" and np.ndim(value) == 0]
+        left_out = (*households.steady, *_OF_STEADY_STATES)
+        return dataclasses.replace(block, outputs=tuple(name for name in names if name not in left_out))
+
+    def after(self, previous: "MarketBlock") -> "MarketBlock":
+        return dataclasses.replace(self, timeline=dataclasses.replace(self.timeline, start=previous.timeline.start))
+
+    def direction(self, name: str) -> int:
+        return self.timeline.direction(name)
+
+    def evaluate(self, paths: Paths) -> dict[str, Vector]:
+        try:
+            rows = [[row[name] for name in self.outputs] for row in self._rows(paths)]
+        except (BewleyError, ArithmeticError):  # the households' block gives the reason
+            return {name: np.full(paths["assets"].size, np.nan) for name in self.outputs}
+        return dict(zip(self.outputs, np.array(rows, float).T, strict=True))
+
+    def _rows(self, paths: Paths) -> Iterator[dict[str, float]]:
+        timeline, held = self.timeline, paths["assets"].initial
+        columns = {name: paths[name].tolist() for name in ("assets", "labor", "limit", *self.flows)}
+        previous, issued = self._before(paths)
+        for t, terms in enumerate(timeline.periods(paths, paths["assets"].size, paths["growth"])):
+            assets, labor, face_value = columns["assets"][t], columns["labor"][t], terms.budget.face_value
+            budget, capital = terms.employing(labor), held - issued
+            row = terms.economy.prices(budget._replace(r=terms.next_r) if timeline.rate_agreed_ahead else budget)
+            row = {"output": budget.wage * labor, **row, "effective_borrowing_limit": columns["limit"][t] * face_value}
+            if terms.parts:
+                v = terms.aggregates(labor)
+                vars(v).update({name: columns[name][t] for name in self.flows}, _previous=previous)
+                terms.add_equations(v)
+                issued, previous, row = sum(part.bonds(v) for part in terms.parts), v, row | vars(v)
+            if timeline.rate_agreed_ahead:
+                row |= {EXCESS: (assets - issued - budget.demand) / terms.unit, "bonds": assets * face_value}
+            elif terms.economy.fixed_rate is None:
+                row |= {EXCESS: (capital - budget.demand) / terms.unit, "capital": assets - issued}
+            held = assets
+            yield row
+
+    def _before(self, paths: Paths) -> tuple[Aggregates | None, float]:
+        """The aggregates of period -1, and the bonds issued then."""
+        before = self.timeline.start.before
+        if not before.terms.parts and not self.timeline.rest.terms.parts:
+            return None, 0.0
+        v = copy.copy(before.aggregates)
+        issued = sum(part.bonds(v) for part in before.terms.parts)
+        if DEBT_DUE in paths:
+            debt = paths[DEBT_DUE][0] * v.output
+            v.debt, issued = debt, issued + debt - v.debt
+        return v, issued
+
+
+def economy_graph(timeline: Timeline, targets: dict[str, str]) -> Graph:
+    """The households and their markets. `targets` are those of the parts' unknowns, by the unknown."""
+    households, market = HouseholdBlock.of(timeline, alone=False), {"r": EXCESS} if "r" in timeline.given else {}
+    targets = market | targets
+    return Graph([households, MarketBlock.of(households)], unknowns=list(targets), targets=list(targets.values()))

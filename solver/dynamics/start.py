@@ -1,0 +1,97 @@
+"""How the economy enters period 0: with the debts of a steady state, and with its distribution or any other."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from solver.caching import lazy
+from solver.distributions.histogram import lottery, save
+from solver.equilibrium.grid import Grid
+from solver.equilibrium.level import TopBinds
+from solver.equilibrium.steady import SteadyState
+from solver.equilibrium.tables import Layout
+from solver.equilibrium.terms import Terms
+from solver.errors import InvalidParameter
+from solver.kernels.jit import Matrix, Vector
+
+_ROUNDING = 1e-4  # in mean incomes: of a limit that was read off another solution
+_SAME_TOTAL = 1e-3  # likewise, of mean assets
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    """`before` is the economy in period -1. `other` replaces its distribution, on the same nodes."""
+
+    before: SteadyState
+    other: Matrix | None = None
+
+    @property
+    def mass(self) -> Matrix:
+        return self.before.mass if self.other is None else self.other
+
+    @lazy
+    def shares(self) -> tuple[Matrix, Matrix]:
+        """Of each age and state: as weighted in aggregates, and with each household counted once."""
+        if self.other is None:
+            return self.before.people.shares, self.before.people.heads
+        shares = self.other.sum(axis=(0, 3)) / len(self.other)
+        return shares, shares
+
+    @lazy
+    def more_assets(self) -> float:
+        """What households bring into period 0, less what they would in the steady state."""
+        before = self.before
+        return before.mean(before.layout.assets[:, None], self.mass - before.mass) * before.terms.unit
+
+    def entering(self, terms: Terms, later: Layout) -> tuple[Layout, Matrix]:
+        """Period 0's layout, on the old nodes if there are as many, and the distribution on it."""
+        old, grid, size = self.before.layout, self.before.grid, later.nodes.shape[1]
+        rescale = old.terms.unit / terms.unit
+        nodes = (grid if size == grid.size else Grid.ending_at(grid.top, grid.scale, size)).nodes * rescale
+        layout = Layout(terms, nodes, later.tilt, old.limits * rescale, later)
+        if size == grid.size:
+            layout = layout.on(old.nodes * rescale, old.kink)
+        layout.inherited = True
+        return layout, self.mass if size == grid.size else placed(self.mass, old.assets * rescale, layout)
+
+
+def placed(mass: Matrix, assets: Matrix, layout: Layout) -> Matrix:
+    """The households of `mass`, (type, age, state, point), who hold rising `assets`, (age, point), on the nodes.
+
+    Mean assets are kept, even of those a little below the first node.
+    """
+    out = np.empty((*mass.shape[:3], layout.nodes.shape[1]))
+    for age, nodes in enumerate(layout.nodes):
+        above_limit = assets[age] + layout.limits[age]
+        draw = lottery(nodes, above_limit[None])
+        for k, s in np.ndindex(len(mass), mass.shape[2]):
+            save(mass[k, age, s], draw.below[0], draw.shares[0], out[k, age, s])
+        out[:, age, :, :2] += (mass[:, age] @ np.minimum(above_limit, 0.0))[..., None] * [-1, 1] / nodes[1]
+    return out
+
+
+def given_start(before: SteadyState, assets: Vector, masses: Matrix, fixed_supply: bool) -> Start:
+    """From a user's levels of `assets`, as the model reports them, and their `masses` in one row or in each state."""
+    people, terms, types = before.people, before.terms, len(before.mass)
+    if people.income_growth is not None:
+        raise InvalidParameter("start_assets", "cannot go with permanent_sd: they do not say whose income is high.")
+    order = assets.argsort()
+    held, masses = assets[order] / (terms.unit * terms.budget.face_value), masses[:, order] / masses.sum()
+    mass = people.shares[..., None] * masses if len(masses) == 1 else masses.reshape(types, *people.shape, -1) * types
+    mass = np.ascontiguousarray(np.broadcast_to(mass, (types, *people.shape, held.size)))
+    if np.abs(mass.sum(axis=(1, 2, 3)) - 1).max() > 1e-6:
+        raise InvalidParameter("start_distribution", "must give every patience type the same mass, as they keep it.")
+    lowest = np.where(mass.any(axis=(0, 2)), held, np.inf).min(axis=1) + before.layout.limits[:-1]
+    if lowest.min() < -_ROUNDING:
+        age = f" at age {lowest.argmin()}" * (people.ages > 1)
+        raise InvalidParameter("start_assets", f"has households who owe more than anyone may{age} in the steady state.")
+    if (held[mass.any(axis=(0, 1, 2))] + before.layout.limits.max()).max() > before.grid.top:
+        raise TopBinds("Some start with assets beyond the grid's top. Raise max_assets, or leave it out.")
+    start = Start(before, placed(mass, np.maximum(held, -before.layout.limits[:-1, None]), before.layout))
+    if fixed_supply and abs(start.more_assets) > _SAME_TOTAL * terms.unit:
+        raise InvalidParameter(
+            "start_assets",
+            f"have a mean that is {start.more_assets * terms.budget.face_value:+.3g} from the bonds that were issued, "
+            "but every bond is somebody's debt. Make them add up.",
+        )
+    return start
