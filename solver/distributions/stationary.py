@@ -80,7 +80,7 @@ def _generations(mass: Matrix, moves: Moves, importance: Vector, tolerance: floa
 
     def live(estates: Vector) -> None:
         mass[0] = turnover.births + np.outer(turnover.newborn, estates)
-        _grow_old(mass, below, weight, shares, moves.transition, turnover.staying, turnover.arriving, mass)
+        _grow_old(mass, below, weight, shares, moves.transition, turnover.staying, turnover.arriving)
 
     if (heirs := turnover.heirs) is None:
         live(np.zeros(importance.size))
@@ -104,8 +104,7 @@ def next_distribution(mass: Matrix, moves: Moves, out: Matrix) -> None:
         _save_and_draw(mass[0], moves.nodes[0], moves.saved[0], moves.keep_wealth, moves.transition, out[0])
         return
     out[0] = 0.0
-    draws = lotteries(np.roll(moves.nodes, -1, axis=0), moves.saved, moves.keep_wealth)
-    _grow_old(mass, *draws, moves.transition, turnover.staying, turnover.arriving, out)
+    _survive(mass, moves.nodes, moves.saved, moves.keep_wealth, moves.transition, turnover.staying, turnover.arriving, out)
     out[0] += newborn_mass(mass, moves)
 
 
@@ -148,23 +147,37 @@ def lotteries(nodes: Matrix, saved: Matrix, keep_wealth: bool) -> tuple[Matrix, 
 
 @kernel
 def _grow_old(
+    mass: Matrix, below: Matrix, weight: Matrix, shares: Matrix, transition: Matrix, staying: Matrix, arriving: Matrix
+) -> None:
+    for age in range(len(mass) - 1):
+        flows = _flows(transition, staying[age], arriving[age + 1])
+        forward_step(mass[age], Lottery(below[age], weight[age], shares[age]), flows, mass[age + 1])
+
+
+@kernel
+def _survive(
     mass: Matrix,
-    below: Matrix,
-    weight: Matrix,
-    shares: Matrix,
+    nodes: Matrix,
+    saved: Matrix,
+    keep_wealth: bool,
     transition: Matrix,
     staying: Matrix,
     arriving: Matrix,
     out: Matrix,
 ) -> None:
-    """The survivors of each age. If `out` is `mass` itself, that follows the first age through its life."""
-    ages, states, _ = mass.shape
-    flows = np.empty((states, states))
-    for age in range(max(ages - 1, 1)):
-        for s in range(states):
-            for t in range(states):
-                flows[s, t] = staying[age, s] * transition[s, t] * arriving[(age + 1) % ages, t]
-        forward_step(mass[age], Lottery(below[age], weight[age], shares[age]), flows, out[(age + 1) % ages])
+    for age in range(max(len(mass) - 1, 1)):
+        following = (age + 1) % len(mass)
+        flows = _flows(transition, staying[age], arriving[following])
+        _save_and_draw(mass[age], nodes[following], saved[age], keep_wealth, flows, out[following])
+
+
+@kernel
+def _flows(transition: Matrix, staying: Vector, arriving: Vector) -> Matrix:
+    flows = np.empty(transition.shape)
+    for s in range(staying.size):
+        for t in range(staying.size):
+            flows[s, t] = staying[s] * transition[s, t] * arriving[t]
+    return flows
 
 
 @kernel

@@ -22,6 +22,7 @@ from solver.kernels.jit import Matrix, Vector
 OTHER_GINIS = ("cash_gini", "income_gini", "consumption_gini")
 _TINY_SHOCK = 1e-6  # of the largest input's natural size
 _MOST_MISS = 0.02  # between two ways to a first-order response, as a share of it
+_ROUNDING = 1e-11  # of a gain, so that no change is exactly no gain
 _UNLIKELY = 1e-12  # a share of households whose gain may be without bound and still not count
 
 
@@ -106,6 +107,7 @@ def _check_first_order(
 def _gains(old: Valuation, new: _Walk, now: Matrix, born: Vector | None) -> tuple[Matrix, Vector | None]:
     assert new.now is not None
     gain = old.equivalent(new.now - now)
+    gain[np.abs(gain) < _ROUNDING * (born is None)] = 0.0
     gain[~np.isfinite(gain) & (np.abs(old.steady.mass) < _UNLIKELY)] = 0.0
     if not old.steady.people.has_births or not new.born.size:
         return gain, None

@@ -37,6 +37,8 @@ def limits_before(previous: Terms, terms: Terms, later: Vector) -> Vector:
         r, wage = terms.budget[:2]
         repayable = ((wage * terms.people.income.lowest + terms.transfer) / terms.unit + later[1]) / (1 + r)
         return np.array([min(previous.budget.limit / terms.unit, max(repayable, 0.0), HIGHEST_LIMIT)] * 2)
+    if not previous.economy.has_own_budget and previous.budget.limit == 0:
+        return np.zeros(later.size)
     stated, before = stated_limits(previous), previous.people
     if not stated.any():
         return np.zeros(later.size)
@@ -57,7 +59,7 @@ def limits_before(previous: Terms, terms: Terms, later: Vector) -> Vector:
 def stated_limits(terms: Terms) -> Vector:
     """On the debt chosen at each age. Whoever may die and cares for their estate leaves it above -bequest_shift."""
     people = terms.people
-    stated = people.table(terms.accounts(np.zeros((1, 1, 1)), terms.typical_hours).limit).min(axis=1)
+    stated = people.table(terms.rules.limit).min(axis=1)
     if people.bequest_weight and not people.preferences.quadratic:
         stated = np.where(people.surviving.min(axis=1) < 1, np.minimum(stated, people.bequest_shift), stated)
     stated[-1] = stated[-1] if people.ages == 1 else 0.0

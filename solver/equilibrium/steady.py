@@ -72,8 +72,11 @@ class SteadyState:
             self.cash = np.array([problem.tables.cash for problem in self.problems])
         self.spending = state.spending if problems else np.minimum(state.spending, self.cash)
         self.saved = self.cash - self.spending
+
+    @lazy
+    def supply(self) -> float:
         paid = self.mass * self.people.saving_price[..., None] if self.people.has_births else self.mass
-        self.supply = float(np.vdot(paid, self.saved)) / (len(paid) * (1 + self.people.growth_rate))
+        return float(np.vdot(paid, self.saved)) / (len(paid) * (1 + self.people.growth_rate))
 
     @property
     def r(self) -> float:
@@ -139,7 +142,16 @@ class SteadyState:
         return self.mass.reshape(-1, self.grid.size).sum(axis=0) / len(self.mass)
 
     def mean(self, table: ArrayLike, mass: Matrix | None = None) -> float:
-        return float(((self.mass if mass is None else mass) * np.asarray(table)).sum()) / len(self.mass)
+        mass, table = self.mass if mass is None else mass, np.asarray(table)
+        if table.shape == mass.shape:
+            return float(np.vdot(mass, table)) / len(mass)
+        if table.ndim == 0 or table.shape[-1] == 1:  # the same at all assets
+            mass = self._by_state if mass is self.mass else mass.sum(axis=-1, keepdims=True)
+        return float((mass * table).sum()) / len(mass)
+
+    @lazy
+    def _by_state(self) -> Matrix:
+        return self.mass.sum(axis=-1, keepdims=True)
 
     def moves(self, k: int) -> Moves:
         """Those of patience type k."""

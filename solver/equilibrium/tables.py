@@ -36,7 +36,7 @@ class Layout:
         self.has_kink = False
         self.shortfall = 0.0  # the most by which anyone at the limit cannot meet it, once a problem has been made
         if terms.parts:
-            self.nodes, self._jump = np.tile(nodes, (terms.people.ages, 1)), np.zeros(terms.people.shape)
+            self.nodes, self._jump = nodes[None].repeat(terms.people.ages, axis=0), np.zeros(terms.people.shape)
             if self.limits[:-1].any():
                 self._snap_to_zero(nodes)
 
@@ -81,9 +81,9 @@ class Layout:
             estates += people.bequest_shift / terms.unit
             weight = patience * (1 - people.surviving) * people.bequest_weight / worth
             bequest = weight[..., None] * preferences.marginal_utility(estates)[:, None]
-        payoff = payoff * (worth * people.growth**-preferences.aversion)[..., None]
-        at_kink = np.take_along_axis(payoff, self.kink[:, None, None], axis=2)[..., 0]
-        convex = (payoff[..., 1:] > payoff[..., :-1] * (1 + 100 * _ROUNDING)).any()
+        valued = worth if people.income_growth is None else worth * people.growth**-preferences.aversion
+        payoff, slopes, at_kink = np.empty(cash.shape), payoff, np.empty(people.shape)
+        convex = _value_slopes(slopes, valued, self.kink, payoff, at_kink)
         least, tastes = np.full(people.shape[1], 1e-3 * max(cash[0, :, 0].min(), 0.0)), None
         if not preferences.plain:
             saver_wage = wage if spending is None else _of_savers(wage, cash - spending, self.later.nodes)
@@ -149,13 +149,17 @@ class Layout:
         """Cash without what chosen hours earn, its derivative, and the wage of those hours; all in assets."""
         terms, people, held = self.terms, self.terms.people, self.held()
         shape, price = (*people.shape, self.nodes.shape[1]), people.saving_price[..., None]
-        cash, payoff, wage = np.empty(shape), np.empty(shape), np.zeros(shape)
-        chosen = people.preferences.labor is not None
-        resources, slope = terms.resources(held, float(not chosen) if hours is None else hours)
+        cash, payoff, chosen = np.empty(shape), np.empty(shape), people.preferences.labor is not None
+        wage = np.zeros((*shape[:2], 1) if people.preferences.plain else shape)
+        if terms.economy.has_own_budget:
+            resources, slope = terms.resources(held, float(not chosen) if hours is None else hours)
+            np.add(resources / (terms.unit * price), self.chosen_limits[:, None, None], out=cash)
+            np.divide(np.maximum(slope, _ROUNDING), price, out=payoff)
+        else:
+            lines = np.array(terms.lines(float(not chosen)))
+            _straight_tables(lines, held, people.saving_price, terms.unit, self.chosen_limits, cash, payoff)
         if chosen:
             wage += terms.net_wage(held, np.zeros(1) if hours is None else hours) / (terms.unit * price)
-        np.add(resources / (terms.unit * price), self.chosen_limits[:, None, None], out=cash)
-        np.divide(np.maximum(slope, _ROUNDING), price, out=payoff)
         if hours is not None:
             cash -= wage * hours**people.preferences.earnings_power
         spare = cash[..., 0] + self._most_earned(wage[..., 0])
@@ -219,6 +223,38 @@ def _linear_tables(
     for s in range(states):
         discount[0, s], least[s] = discounting, max(lowest, 0.0)
     return max(-lowest - _ROUNDING, 0.0)
+
+
+@kernel
+def _straight_tables(
+    lines: Matrix, held: Matrix, price: Matrix, unit: float, limits: Vector, cash: Matrix, payoff: Matrix
+) -> None:
+    """Cash and its slope from `Terms.lines`. `held` may have a single age or state."""
+    ages, states, n = cash.shape
+    for age in range(ages):
+        for s in range(states):
+            assets, per_unit = held[min(age, len(held) - 1), min(s, held.shape[1] - 1)], 1 / (unit * price[age, s])
+            at_zero, below, above = lines[0, age, s], lines[1, age, s], lines[2, age, s]
+            for i in range(n):
+                slope = below if assets[i] < 0 else above
+                cash[age, s, i] = (at_zero + slope * assets[i]) * per_unit + limits[age]
+                payoff[age, s, i] = max(slope, _ROUNDING) * (unit * per_unit)
+
+
+@kernel
+def _value_slopes(slopes: Matrix, worth: Matrix, kink: NDArray[np.int64], payoff: Matrix, at_kink: Matrix) -> bool:
+    """Returns whether any slope rises with assets."""
+    ages, states, n = slopes.shape
+    rises = 0
+    for age in range(ages):
+        for s in range(states):
+            row, factor = slopes[age, s], worth[age, s]
+            for i in range(n):
+                payoff[age, s, i] = row[i] * factor
+            for i in range(n - 1):
+                rises += row[i + 1] > row[i] * (1 + 100 * _ROUNDING)
+            at_kink[age, s] = payoff[age, s, kink[age]]
+    return rises > 0
 
 
 def _of_savers(wage: Matrix, saved: Matrix, nodes: Matrix) -> Matrix:

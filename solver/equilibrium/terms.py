@@ -15,6 +15,7 @@ from solver.part import Accounts, Aggregates, Part, is_built_in, view
 _STEP = 1e-4  # of a derivative, relative to assets or hours. It is one-sided and of second order
 _FORTUNE = 1e12  # in mean incomes
 _NOTHING = np.broadcast_to(0.0, (1, 1, 1))
+_AROUND_ZERO = np.array([[[-1.0, 0.0, 1.0]]])
 JUST_IN_DEBT = -1e-300
 
 
@@ -27,7 +28,6 @@ class Terms:
         self.economy, self.people, self.unknowns = economy, economy.people, unknowns
         self.budget = economy.budget(r) if budget is None else budget
         self.unit, self.parts = economy.unit(self.budget), economy.parts
-        self._rich: dict[float, Rich] = {}
         self.values = dict(economy.held)
         if unknowns.size:
             self.values |= {each.name: value for each, value in zip(economy.unknowns, unknowns.tolist(), strict=True)}
@@ -75,6 +75,8 @@ class Terms:
         h = self.accounts(assets, hours)
         if self.economy.has_own_budget:
             _check_shapes(h)
+        else:
+            vars(self).setdefault("rules", h)
         total = np.asarray(h.capital_income - self.budget.r * assets + (h.earnings + h.transfers - h.fees) - h.taxes)
         if not math.isfinite(total.sum()):
             raise InvalidParameter(
@@ -86,6 +88,10 @@ class Terms:
 
     def resources(self, assets: Matrix, hours: Any) -> tuple[Matrix, Matrix]:
         """The right side of the budget, and its derivative in `assets` on their side away from 0."""
+        if not self.economy.has_own_budget:
+            at_zero, below, above = (table[..., None] for table in self.lines(hours))
+            slope = np.where(assets < 0, below, above)
+            return at_zero + slope * assets, slope
         step, n = np.copysign(_STEP * (np.abs(assets) + self.unit / 3), assets), assets.shape[-1]
         hours = np.tile(hours, 3) if np.ndim(hours) else hours
         extra = self.extra(np.concatenate([assets, assets + step, assets + 2 * step], axis=-1), hours)
@@ -93,19 +99,33 @@ class Terms:
         gross = 1 + self.budget.r
         return gross * assets + at, gross + (4 * (near - at) - (far - at)) / (2 * step)
 
+    def lines(self, hours: float) -> tuple[Matrix, Matrix, Matrix]:
+        """(age, state): resources with no assets, and their slopes below and above that. Our own parts have no bends."""
+        if hours not in self._lines:
+            extra, gross = np.empty((*self.people.shape, 3)), 1 + self.budget.r
+            extra[:] = self.extra(_AROUND_ZERO * self.unit, hours)
+            slopes = gross + np.diff(extra) / self.unit
+            self._lines[hours] = extra[..., 1], slopes[..., 0], slopes[..., 1]
+        return self._lines[hours]
+
     def net_wage(self, assets: Matrix, hours: Matrix) -> Matrix:
         """d resources / d hours^power, where `power` is that of `Preferences.earnings_power`."""
         power = self.people.preferences.earnings_power
         if not self.economy.has_own_budget:  # then resources are linear in that
-            return self.extra(_NOTHING, 1.0) - self.extra(_NOTHING, 0.0)
+            return (self.lines(1.0)[0] - self.lines(0.0)[0])[..., None]
         paid, step = hours**power, _STEP * (hours**power + self.typical_hours**power / 100)
         at, near, far = (self.extra(assets, (paid + k * step) ** (1 / power)) for k in range(3))
         return np.maximum((4 * (near - at) - (far - at)) / (2 * step), 0.0) * (self.people.productivity > 0)
 
     @lazy
+    def rules(self) -> Accounts:
+        """Any accounts, for the entries that are the same at all assets and hours: the limit and the consumption tax."""
+        return self.accounts(_NOTHING, self.typical_hours)
+
+    @lazy
     def consumption_price(self) -> Matrix:
         """(age, state), in goods."""
-        return self.people.table(1 + self.accounts(_NOTHING, self.typical_hours).consumption_tax)
+        return self.people.table(1 + self.rules.consumption_tax)
 
     @lazy
     def price(self) -> Matrix:
@@ -122,6 +142,14 @@ class Terms:
         if beta not in self._rich:
             self._rich[beta] = Rich(self.people, beta, self.return_on_fortunes, self.price)
         return self._rich[beta]
+
+    @lazy
+    def _rich(self) -> dict[float, Rich]:
+        return {}
+
+    @lazy
+    def _lines(self) -> dict[float, tuple[Matrix, Matrix, Matrix]]:
+        return {}
 
 
 def parts_at(parts: tuple[Part, ...], values: dict[str, Any]) -> tuple[Part, ...]:
