@@ -184,7 +184,7 @@ class Part:
         """Add to `v` its unknowns' targets, and its moments."""
 
     def statistics(self, h: Accounts, households: Distribution) -> Mapping[str, float]:
-        """Moments of a steady state that no equation needs and that are more than means, such as a Gini."""
+        """Moments that no equation needs and that are more than means, such as a Gini."""
         return {}
 
     def together(self, *names: str) -> None:

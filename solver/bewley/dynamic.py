@@ -10,7 +10,8 @@ from solver.bewley.course import Course, nudge
 from solver.bewley.overrides import left_out_of_paths, why_no_path
 from solver.bewley.path_outputs import WELFARE
 from solver.bewley.path_report import report
-from solver.bewley.stationary import active_parts
+from solver.bewley.stationary import Bewley, active_parts
+from solver.caching import lazy
 from solver.composition import part_of
 from solver.contract import Array, Moment, Solution, solve
 from solver.dynamics.blocks import listed
@@ -58,7 +59,7 @@ class Dynamic(Changing):
 
     def reports(self) -> tuple[Moment | Array, ...]:
         reported = super().reports()
-        if not self.changes or not self._changes_tastes():
+        if not self.changes or not self._changes_tastes:
             return reported
         return tuple(
             dataclasses.replace(out, undefined=_OTHER_TASTES) if isinstance(out, Moment) and out in WELFARE else out
@@ -67,6 +68,9 @@ class Dynamic(Changing):
 
     def sizes(self) -> dict[str, int]:
         return super().sizes() | ({"time": self.horizon, "quintile": QUINTILES} if self.changes else {})
+
+    def quick_twin(self) -> Bewley | None:
+        return self.at_rest_with().quick_twin() if self.changes else super().quick_twin()
 
     def tile_size(self) -> int:
         return 1 if self.changes else super().tile_size()
@@ -90,7 +94,7 @@ class Dynamic(Changing):
             method="linear" if self.is_linear else "shooting" if self.reform_method == "shooting" else "nonlinear",
             horizon=self.horizon,
             lasts=self.periods_of_change(),
-            welfare=not self._changes_tastes(),
+            welfare=not self._changes_tastes,
         )
         try:
             return report(self, initial, final, transition(experiment))
@@ -106,19 +110,17 @@ class Dynamic(Changing):
         dynamic = {output.name for output in self.dynamic_outputs}
         if not self.changes:
             return tuple(output for output in outputs if output.name not in dynamic)
-        lives, reported = part_of(self, Mortality), {output.name for output in outputs}
-        of_idle_parts = (
-            {out.name for out in self.outputs} - reported - {"debt_output"}
-            if self.constant_tax
-            else {out.name for out in self.outputs} - reported
-        )
-        absent = {form.format(name) for name in of_idle_parts for form in ("{}_path", "final_{}")}
-        absent |= {name for name in dynamic if name.startswith("final_") and not self._kind_of_path()[1]}
-        absent |= {name for name in dynamic if "_by_age" in name and not lives.lifespan}
-        absent |= (
-            set() if lives.lifespan or lives.death_rate or lives.population_growth else {"cev_by_cohort", "final_cev"}
-        )
-        absent |= set() if part_of(self, Hours).active() else {"hours_path"}
+        lives, idle = part_of(self, Mortality), {out.name for out in self.outputs if out not in outputs}
+        idle -= {out.name for out in outputs} | ({"debt_output"} if self.constant_tax else set())
+        absent = {form.format(name) for name in idle for form in ("{}_path", "final_{}")}
+        if not (self.reform or self.constant_tax):
+            absent |= {name for name in dynamic if name.startswith("final_")}
+        if not lives.lifespan:
+            absent |= {name for name in dynamic if "_by_age" in name}
+        if not (lives.lifespan or lives.death_rate or lives.population_growth):
+            absent |= {"cev_by_cohort", "final_cev", "population_growth_path"}
+        if not part_of(self, Hours).active():
+            absent.add("hours_path")
         return tuple(output for output in outputs if output.name not in absent & dynamic)
 
     def _steady_states(self, start: Solution | None) -> tuple[Solution, Solution]:
@@ -138,45 +140,34 @@ class Dynamic(Changing):
         ):
             raise InvalidParameter(
                 self.first_change,
-                "changes risk aversion, which cannot go with permanent_sd: saving would not scale with permanent income.",
+                "changes risk aversion, which cannot go with permanent_sd: saving would not scale with income.",
             )
         if self.how.start_distribution is None:
             check_reachable(old.people.shares, course.ends[1].economy.people, self.first_change)
 
+    @lazy
     def _changes_tastes(self) -> bool:
-        if (known := vars(self).get("_other_tastes")) is None:
-            steps = [
-                {name: value} for name, new in self.reform.items() for value in (new if self._is_path(name) else [new])
+        if self.shock_variable:
+            steps = [nudge(self.at_rest_with(), self.shock_variable)]
+        else:
+            paths = [
+                {name: x} for name, new in self.reform.items() if self._is_path(name) for x in (min(new), max(new))
             ]
-            if self.shock_variable:
-                steps = [nudge(self.at_rest_with(), self.shock_variable)]
-            try:
-                old, *others = (
-                    self.in_one_period(self.new_values | values if values else {}).stationary_economy()
-                    for values in ({}, *steps)
-                )
-                known = not all(same_tastes(old, new) for new in others)
-            except BewleyError:  # `solve` says why
-                known = False
-            vars(self)["_other_tastes"] = known
-        return bool(known)
+            steps = [self.new_values | values for values in ({}, *paths)]
+        try:
+            old, *others = (self.in_one_period(values).stationary_economy() for values in ({}, *steps))
+            return not all(same_tastes(old, new) for new in others)
+        except BewleyError:  # `solve` says why
+            return False
 
     def _given_numbers(self) -> list[str]:
         """The parameters that are numbers and not at their defaults, and can move without bringing in another part."""
-        before = self.at_rest_with()
-        parts, names = {type(part) for part in active_parts(before)}, []
-        for name, declared in self.parameters().items():
-            value = getattr(self, name)
-            if (
-                declared.table == "parameters"
-                and isinstance(value, float)
-                and (value != declared.default or name in _ALWAYS_INPUTS)
-            ):
-                if (moved := nudge(before, name)) and parts == {
-                    type(part) for part in active_parts(before.at_rest_with(**moved))
-                }:
-                    names.append(name)
-        return names
+        before, declared = self.at_rest_with(), self.parameters()
+        numbers = [name for name in self._shockable if name in declared and isinstance(getattr(self, name), float)]
+        given = [name for name in numbers if getattr(self, name) != declared[name].default or name in _ALWAYS_INPUTS]
+        moved = {name: before.at_rest_with(**values) for name in given if (values := nudge(before, name))}
+        parts = [type(part) for part in active_parts(before)]
+        return [name for name, model in moved.items() if [type(part) for part in active_parts(model)] == parts]
 
     def _around_steady_state(self, inputs: Sequence[str], after_reform: bool) -> tuple[Course, Grid]:
         kind: type = type(self)

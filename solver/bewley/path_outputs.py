@@ -53,6 +53,7 @@ DYNAMICS: tuple[Moment | Array, ...] = (
     path("consumption", "mean consumption in each period"),
     path("assets", "mean assets chosen in each period, for the next"),
     path("hours", "if hours are chosen: mean hours in each period"),
+    path("population_growth", "with births: the growth of the whole population from each period to the next"),
     path("debt_output", "the public debt issued in each period, over its output"),
     path("cash_gini", "the Gini coefficient of cash on hand in each period"),
     path("income_gini", "the Gini coefficient of labour income in each period"),

@@ -47,7 +47,11 @@ def report(model: Changing, initial: Solution, final: Solution, found: Transitio
     for output in (declared[out.name] for out in model.dynamic_outputs if out.name in declared):
         if isinstance(output, Array) and output.name != "cev":
             shape = [model.sizes()[dim] for dim in output.dims]
-            kept = made[output.name].take(np.arange(shape[0]), axis=0, mode="clip") if output.name in made else np.full(shape, math.nan)
+            kept = (
+                made[output.name].take(np.arange(shape[0]), axis=0, mode="clip")
+                if output.name in made
+                else np.full(shape, math.nan)
+            )
             arrays[output.name] = functools.partial(np.asarray, kept)
     arrays["cev"] = functools.partial(_on_reported_nodes, found.outcomes.gain, first, initial)
     pinned = dict(initial.pinned)
@@ -63,11 +67,12 @@ def report(model: Changing, initial: Solution, final: Solution, found: Transitio
 
 
 def _paths(found: Transition, values: dict[str, float]) -> dict[str, Matrix]:
-    """Each ends with its final value. A moment of a part that is idle all the way stays as it is."""
+    """Each ends with its final value. A moment of a part that is idle all the way stays at 0."""
     series = found.path.series
-    paths = {name: np.full(1, value) for name, value in values.items()}
+    paths = {name: np.full(1, value) for name, value in values.items() if value == 0}
     paths |= {name: path.over(0, path.size + 1) for name, path in series.items()}
-    paths |= {"assets": paths.get("bonds", paths["assets"]), **found.outcomes.paths}
+    paths |= {"assets": paths.get("bonds", paths["assets"]), "population_growth": paths["growth"]}
+    paths |= found.outcomes.paths
     return {f"{name}_path": path for name, path in paths.items()}
 
 

@@ -84,18 +84,7 @@ class Bewley(Composed):
 
     def quick_twin(self) -> "Bewley | None":
         """The steady state, by the default methods and on the solver's own grids."""
-        tables = [name for name, declared in self.parameters().items() if declared.table in ("reform", "shock")]
-        reset = {
-            *tables,
-            "horizon",
-            "method",
-            "distribution",
-            "n_households",
-            "seed",
-            "n_assets",
-            "max_assets",
-            "refinements",
-        }
+        reset = {"method", "distribution", "n_households", "seed", "n_assets", "max_assets", "refinements"}
         twin = changed(self, **{name: self.parameters()[name].default for name in reset & {*given_names(self)}})
         work = twin._rows(twin.income_states) * (10 if "hours" in _choices(twin) else 1)
         return twin if work <= _QUICK_ROWS and twin.income_states <= 2 * MOST_STATES else None

@@ -46,7 +46,8 @@ def add_paths(model: Any) -> None:
     if not isinstance(model.outputs, tuple | list):
         return
     names = {getattr(output, "name", None) for output in model.outputs}
-    moments = [out for part in model._parts for out in part.outputs if isinstance(out, Moment) and out in model.outputs]
+    moments = [out for part in model._parts for out in part.outputs if isinstance(out, Moment) and not out.diagnostic]
+    moments = [moment for moment in moments if moment in model.outputs]
     more = [out for m in moments for out in (path(m.name, f"{m.name} in each period"), *finals(m.name))]
     more = [output for output in more if output.name not in names]
     model.outputs, model.dynamic_outputs = (*model.outputs, *more), (*model.dynamic_outputs, *more)

@@ -104,7 +104,9 @@ def next_distribution(mass: Matrix, moves: Moves, out: Matrix) -> None:
         _save_and_draw(mass[0], moves.nodes[0], moves.saved[0], moves.keep_wealth, moves.transition, out[0])
         return
     out[0] = 0.0
-    _survive(mass, moves.nodes, moves.saved, moves.keep_wealth, moves.transition, turnover.staying, turnover.arriving, out)
+    _survive(
+        mass, moves.nodes, moves.saved, moves.keep_wealth, moves.transition, turnover.staying, turnover.arriving, out
+    )
     out[0] += newborn_mass(mass, moves)
 
 

@@ -14,7 +14,7 @@ from solver.dynamics.households import HouseholdBlock
 from solver.dynamics.welfare import Valuation
 from solver.equilibrium.cross_section import NOTHING, CrossSection
 from solver.equilibrium.diagnostics import check_satiation
-from solver.equilibrium.moments import inequality
+from solver.equilibrium.moments import inequality, statistics_of_parts
 from solver.equilibrium.steady import SteadyState
 from solver.errors import NotConverged
 from solver.kernels.jit import Matrix, Vector
@@ -78,7 +78,9 @@ def first_order_outcomes(households: HouseholdBlock, paths: Paths, periods: int,
     if valuation is None or calm.now is None:
         return Outcomes(found, None, None, math.nan, calm.overflow, np.ones(calm.unrest.size))
     gain, cohorts = _gains(valuation, moved, calm.now, calm.born)
-    return Outcomes(found, gain / share, None if cohorts is None else cohorts / share, 0.0, calm.overflow, np.ones(calm.unrest.size))
+    return Outcomes(
+        found, gain / share, None if cohorts is None else cohorts / share, 0.0, calm.overflow, np.ones(calm.unrest.size)
+    )
 
 
 def heads_at_start(households: HouseholdBlock) -> Matrix:
@@ -155,11 +157,13 @@ def _with_heads(households: HouseholdBlock, paths: Paths, periods: int) -> Itera
 
 def _distribution(period: SteadyState, heads: Matrix) -> dict[str, float | Vector]:
     section, in_levels = CrossSection(period), period.people.in_levels
+    section.heads = heads
     found: dict[str, float | Vector] = dict.fromkeys((*WEALTH_SHARES, *OTHER_GINIS), math.nan)
     if not in_levels:
         wealth, others = inequality(section)
         found |= {name: others[name] for name in OTHER_GINIS}
         found |= wealth.shares() if period.mean(section.assets[:, None]) > 1e-6 else {}
+    found |= statistics_of_parts(section)
     if section.chooses_hours:
         found["hours"] = period.mean(section.hours, heads)
     means = Groups(heads, section.assets, not in_levels).means(section.consumption * period.terms.unit, period.mass)

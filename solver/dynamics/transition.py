@@ -191,7 +191,9 @@ def _on_grid(experiment: Experiment, halvings: int, room: float, guide: Transiti
     if guide is not None:
         return solved(_periods_needed(experiment, guide), guide.path)
     people = experiment.final.economy.people
-    periods = max(experiment.horizon if people.ages == 1 else min(experiment.horizon, _LIVES * people.ages), _SHORTEST_HORIZON)
+    periods = max(
+        experiment.horizon if people.ages == 1 else min(experiment.horizon, _LIVES * people.ages), _SHORTEST_HORIZON
+    )
     while periods < experiment.lasts:
         periods = min(2 * periods, LONGEST_HORIZON)
     path = solved(periods, None)
@@ -203,7 +205,11 @@ def _on_grid(experiment: Experiment, halvings: int, room: float, guide: Transiti
             )
         periods = min(2 * periods, LONGEST_HORIZON if periods >= experiment.horizon else experiment.horizon)
         shorter, path = path, solved(periods, path)
-        if shorter.lead.size >= experiment.horizon and path.gap < 0.99 * shorter.gap and path.distance(shorter, experiment.horizon) <= allowed:
+        if (
+            shorter.lead.size >= experiment.horizon
+            and path.gap < 0.99 * shorter.gap
+            and path.distance(shorter, experiment.horizon) <= allowed
+        ):
             break
     return path
 

@@ -64,14 +64,18 @@ def mean_assets(steady: SteadyState) -> float:
 
 def _of_parts(section: CrossSection) -> dict[str, float]:
     steady = section.steady
-    known, declared = dict(vars(steady.aggregates)), steady.economy.reported
-    for part in steady.terms.parts:
-        if writes(part, "statistics"):
-            known |= part.statistics(section.accounts, Distribution(section.heads))
+    known, declared = vars(steady.aggregates) | statistics_of_parts(section), steady.economy.reported
     names = [
         out.name for part in steady.terms.parts for out in part.reports() if isinstance(out, Moment) and out in declared
     ]
     return {name: float(known[name]) for name in names if name in known}
+
+
+def statistics_of_parts(section: CrossSection) -> dict[str, float]:
+    parts = [part for part in section.terms.parts if writes(part, "statistics")]
+    return {
+        name: x for part in parts for name, x in part.statistics(section.accounts, Distribution(section.heads)).items()
+    }
 
 
 def inequality(section: CrossSection) -> tuple[Inequality, dict[str, float]]:
