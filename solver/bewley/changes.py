@@ -93,6 +93,9 @@ class Changing(Bewley):
     """A model whose parameters may follow a reform or a shock. It must have the part `Changes`."""
 
     dynamic_outputs: ClassVar[tuple[Moment | Array, ...]] = ()
+    holds_in_every_period: ClassVar[bool] = False  # a subclass's promise about its own `economy` and `limit_at`
+    rate_agreed_ahead: ClassVar[bool] = False
+    _dated_moments: ClassVar[tuple[str, ...]] = ()  # those that got a path from `add_paths`
     _shockable: ClassVar[tuple[str, ...]] = ()
 
     def __init_subclass__(cls, parts: Sequence[type[Part]] = ()) -> None:
@@ -166,11 +169,19 @@ class Changing(Bewley):
         if self.changes:
             self.check_methods()
 
+    def notes(self) -> list[str]:
+        paths = [name for name in self.reform if self._is_path(name)]
+        return super().notes() + [
+            f"The list for the reform of {name} is its value in each period, and the last holds for ever. To solve one "
+            f"reform for each value, give {PREFIX}{name} under [grid]."
+            for name in paths
+        ]
+
     def check_methods(self) -> None:
         for name, usual in (("method", "egm"), ("distribution", "auto")):
             if getattr(self, name) != usual:
                 raise InvalidParameter(
-                    name, f'is "{getattr(self, name)}", but paths are solved by "{usual}". Remove it.'
+                    name, f'is "{getattr(self, name)}", but a reform or a shock needs "{usual}". Remove it.'
                 )
 
     def at_rest_with(self, **values: Any) -> Self:

@@ -152,7 +152,7 @@ class Course:
         return dataclasses.replace(economy, also_unknown=self._unknowns) if self._unknowns else economy
 
     def _parts_in_any(self, every: Iterable[dict[str, Any]]) -> tuple[type, ...]:
-        """In the order in which they are called. The unemployed vary in number, so taxed benefits always need theirs."""
+        """In the order in which they are called. Taxed benefits always need theirs, as unemployment may move."""
         kinds = {type(part) for values in every for part in active_parts(self.model.in_one_period(values))}
         kinds |= {Benefits} if Benefits in self.model._parts and self.model.benefit == "taxed" else set()
         return tuple(kind for kind in self.model._parts if kind in kinds)

@@ -3,7 +3,6 @@
 import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
 
 from solver.bewley.changes import Changing
 from solver.bewley.course import Course, nudge
@@ -39,9 +38,6 @@ _ROOM = 2.0  # a block's grid reaches this many times as far as its steady state
 @dataclass(frozen=True, kw_only=True)
 class Dynamic(Changing):
     """Subclasses list their paths in `dynamic_outputs`, and in `outputs` too."""
-
-    rate_agreed_ahead: ClassVar[bool] = False
-    holds_in_every_period: ClassVar[bool] = False  # a subclass's promise about its own `economy` and `limit_at`
 
     def household_block(self, also: Sequence[str] = (), *, after_reform: bool = False) -> HouseholdBlock:
         """The households at this model's steady state, before or `after_reform`, as a block for a `Graph`.
@@ -107,11 +103,11 @@ class Dynamic(Changing):
 
     def _applicable(self) -> tuple[Moment | Array, ...]:
         outputs = super()._applicable()
-        dynamic = {output.name for output in self.dynamic_outputs}
+        dynamic = {output.name for output in self.outputs if output in self.dynamic_outputs}
         if not self.changes:
             return tuple(output for output in outputs if output.name not in dynamic)
-        lives, idle = part_of(self, Mortality), {out.name for out in self.outputs if out not in outputs}
-        idle -= {out.name for out in outputs} | ({"debt_output"} if self.constant_tax else set())
+        lives, idle = part_of(self, Mortality), set(self._dated_moments) - {output.name for output in outputs}
+        idle -= {"debt_output"} if self.constant_tax else set()
         absent = {form.format(name) for name in idle for form in ("{}_path", "final_{}")}
         if not (self.reform or self.constant_tax):
             absent |= {name for name in dynamic if name.startswith("final_")}

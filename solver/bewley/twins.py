@@ -9,7 +9,7 @@ import typing
 from typing import Any, Literal
 
 from solver.bewley.path_outputs import finals, path
-from solver.contract import Moment
+from solver.contract import Array, Moment
 from solver.parameters import Parameter, parameter
 from solver.part import is_built_in
 
@@ -42,15 +42,18 @@ def add_twins(model: Any) -> None:
 
 
 def add_paths(model: Any) -> None:
-    """For the moments of its parts, which every period has too."""
-    if not isinstance(model.outputs, tuple | list):
-        return
-    names = {getattr(output, "name", None) for output in model.outputs}
-    moments = [out for part in model._parts for out in part.outputs if isinstance(out, Moment) and not out.diagnostic]
-    moments = [moment for moment in moments if moment in model.outputs]
-    more = [out for m in moments for out in (path(m.name, f"{m.name} in each period"), *finals(m.name))]
+    """For the moments of its parts, which every period has too; and for a user's own, if every period has those."""
+    if not isinstance(model.outputs, tuple | list) or not all(isinstance(o, Moment | Array) for o in model.outputs):
+        return  # `solver.solve` explains
+    ours = next(base for base in model.__mro__ if is_built_in(base)).outputs
+    dated = [output for part in model._parts for output in part.outputs if output in model.outputs]
+    dated += [out for out in model.outputs if out not in (*ours, *model.dynamic_outputs)] * model.holds_in_every_period
+    moments = dict.fromkeys(out.name for out in dated if isinstance(out, Moment) and not out.diagnostic)
+    names = {output.name for output in model.outputs}
+    more = [out for name in moments for out in (path(name, f"{name} in each period"), *finals(name))]
     more = [output for output in more if output.name not in names]
     model.outputs, model.dynamic_outputs = (*model.outputs, *more), (*model.dynamic_outputs, *more)
+    model._dated_moments = (*model._dated_moments, *(name for name in moments if name not in model._dated_moments))
 
 
 def _own_parameters(model: Any) -> list[Parameter]:

@@ -64,14 +64,14 @@ def histogram_gini(values: Matrix, mass: Matrix) -> float:
     for i in range(points.size):
         lowest, mean, total = min(lowest, points[i]), mean + weights[i] * points[i], total + weights[i]
     middle = mean / total - lowest
-    if not (mean > 0 and middle > 0):
-        return 0.0 if mean > 0 else math.nan
+    if not (0 < mean < np.inf and 0 < middle < np.inf):
+        return 0.0 if 0 < mean < np.inf and middle <= 0 else math.nan
     heads, amounts = np.zeros(bins + 1), np.zeros(bins + 1)
     for i in range(points.size):
         above = points[i] - lowest
-        k = np.uint64(bins * above / (above + middle))
-        heads[k] += weights[i]
-        amounts[k] += weights[i] * above
+        place = np.uint64(bins * above / (above + middle))
+        heads[place] += weights[i]
+        amounts[place] += weights[i] * above
     below = spread = 0.0
     for k in range(bins + 1):
         spread += amounts[k] * (2 * below + heads[k] - total)

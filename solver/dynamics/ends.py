@@ -31,7 +31,7 @@ def grids(initial: Equilibrium, final: Equilibrium, halvings: int, room: float) 
 
 
 def at_rest(economy: Economy, near: Equilibrium, grid: Grid) -> SteadyState:
-    """Cleared so closely that a path which starts here stays here. `economy` may have more parts than that of `near`."""
+    """Cleared so closely that a path which starts here stays here. `economy` may have more parts than `near`."""
     precision = _PRECISION_WITH_UNKNOWNS if economy.unknowns else _PRECISION
     cleared = clear_market(economy, grid, _start(economy, near).on(grid), precision, 1e-5)[1]
     steady = settle(cleared.terms, grid, cleared.state, _PRECISION)

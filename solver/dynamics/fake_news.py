@@ -36,7 +36,7 @@ def earlier_policies(spending: Matrix, tables: Tables, tastes: Tastes | None, st
 
 @kernel
 def landing(nodes: Matrix, saved: Matrix, mass: Matrix, keep_wealth: bool) -> Landing:
-    """For each saving: the first of its four nodes; its shares on those and on node 0; and their slopes times `mass`."""
+    """For each saving: the first of its four nodes; its shares on those and on node 0; their slopes times `mass`."""
     ages, states, n = saved.shape
     first, shares, slopes = (
         np.empty((ages, states, n), np.uint32),

@@ -159,7 +159,7 @@ class Jacobians:
         layout = plan.layout.on(plan.layout.nodes, plan.layout.kink)
         layout.terms = terms
         period = plan._replace(layout=layout, spending=spending).followed_by(self.rest.mass, self.rest.grid)
-        return {out: table + np.zeros(spending.shape) for out, table in mean_tables(period).items()}
+        return {out: np.asarray(table) + np.zeros(spending.shape) for out, table in mean_tables(period).items()}
 
 
 def _by_period(values: Matrix) -> Matrix:

@@ -70,11 +70,11 @@ def shoot(residual: _Map, guess: Vector, tolerance: float, unknowns: int) -> Vec
 
     The damping starts at what would undo a lasting error in the unknown, and is halved whenever the errors grow.
     """
-    damping, first = np.zeros((unknowns, guess.size // max(unknowns, 1))), residual(guess)
-    for k, lasting in enumerate(np.repeat(np.eye(unknowns), damping.shape[1], axis=1)):
+    by_unknown, first = np.zeros((unknowns, guess.size // max(unknowns, 1))), residual(guess)
+    for k, lasting in enumerate(np.repeat(np.eye(unknowns), by_unknown.shape[1], axis=1)):
         response = (residual(guess + _NUDGE * lasting) - first)[lasting > 0]
-        damping[k] = -_NUDGE / response[np.abs(response).argmax()]
-    x, error, damping = guess, residual(guess), damping.ravel()
+        by_unknown[k] = -_NUDGE / response[np.abs(response).argmax()]
+    x, error, damping = guess, residual(guess), by_unknown.ravel()
     best, least = (x, error), np.linalg.norm(error)
     reviewed = least
     for shot in range(1, _SHOTS + 1):

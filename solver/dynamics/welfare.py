@@ -138,7 +138,7 @@ class Valuation:
 
 
 def same_tastes(old: Economy, new: Economy) -> bool:
-    """Whether utility is measured in the same way in both. With other chances of dying, it would need a value of life."""
+    """Whether utility has the same measure in both. With other chances of dying, that would need a value of life."""
 
     def tastes(economy: Economy) -> tuple[object, ...]:
         people = economy.people
@@ -150,7 +150,7 @@ def same_tastes(old: Economy, new: Economy) -> bool:
 
 
 def share_above_zero(gain: Matrix) -> Matrix:
-    """At each node, the share with a positive `gain`. The first node is an atom; each other stands for those around it."""
+    """At each node, the share with a positive `gain`. The first is an atom; each other stands for those around it."""
     between = (gain[..., 1:] + gain[..., :-1]) / 2
     ends = between, np.concatenate([between[..., 1:], gain[..., -1:]], axis=-1)
     low, high = np.minimum(*ends), np.maximum(*ends)

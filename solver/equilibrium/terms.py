@@ -100,7 +100,7 @@ class Terms:
         return gross * assets + at, gross + (4 * (near - at) - (far - at)) / (2 * step)
 
     def lines(self, hours: float) -> tuple[Matrix, Matrix, Matrix]:
-        """(age, state): resources with no assets, and their slopes below and above that. Our own parts have no bends."""
+        """(age, state): resources with no assets, and their slopes below and above that. Our parts have no bends."""
         if hours not in self._lines:
             extra, gross = np.empty((*self.people.shape, 3)), 1 + self.budget.r
             extra[:] = self.extra(_AROUND_ZERO * self.unit, hours)
@@ -119,7 +119,7 @@ class Terms:
 
     @lazy
     def rules(self) -> Accounts:
-        """Any accounts, for the entries that are the same at all assets and hours: the limit and the consumption tax."""
+        """Any accounts, for what is the same at all assets and hours: the limit and the consumption tax."""
         return self.accounts(_NOTHING, self.typical_hours)
 
     @lazy

@@ -69,10 +69,14 @@ def solve(spec: str, json: bool) -> None:
         "parameters": {name: value for name in model.parameters() if (value := getattr(model, name)) is not None},
         "moments": {output.name: None for output in model.reports() if isinstance(output, solver.Moment)},
         "paths": {},
+        "groups": {},
     }
     try:
         solution = solver.solve(model)
-        paths = {a.name: solution.arrays[a.name] for a in model.reports() if isinstance(a, solver.Array) and a.always}
+        kept = [array for array in model.reports() if isinstance(array, solver.Array) and array.always]
+        timed = any("time" in array.dims for array in kept)  # then the paths are those over time alone
+        paths = {array.name: solution.arrays[array.name] for array in kept if array.dims == ("time",) or not timed}
+        groups = {array.name: solution.arrays[array.name] for array in kept if array.name not in paths}
     except Exception as error:
         status, reason, _ = failure(error)
         if json:
@@ -81,9 +85,10 @@ def solve(spec: str, json: bool) -> None:
         sys.exit(1)
     notes = solver.chain_notes(model)
     if json:
-        click.echo(as_json(answer | {"moments": solution.moments, "paths": paths, "errors": solution.errors}))
+        answer |= {"moments": solution.moments, "paths": paths, "groups": groups, "errors": solution.errors}
+        click.echo(as_json(answer))
     else:
-        click.echo(moments_table(solution) + (f"\n\nWith --json, also: {', '.join(paths)}." if paths else ""))
+        click.echo(moments_table(solution) + (f"\n\nWith --json, also: {', '.join(paths | groups)}." if paths else ""))
     for message in notes:
         note(f"{spec}: {message}")
 

@@ -21,6 +21,8 @@ class CapitalTax(solver.Aiyagari):
         *solver.Aiyagari.outputs,
     )
 
+    holds_in_every_period = True  # nothing below assumes a steady state, so reforms and shocks can use it
+
     def economy(self) -> solver.Economy:
         untaxed, kept = super().economy(), 1 - self.capital_tax
         income = untaxed.income

@@ -5,6 +5,7 @@ import dataclasses
 import numpy as np
 
 import solver
+
 from .combinations import random_combination
 
 

@@ -44,9 +44,12 @@ def test_goods_add_up_with_inherited_features(revenue, more):
     assert shares == pytest.approx(1, abs=1e-4)
 
 
-def test_a_reform_is_refused_since_its_path_would_leave_the_tax_out():
-    with pytest.raises(solver.InvalidParameter, match="a reform cannot be solved with it"):
-        CapitalTax(**BASE, **FIRM, capital_tax=0.3, reform_tfp=1.1)
+def test_a_reform_of_the_tax_follows_the_path_of_the_built_in_one():
+    economy = BASE | FIRM | {"capital_tax": 0.3, "reform_capital_tax": 0.1, "horizon": 50}
+    own, built_in = solver.solve(CapitalTax(**economy, revenue="spent")), solver.solve(solver.Aiyagari(**economy))
+    assert own.arrays["capital_path"] == pytest.approx(built_in.arrays["capital_path"], rel=2e-5)
+    assert own.moments["cev_mean"] == pytest.approx(built_in.moments["cev_mean"], abs=1e-5)
+    assert own.arrays["r_before_tax_path"] == pytest.approx(built_in.arrays["r_path"], abs=2e-5)
 
 
 def test_a_subclass_is_not_handed_its_parents_household_block():
@@ -54,5 +57,5 @@ def test_a_subclass_is_not_handed_its_parents_household_block():
         def economy(self):
             return dataclasses.replace(super().economy(), sigma=self.sigma / 2)
 
-    with pytest.raises(solver.InvalidParameter, match="inherited household block would leave that out"):
+    with pytest.raises(solver.InvalidParameter, match="there are no blocks: Halved has its own economy"):
         Halved(**BASE, **FIRM).household_block()

@@ -21,11 +21,23 @@ CHAIN = {"income_levels": [1, 2], "income_transition": [[0.9, 0.1], [0.1, 0.9]]}
         ({**CHAIN, "reform_income_transition": [[0.5, 0.1], [0.1, 0.9]]}, "reform_income_transition has a row 1"),
         ({"reform_b": 1}, "reform_b leads to a fault: income has no risk"),
         ({"reform_b": 0.5, **SHOCK}, "not both"),
-        ({"reform_b": 0.5, "lifespan": 40}, "lifespan is set, but a reform cannot"),
+        ({"reform_lifespan": 50, "lifespan": 40}, "reform_lifespan changes the number of ages"),
+        ({"reform_b": []}, "reform_b has 0 periods"),
+        ({"reform_b": [0.5, -1]}, "reform_b is .* but it must be"),
+        ({"reform_b": 0.5, "reform_budget": "constant"}, "there is no government"),
+        ({"reform_labor_tax": 0.1, "balance": "labor_tax"}, "reform_labor_tax is set, but balance"),
+        ({**CHAIN, "reform_income_transition": [[80, 20], [10, 90]], "reform_phase_in": 2}, "both are in per cent"),
+        ({"type_shares": [0.5, 0.5], "reform_type_shares": [0.4, 0.6]}, "mass of a permanent type"),
+        ({"start_assets": [0, 1]}, "start_distribution is missing"),
+        ({"start_assets": [0, 1], "start_distribution": [[1, 1, 1]]}, "must have 1 row or 2"),
+        ({"start_assets": [-2, 2], "start_distribution": [[1, 1]]}, "owe more than anyone may"),
+        ({"start_assets": [0, 1], "start_distribution": [[1, 1]]}, "every bond is somebody's debt"),
+        (SHOCK | {"shock_path": [1, 0.5]}, "Give only one"),
+        (SHOCK | {"shock_variable": "labor_tax", "balance": "labor_tax"}, "which balance makes adjust"),
         ({"horizon": 50}, "horizon is set, but there is no path"),
         ({"shock_size": 0.1}, "shock_variable is missing"),
         (SHOCK | {"shock_persistence": None}, "shock_persistence is missing"),
-        (SHOCK | {"shock_variable": "tfp"}, 'shock_variable is "tfp", but it must be "b" or'),
+        (SHOCK | {"shock_variable": "tfp"}, 'shock_variable is "tfp", but it must be .* or "b" or'),
         (SHOCK | {"shock_variable": "income_sd"}, "which has no number"),
         (SHOCK | {"shock_size": -0.5}, "shock_size is -0.5, which is too large: b is -0.09"),
         (SHOCK | {"shock_size": 1, "shock_persistence": -0.9}, "too large"),
@@ -37,16 +49,15 @@ def test_a_reform_or_shock_that_makes_no_sense_is_explained(fields, message):
         solver.solve(huggett(**fields))
 
 
-def test_a_variant_that_paths_know_nothing_of_is_refused_by_name():
-    @dataclasses.dataclass(frozen=True, kw_only=True)
-    class WithHabits(solver.Huggett):
-        habit: float = solver.parameter("the weight of past consumption", default=0.0)
+def test_an_economy_that_may_be_true_only_of_steady_states_is_refused():
+    class WithDebt(solver.Huggett):
+        def economy(self):
+            return super().economy()
 
     plain = {"beta": 0.96, "sigma": 2, "borrowing_limit": 1, **JOBS}
-    assert moments(WithHabits(**plain, reform_b=0.5, horizon=1))["cev_mean"] > 0
-    for fields, purpose in (({"reform_b": 0.5}, "a reform"), (SHOCK, "a shock"), ({}, "a household block")):
-        with pytest.raises(solver.InvalidParameter, match=f"habit is set, but {purpose} cannot"):
-            WithHabits(**plain, habit=0.5, **fields).graph()
+    for attempt in (lambda: solver.solve(WithDebt(**plain, **SHOCK)), WithDebt(**plain).graph):
+        with pytest.raises(solver.InvalidParameter, match=r"WithDebt has its own economy.*holds_in_every_period"):
+            attempt()
 
 
 @pytest.mark.parametrize(

@@ -190,7 +190,6 @@ def test_the_discounted_limit_is_b_over_one_less_beta():
         (household, {"borrowing_limit": 1, **WALK}, "borrowing_limit .* permanent_sd"),
         (household, {"permanent_growth": 0.01}, "permanent_growth .* permanent_sd"),
         (huggett, {"borrowing_limit": "discounted", "lifespan": 9}, "lifespan .* borrowing_limit"),
-        (huggett, {"borrowing_limit": "discounted", "reform_b": 0.5}, "borrowing_limit .* a reform"),
         (huggett, {"method": "vfi", "reform_b": 0.5}, "method .* a reform"),
         (huggett, {"seed": 1}, "seed .* distribution"),
         (huggett, {"labor_disutility": 2}, "labor_disutility .* frisch"),

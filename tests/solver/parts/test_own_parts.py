@@ -197,11 +197,6 @@ def test_declaring_a_released_name_again_changes_its_default_and_another_is_note
     assert Mine(**BASE).notes() == ["Mine declares labor_tax, so the built-in labor_tax is not used."]
 
 
-def test_a_path_that_would_leave_a_users_part_out_is_refused():
-    with pytest.raises(solver.InvalidParameter, match="parts has IncomeTax, but a reform"):
-        Taxed(**BASE, reform_tfp=1.01)
-
-
 def test_a_solved_model_can_be_pickled():
     solved = solver.solve(Taxed(**BASE, death_rate=0.02))
     assert moments(pickle.loads(pickle.dumps(solved.model)))["r"] == solved.moments["r"]
