@@ -116,7 +116,7 @@ class Dynamic(Changing):
         if not (lives.lifespan or lives.death_rate or lives.population_growth):
             absent |= {"cev_by_cohort", "final_cev", "population_growth_path"}
         if not part_of(self, Hours).active():
-            absent.add("hours_path")
+            absent |= {"hours_path", "final_mean_hours"}
         return tuple(output for output in outputs if output.name not in absent & dynamic)
 
     def _steady_states(self, start: Solution | None) -> tuple[Solution, Solution]:
