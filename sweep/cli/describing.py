@@ -19,7 +19,7 @@ def example(name: str | None) -> None:
     names = sorted(file.removesuffix(".toml") for file in files if file.endswith((".toml", ".py")))
     texts = {key: files[key if key in files else f"{key}.toml"].read_text("utf-8") for key in names}
     if name is None:
-        click.echo(table((key, text.partition("\n")[0].strip('#" ')) for key, text in texts.items()))
+        click.echo(table((key, texts[key].partition("\n")[0].strip("# ")) for key in names if key not in files))
         click.echo("\nSave one with: sweep example NAME > spec.toml", err=True)
     elif (key := name.lower().removesuffix(".toml")) in texts:
         click.echo(texts[key].encode(), nl=False)  # UTF-8, as Python and TOML are, whatever the locale
