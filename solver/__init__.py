@@ -10,6 +10,7 @@ from solver.analysis.chains import expectation, policy_transition_matrix, transi
 from solver.analysis.complete import complete_markets
 from solver.analysis.curves import asset_curves, equilibria
 from solver.analysis.panels import simulate
+from solver.analysis.policies import policy
 from solver.contract import Array, Model, Moment, Solution
 from solver.distributions.weighted import Distribution
 from solver.equilibrium.economy import Budget, Economy
@@ -65,6 +66,7 @@ __all__ = [
     "expectation",
     "markov_chain",
     "parameter",
+    "policy",
     "policy_transition_matrix",
     "setting",
     "simulate",

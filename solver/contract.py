@@ -158,13 +158,17 @@ class Solution:
     state: Any = field(default=None, repr=False)
     model: Model = field(default=Model(), repr=False)
 
+    def reports(self) -> tuple[Moment | Array, ...]:
+        """The declarations of its moments and arrays."""
+        return self.model.reports()
+
     def to_xarray(self) -> "xarray.Dataset":
         """Every moment and array, labelled, with the parameters as attributes."""
         import xarray  # slow to import, and workers never need it
 
         data: dict[str, Any] = {}
         labels: dict[str, Any] = {}
-        for output in self.model.reports():
+        for output in self.reports():
             attrs = {"long_name": output.meaning}
             if isinstance(output, Moment):
                 data[output.name] = ((), self.moments[output.name], attrs)

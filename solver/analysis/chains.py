@@ -67,7 +67,7 @@ def expectation(solution: Solution, variable: str, horizon: int) -> "xarray.Data
     import xarray  # slow to import
 
     states = States(solution)
-    dims = states.declared["distribution"].dims
+    dims = states.declared["consumption"].dims
     names = ["assets", "income", "consumption", "savings", "mpc", *({"hours"} & states.declared.keys())]
     if variable not in names:
         raise InvalidParameter("variable", f"is {variable!r}, but it must be one of {', '.join(names)}.")

@@ -6,19 +6,22 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from solver.analysis.states import States, place, whole_number
+from solver.analysis.states import PortfolioStates, States, place, whole_number
 from solver.contract import Solution
 from solver.errors import InvalidParameter
+from solver.models.portfolio import Portfolio
 
 if TYPE_CHECKING:
     import xarray
 
+_AMOUNTS = ("income", "consumption", "savings")  # these scale with permanent income
 _MEANINGS = {
     "assets": "assets at the start of the period",
     "income": "labour income, with benefits or pension and after tax",
     "consumption": "consumption",
     "savings": "assets chosen for the next period",
     "hours": "hours worked",
+    "risky_share": "the share of savings in the risky asset",
     "permanent_income": "permanent income, which is 1 at first",
     "income_state": "the number of the income state",
 }
@@ -34,12 +37,18 @@ def simulate(
     """
     import xarray  # slow to import
 
-    states, rng = States(solution), np.random.default_rng(whole_number("seed", seed, 0))
+    model, rng = getattr(solution, "model", None), np.random.default_rng(whole_number("seed", seed, 0))
+    states = PortfolioStates(solution, model) if isinstance(model, Portfolio) else States(solution)
     households, periods = whole_number("households", households, 1), whole_number("periods", periods, 1)
     nodes, ages = states.nodes, states.shape[1]
     if 1 < ages < periods:
         raise InvalidParameter("periods", f"is {periods}, but households live for only {ages}. Lower it.")
-    first = states["distribution"][:, 0]
+    if "distribution" in states.declared:
+        first = states["distribution"][:, 0]
+    elif initial_assets is None:
+        raise InvalidParameter("initial_assets", "is needed, since a policy alone has no distribution to draw from.")
+    else:
+        first = np.tile(states.people.newborn[:, None], (len(states.betas), 1, 1))
     patience, state, node = np.unravel_index(
         rng.choice(first.size, households, p=first.ravel() / first.sum()), first.shape
     )
@@ -52,9 +61,9 @@ def simulate(
                 "To go higher, set max_assets.",
             )
         assets = np.full(households, float(initial_assets))
-    policies = {name: states[name] for name in ("income", "consumption", "savings", "hours") if name in states.declared}
+    policies = {name: states[name] for name in (*_AMOUNTS, "hours", "risky_share") if name in states.declared}
     growth = states["growth"][0, ..., 0] if "growth" in states.declared else np.ones(states.shape[1:3])
-    chances = states.chain.transition.cumsum(axis=1)[:, :-1]
+    chances = states.transition.cumsum(axis=1)[:, :-1]
     panel: dict[str, list[Any]] = defaultdict(list)
     permanent, last_permanent = np.ones(households), 1 / growth[0, state]
     for time in range(periods):
@@ -64,17 +73,17 @@ def simulate(
             name: (1 - weight) * values[patience, age, state, below] + weight * values[patience, age, state, below + 1]
             for name, values in policies.items()
         }
-        levels = {"assets": assets * last_permanent} | {name: value * permanent for name, value in now.items()}
+        levels = {"assets": assets * last_permanent} | now | {name: now[name] * permanent for name in _AMOUNTS}
         levels |= {"permanent_income": permanent} if "growth" in states.declared else {}
         for name, value in (levels | {"income_state": state}).items():
             panel[name].append(value)
-        assets, state = now["savings"], (rng.random((households, 1)) >= chances[state]).sum(axis=1)
+        assets, state = states.carried(now, rng), (rng.random((households, 1)) >= chances[state]).sum(axis=1)
         permanent, last_permanent = permanent * growth[(age + 1) % ages, state], permanent
     return xarray.Dataset(
         {
             name: (("household", "time"), np.transpose(rows), {"long_name": _MEANINGS[name]})
             for name, rows in panel.items()
         },
-        {"time": np.arange(periods), "beta": ("household", solution.arrays["betas"][patience])},
+        {"time": np.arange(periods), "beta": ("household", states.betas[patience])},
         {"seed": seed},
     )

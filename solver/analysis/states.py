@@ -1,53 +1,45 @@
 """A solution's arrays in one shape, (patience, age, income state, assets), whatever the household."""
 
-from dataclasses import dataclass
+import math
 
 import numpy as np
 
 from solver.bewley.stationary import Bewley
 from solver.contract import Array, Solution
-from solver.equilibrium.arrays import Arrays
+from solver.equilibrium.arrays import Arrays, Policies
 from solver.equilibrium.refine import Equilibrium
 from solver.errors import InvalidParameter
-from solver.households.population import Population
-from solver.income import Chain
 from solver.kernels.jit import Matrix, Vector
+from solver.models.portfolio import Portfolio
 
 
-@dataclass(frozen=True, eq=False)
 class States:
     """An endless life has one age."""
 
-    solution: Solution
-
-    def __post_init__(self) -> None:
-        model = getattr(self.solution, "model", None)
-        if not isinstance(model, Bewley) or not isinstance(self.solution.state, Equilibrium):
+    def __init__(self, solution: Solution) -> None:
+        model = getattr(solution, "model", None)
+        if not isinstance(model, Bewley) or not isinstance(solution.state, Equilibrium | Policies):
             raise InvalidParameter(
                 "solution", "must be what solver.solve returns for a Household, Huggett or Aiyagari."
             )
-
-    @property
-    def chain(self) -> Chain:
-        return self.people.chain
-
-    @property
-    def people(self) -> Population:
-        return self.solution.state.economy.people
+        self.solution, state = solution, solution.state
+        self.policies = state if isinstance(state, Policies) else Arrays(state, model.sizes()["asset_node"])
+        self.people = self.policies.solved.people
+        self.transition, self.betas = self.people.chain.transition, solution.arrays["betas"]
 
     @property
     def shape(self) -> tuple[int, int, int, int]:
-        sizes = self.solution.model.sizes()
-        return sizes["patience"], sizes.get("age", 1), self.chain.levels.size, sizes["asset_node"]
+        ages, nodes = self.nodes.shape
+        return len(self.betas), ages, len(self.transition), nodes
 
     @property
     def declared(self) -> dict[str, Array]:
-        return {output.name: output for output in self.solution.model.reports() if isinstance(output, Array)}
+        return {output.name: output for output in self.solution.reports() if isinstance(output, Array)}
 
     @property
     def nodes(self) -> Matrix:
         """(age, assets)."""
-        return self.solution.arrays["assets"].reshape(self.shape[1], -1)
+        return np.atleast_2d(self.solution.arrays["assets"])
 
     def __getitem__(self, name: str) -> Matrix:
         """An array at every state. Here `income` is all that is received, where hours are chosen."""
@@ -55,11 +47,27 @@ class States:
         if name == "assets":
             return np.broadcast_to(self.nodes[:, None], self.shape)
         if name == "income" and "hours" in self.declared:
-            section = Arrays(self.solution.state, self.shape[-1]).section
-            return section.income * section.terms.unit
+            return self.policies.section.income * self.policies.section.terms.unit
         if name in ("income", "growth"):
             return np.broadcast_to(self.solution.arrays[name].reshape(ages, states, 1), self.shape)
         return self.solution.arrays[name].reshape(self.shape)
+
+    def carried(self, choices: dict[str, Vector], rng: np.random.Generator) -> Vector:
+        """The next period's assets."""
+        return choices["savings"]
+
+
+class PortfolioStates(States):
+    def __init__(self, solution: Solution, model: Portfolio) -> None:
+        self.solution, self.model = solution, model
+        self.transition, self.betas = solution.state.transition, np.array([model.beta])
+
+    def carried(self, choices: dict[str, Vector], rng: np.random.Generator) -> Vector:
+        """Each household draws its own return, from the lognormal itself and not from the solver's nodes."""
+        model, share = self.model, choices["risky_share"]
+        variance = math.log1p((model.return_sd / (1 + model.mu)) ** 2)
+        risky = (1 + model.mu) * rng.lognormal(-variance / 2, math.sqrt(variance), share.size)
+        return choices["savings"] * ((1 - share) * (1 + model.r) + share * risky)
 
 
 def place(nodes: Vector, points: Matrix) -> tuple[np.ndarray, Matrix]:

@@ -17,18 +17,17 @@ from solver.equilibrium.terms import Terms
 from solver.kernels.jit import Matrix, Vector
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
-class Arrays:
-    """An equilibrium's arrays in the model's units, solved when first asked for."""
+class Policies:
+    """The arrays that need no distribution, in the model's units, on the grid that was `solved`."""
 
-    equilibrium: Equilibrium
-    size: int
+    def __init__(self, solved: SteadyState) -> None:
+        self.solved = solved
 
     def assets(self) -> Matrix:
         return self._without_one_age(self.section.assets * self._worth, 0)
 
     def income(self) -> Matrix:
-        terms = self.equilibrium.steady.terms
+        terms = self.solved.terms
         if self._finest.chooses_hours:
             return self._by_state(terms.extra(np.zeros((1, 1, 1)), 1.0) - terms.extra(np.zeros((1, 1, 1)), 0.0))
         return self._by_state(self._finest.income * terms.unit)
@@ -37,7 +36,7 @@ class Arrays:
         return self._by_state(self._finest.people.growth[..., None])
 
     def betas(self) -> Vector:
-        return np.array(self.equilibrium.economy.betas)
+        return np.array(self.solved.economy.betas)
 
     def factor(self, name: str) -> Vector:
         """The value of a part's factor in each state."""
@@ -57,6 +56,37 @@ class Arrays:
 
     def value(self) -> Matrix:
         return self._without_one_age(self.section.value())
+
+    @functools.cached_property
+    def section(self) -> CrossSection:
+        """The households on the grid that is reported."""
+        return self._finest
+
+    @functools.cached_property
+    def _finest(self) -> CrossSection:
+        return CrossSection(self.solved)
+
+    @property
+    def _unit(self) -> float:
+        return self.solved.terms.unit
+
+    @property
+    def _worth(self) -> float:
+        return self._unit * self.solved.terms.budget.face_value
+
+    def _by_state(self, values: Matrix) -> Matrix:
+        return self._without_one_age(self._finest.people.table(values), 0)
+
+    def _without_one_age(self, values: Matrix, axis: int = 1) -> Matrix:
+        return values.squeeze(axis) if values.shape[axis] == 1 else values
+
+
+class Arrays(Policies):
+    """An equilibrium's arrays on a grid of this `size`, solved when first asked for."""
+
+    def __init__(self, equilibrium: Equilibrium, size: int) -> None:
+        super().__init__(equilibrium.steady)
+        self.equilibrium, self.size = equilibrium, size
 
     def distribution(self) -> Matrix:
         mass, nodes = self.section.heads, self.section.steady.layout.nodes
@@ -85,24 +115,11 @@ class Arrays:
 
     @functools.cached_property
     def section(self) -> CrossSection:
-        """The households on the grid that is reported."""
         return CrossSection(self._steady())
-
-    @functools.cached_property
-    def _finest(self) -> CrossSection:
-        return CrossSection(self.equilibrium.steady)
 
     @property
     def _held(self) -> Matrix:
         return self._finest.assets[:, None] / self._finest.people.arriving[..., None]
-
-    @property
-    def _unit(self) -> float:
-        return self.equilibrium.steady.terms.unit
-
-    @property
-    def _worth(self) -> float:
-        return self._unit * self.equilibrium.steady.terms.budget.face_value
 
     def _by_age(self, values: Matrix, mass: Matrix | None = None) -> Vector:
         mass = self._finest.steady.mass if mass is None else mass
@@ -113,12 +130,6 @@ class Arrays:
         if self._finest.people.in_levels:
             return np.sqrt(np.maximum(self._by_age(values**2, self._finest.weighted(2)) - mean**2, 0.0))
         return np.sqrt(np.maximum(self._by_age((values - mean[:, None, None]) ** 2), 0.0))
-
-    def _by_state(self, values: Matrix) -> Matrix:
-        return self._without_one_age(self._finest.people.table(values), 0)
-
-    def _without_one_age(self, values: Matrix, axis: int = 1) -> Matrix:
-        return values.squeeze(axis) if values.shape[axis] == 1 else values
 
     def _steady(self) -> SteadyState:
         """The steady state at the reported prices that also clears the market on this grid.

@@ -188,6 +188,13 @@ def settle(terms: Terms, grid: Grid, guess: Iterate | None, precision: float) ->
     return steady
 
 
+def policies_alone(terms: Terms, grid: Grid, guess: Iterate | None, tolerance: float) -> SteadyState:
+    """The best policies, which exist even where wealth grows without bound. The mass is only a placeholder."""
+    layout = Layout(terms, grid.nodes, grid.step)
+    state = _first_guess(layout, grid) if guess is None else guess.on(grid)
+    return SteadyState(terms, state, layout, [_policy(layout, state, k, tolerance) for k in range(len(state.mass))])
+
+
 def impatience(terms: Terms, beta: float) -> float:
     """Above 0 where wealth does not grow without bound: 1 - beta (1 + r), or what stands for it."""
     if not terms.parts:

@@ -52,13 +52,21 @@ class Household(Dynamic, parts=(*_PARTS, RandomWalkOrRatios, Methods, Changes)):
     def economy_at(self, r: float) -> Economy:
         return changed(self, r=r).stationary_economy()
 
-    def economy(self) -> Economy:
-        income, plain = self.income_chain(), not active_parts(self) and not self._on_path
-        if plain and (factor := self.betas[-1] * (1 + self.r)) >= 1 - 1e-14:
+    def households(self) -> Economy:
+        """`stationary_economy`, whether or not it has a stationary distribution."""
+        return super().stationary_economy()
+
+    def stationary_economy(self) -> Economy:
+        economy = self.households()
+        if not (economy.parts or self._on_path) and (factor := self.betas[-1] * (1 + self.r)) >= 1 - 1e-14:
             raise NoEquilibrium(
                 f"beta (1 + r) is {factor:.6g}, so assets grow without bound and have no stationary distribution. "
-                f"It needs r below {1 / self.betas[-1] - 1:.6g}."
+                f"It needs r below {1 / self.betas[-1] - 1:.6g}. In Python, solver.policy gives the policy alone."
             )
+        return economy
+
+    def economy(self) -> Economy:
+        income, plain = self.income_chain(), not active_parts(self) and not self._on_path
         limit = self.limit_at(self.r, self.w * income.lowest)
         if plain and math.isinf(limit):
             raise InvalidParameter("borrowing_limit", 'is "natural", which is infinite unless r > 0. Give a number.')

@@ -139,6 +139,7 @@ class Portfolio(ShareFriction):
             arrays=LazyArrays(arrays),
             errors=errors,
             pinned={"n_assets": finest.grid.size},
+            state=problem,
         )
 
     @property

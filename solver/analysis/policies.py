@@ -1,0 +1,97 @@
+"""A household's policy without a distribution, as where beta (1 + r) >= 1 and there is none."""
+
+import functools
+
+import numpy as np
+
+from solver.continuous import is_continuous
+from solver.contract import Array, LazyArrays, Model, Moment, Solution
+from solver.equilibrium.arrays import Policies
+from solver.equilibrium.diagnostics import check_meaning, jump_error
+from solver.equilibrium.grid import Grid
+from solver.equilibrium.steady import SteadyState, policies_alone
+from solver.equilibrium.terms import Terms
+from solver.errors import InvalidParameter, NoEquilibrium, NotConverged
+from solver.models.household import Household
+from solver.outputs import FACTORS
+
+_FIRST_GRID = Grid.reaching(top=1e6, scale=0.3, step=0.125)  # at its top, income is too small to bend the policy
+_DOUBLINGS = 7
+_MOST_CELLS = 3_000_000  # types times ages times states times nodes
+_ALLOWED = 100  # times the tolerance, in consumption: what Ginis are allowed
+_PRECISION = 1e-6  # of that, for one step of iteration, whose errors add up over many periods
+_LITTLE = 0.01  # of mean income: errors in less consumption are relative to this
+
+
+class Policy(Solution):
+    """A solution with only the given prices as moments, and `errors["consumption"]`, the largest relative error."""
+
+    def reports(self) -> tuple[Moment | Array, ...]:
+        return tuple(output for output in self.model.reports() if output.name in (*self.moments, *self.arrays))
+
+
+def policy(model: Model) -> Policy:
+    """The best policy of a `Household`, whether or not its wealth has a stationary distribution."""
+    if not isinstance(model, Household):
+        raise InvalidParameter("model", "must be a Household: a market's prices depend on the distribution.")
+    terms, allowed, grid = _terms(model), _ALLOWED * model.tolerance, _FIRST_GRID
+    fine = policies_alone(terms, grid, None, _PRECISION * allowed)
+    check_meaning(fine, allowed)
+    for _ in range(_DOUBLINGS):
+        coarse, grid = fine, Grid.reaching(3 * grid.top, grid.scale, grid.step / 2)
+        fine = policies_alone(terms, grid, coarse.state, _PRECISION * allowed)
+        if jump_error(fine):
+            raise NotConverged("The return to saving rises so sharply with it that the best saving jumps.")
+        if (error := _largest_gap(coarse, fine)) <= allowed:
+            return _reported(model, fine, error)
+        if 2 * fine.spending.size > _MOST_CELLS:
+            break
+    raise NotConverged(f"On {grid.size:,} points, consumption is still uncertain by {error:.1e}. Raise tolerance.")
+
+
+def _terms(model: Household) -> Terms:
+    for name in ("n_assets", "max_assets", "refinements"):
+        if getattr(model, name) is not None:
+            raise InvalidParameter(name, "is set, but policy() chooses its own grid. Remove it, and use tolerance.")
+    if model.changes:
+        raise InvalidParameter(model.first_change, "is given, but a path needs a distribution to start from.")
+    if is_continuous(model) and model.chain_refinements is None:
+        raise InvalidParameter(
+            "chain_refinements", 'is needed with "auto": chains are chosen by the moments. Give one.'
+        )
+    if model.utility == "quadratic":
+        raise InvalidParameter("utility", 'is "quadratic", which says nothing of the rich. Give lifespan, and solve.')
+    economy = model.households()
+    if economy.unknowns:
+        problem = f"has budgets that depend on the distribution, through {economy.unknowns[0].name}. Solve it instead."
+        raise InvalidParameter("model", problem)
+    terms = Terms(economy, model.r, economy.guess)
+    if economy.people.preferences.aversion < 1 <= terms.rich(economy.betas[-1]).utility_growth:
+        raise NoEquilibrium(
+            f"At r = {model.r:g} it is always better to wait, so utility has no bound and no policy is best. "
+            "Lower r or beta, or raise sigma."
+        )
+    return terms
+
+
+def _largest_gap(coarse: SteadyState, fine: SteadyState) -> float:
+    """Between the coarse grid's nodes too, where its policy is a straight line."""
+    rough, exact, gap = coarse.within_period[0], fine.within_period[0], 0.0
+    for k, age, s in np.ndindex(exact.shape[:3]):
+        nodes, known = fine.layout.nodes[age], coarse.layout.nodes[age]
+        gaps = np.abs(np.interp(nodes, known, rough[k, age, s]) - exact[k, age, s]) / (exact[k, age, s] + _LITTLE)
+        gap = max(gap, float(gaps[nodes <= known[-1]].max()))
+    return gap
+
+
+def _reported(model: Household, solved: SteadyState, error: float) -> Policy:
+    arrays, names = Policies(solved), [output.name for output in model.reports() if isinstance(output, Array)]
+    makers = {name: getattr(arrays, name) for name in names if hasattr(arrays, name)}
+    makers |= {name: functools.partial(arrays.factor, FACTORS[name]) for name in names if name in FACTORS}
+    return Policy(
+        moments={"r": model.r, "w": model.w},
+        arrays=LazyArrays(makers),
+        errors={"consumption": error},
+        state=arrays,
+        model=model,
+    )
