@@ -136,12 +136,25 @@ class Job:
             try:
                 solved = self.solve(point, start)
                 moment, error = solved.moments.get, solved.errors.get
-                values = [_array(solved, v) if v.dims else moment(v.name, math.nan) for v in self.variables]
+                values = [self._array(solved, v) if v.dims else moment(v.name, math.nan) for v in self.variables]
                 outcome = Outcome(Status.ok, "", values + [error(name, math.nan) for name in estimated])
                 solution = solved
             except (Exception, SystemExit) as fault:
                 outcome = failure(fault)
             yield outcome
+
+    def has_array(self, solution: solver.Solution, name: str) -> bool:
+        return any(output.name == name for output in solution.model.reports())
+
+    def _array(self, solution: solver.Solution, variable: Variable) -> NDArray[np.float64]:
+        padded = np.full(variable.shape, np.nan)
+        if self.has_array(solution, variable.name):
+            array = np.asarray(solution.arrays[variable.name], float)
+            if array.ndim != padded.ndim or any(np.greater(array.shape, padded.shape)):
+                promised = f"but sizes() promised {padded.shape}"
+                raise solver.BewleyError(f"{variable.name} has shape {array.shape}, {promised}.")
+            padded[tuple(map(slice, array.shape))] = array
+        return padded
 
     def collect(self, batch: Batch, outcomes: Iterator[Outcome], seconds: float) -> Results:
         """The outcomes of `batch`, or of as many whole tiles of it as take `seconds`."""
@@ -201,13 +214,3 @@ def variables_of(spec: Spec) -> tuple[Variable, ...]:
         ),
         *(Variable(a.name, a.meaning, a.dims, tuple(sizes[dim] for dim in a.dims), a.label) for a in kept),
     )
-
-
-def _array(solution: solver.Solution, variable: Variable) -> NDArray[np.float64]:
-    padded = np.full(variable.shape, np.nan)
-    if any(output.name == variable.name for output in solution.model.reports()):
-        array = np.asarray(solution.arrays[variable.name], float)
-        if array.ndim != padded.ndim or any(np.greater(array.shape, padded.shape)):
-            raise solver.BewleyError(f"{variable.name} has shape {array.shape}, but sizes() promised {padded.shape}.")
-        padded[tuple(map(slice, array.shape))] = array
-    return padded

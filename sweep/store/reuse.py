@@ -95,7 +95,7 @@ class Donor:
             yield "it holds the evaluations of one search"
         new = json.loads(attrs["spec"])
         yield from differences(
-            *({key: spec.get(key) for key in ("calibrate", "optimize")} for spec in (self._old, new))
+            *({key: spec.get(key) for key in ("calibrate", "optimize", "covariance")} for spec in (self._old, new))
         )
         if self._attrs.get("data_digest") != attrs.get("data_digest"):
             yield "the data in calibrate.data.file have changed since"
