@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from sweep.reporting.sections import report
     from sweep.results.exporting import export
     from sweep.results.queries import crossings, failures
+    from sweep.results.sobol import sobol_indices
     from sweep.results.solving import solution
     from sweep.store.reading import open
     from sweep.submission.following import cancel, status
@@ -42,6 +43,7 @@ __all__ = [
     "plot",
     "report",
     "run",
+    "sobol_indices",
     "solution",
     "status",
     "submit",
@@ -63,6 +65,7 @@ _HOMES = {
     "optimize": "api",
     "report": "reporting.sections",
     "run": "api",
+    "sobol_indices": "results.sobol",
     "solution": "results.solving",
     "status": "submission.following",
     "submit": "submission.submitting",

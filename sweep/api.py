@@ -6,13 +6,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sweep.calibration.fit import Fit, Optimum
+from sweep.calibration.from_fit import read_spec
 from sweep.calibration.jobs import grid_job
 from sweep.calibration.running import check_asks_for, search_store
 from sweep.errors import SpecError
 from sweep.execution.connect import Venue
 from sweep.files.text import user_path
 from sweep.runner import fill_store
-from sweep.spec import SpecLike, load_spec
+from sweep.spec import SpecLike
 from sweep.store import reading
 
 if TYPE_CHECKING:
@@ -41,7 +42,7 @@ def run(
     `retry_failed` also tries again the points whose status is `failed`. `reuse` is an earlier
     store, of a narrower sweep say: the points that it has solved are copied, and it is left as it is.
     """
-    checked, path = load_spec(spec), user_path(store)
+    checked, path = read_spec(spec), user_path(store)
     venue = venue_for(path, client=client, scheduler=scheduler, workers=workers, cluster=cluster)
     old = None if reuse is None else user_path(reuse)
     fill_store(checked, grid_job(checked), path, venue, retry_failed=retry_failed, reuse=old, progress=progress)
@@ -87,7 +88,7 @@ def optimize(
 
 
 def _search(command: str, spec: SpecLike, path: Path, where: dict[str, Any], progress: bool) -> Any:
-    venue, checked = venue_for(path, **where), load_spec(spec)
+    venue, checked = venue_for(path, **where), read_spec(spec)
     check_asks_for(checked, command)
     return search_store(checked, path, venue, progress=progress) or reading.open(path)
 

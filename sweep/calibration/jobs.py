@@ -11,6 +11,7 @@ import numpy as np
 
 import solver
 from sweep.calibration.fit import Answer, Fit
+from sweep.calibration.propagation import WithStandardErrors, standard_error_of
 from sweep.calibration.rounds import Evaluation, Request, Solve
 from sweep.errors import SpecError
 from sweep.job import Batch, Job, Variable, variables_of
@@ -131,8 +132,7 @@ class Recalibration(Job):
         if isinstance(problem, Optimization):
             extra.append(Variable("at_bound", "1 if a bound keeps the goal from improving, or else 0", diagnostic=True))
         elif isinstance(problem, Calibration) and problem.sampled.any():
-            results = [v.name for v in trial.variables if not v.diagnostic]
-            extra += [Variable(f"{name}_se", f"the standard error of {name}") for name in results]
+            extra += [standard_error_of(variable) for variable in trial.variables if not variable.diagnostic]
             if len(problem.targets) > len(problem.free):
                 extra += [Variable("j_statistic", "the J test's statistic"), Variable("j_p_value", "its p-value")]
         variables = _variables(spec, [*problem.measured, *problem.free], extra)
@@ -166,7 +166,9 @@ class Recalibration(Job):
 
 def grid_job(spec: Spec) -> Job:
     """The job for the points of the grid: each is solved or, if the spec leaves parameters free, searched."""
-    return Recalibration.of(spec) if spec.search and spec.grid.dims else Job.of(spec)
+    if spec.search and spec.grid.dims:
+        return Recalibration.of(spec)
+    return WithStandardErrors.of(spec) if spec.standard_errors else Job.of(spec)
 
 
 def _variables(spec: Spec, with_errors: Iterable[str], extra: list[Variable]) -> tuple[Variable, ...]:

@@ -15,6 +15,7 @@ from sweep.cli.checking import check
 from sweep.cli.describing import describe, example
 from sweep.cli.exporting import export, report
 from sweep.cli.running import run, solve
+from sweep.cli.sobol import sobol
 from sweep.cli.submitting import cancel, status, submit
 from sweep.execution.processes import SINGLE_THREADED
 from sweep.version import __version__
@@ -75,5 +76,19 @@ def _interrupt(*_: object) -> None:
     raise KeyboardInterrupt
 
 
-for command in (example, describe, solve, run, calibrate, optimize, submit, status, check, cancel, export, report):
+for command in (
+    example,
+    describe,
+    solve,
+    run,
+    calibrate,
+    optimize,
+    submit,
+    status,
+    check,
+    cancel,
+    export,
+    report,
+    sobol,
+):
     main.add_command(command)

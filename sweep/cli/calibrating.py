@@ -33,14 +33,14 @@ def _search(command: str, spec: str, store: Path, json: bool, where: dict[str, A
     import dataclasses
 
     from sweep.api import venue_for
+    from sweep.calibration.from_fit import read_spec
     from sweep.calibration.running import check_asks_for, search_store
     from sweep.cli.summary import summary
     from sweep.cli.tables import as_json
     from sweep.cli.verdicts import fit_in_words, fits_over_grid
-    from sweep.spec import load_spec
     from sweep.store import reading
 
-    checked = load_spec(spec)
+    checked = read_spec(spec)
     check_asks_for(checked, command)
     if fit := search_store(checked, store, venue_for(store, **where)):
         click.echo(as_json(dataclasses.asdict(fit)) if json else fit_in_words(fit, checked, store))

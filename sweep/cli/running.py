@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from sweep.cli.tables import as_json, duration, moments_table
+from sweep.cli.tables import as_json, duration, moments_table, number, table
 
 json_option = click.option("--json", "json", is_flag=True, help="Print JSON instead of a table.")
 store_option = click.option(
@@ -47,13 +47,17 @@ def venue_options(command: Callable[..., None]) -> Callable[..., None]:
 @json_option
 def solve(spec: str, json: bool) -> None:
     """Solve the one economy in SPEC, without Dask."""
+    import numpy as np
+
     import solver
+    from sweep.calibration.from_fit import read_spec
+    from sweep.calibration.jobs import grid_job
     from sweep.errors import SpecError
     from sweep.job import failure
     from sweep.progress import announce_compilation, note
-    from sweep.spec import load_spec
+    from sweep.spec.points import rows
 
-    checked = load_spec(spec)
+    checked = read_spec(spec)
     model = checked.samples[0]  # refused, with advice, if the spec is a calibration
     if checked.grid.size > 1:
         table_name = checked.listing.table if checked.listing else "grid"
@@ -63,6 +67,7 @@ def solve(spec: str, json: bool) -> None:
         )
     for message in (*checked.notes, *model.notes()):
         note(f"{spec}: {message}")
+    job = grid_job(checked) if checked.standard_errors else None
     announce_compilation()
     answer: dict[str, Any] = {
         "status": "ok",
@@ -72,7 +77,7 @@ def solve(spec: str, json: bool) -> None:
         "groups": {},
     }
     try:
-        solution = solver.solve(model)
+        solution = job.solve(rows(checked.grid.columns(np.zeros(1, int)), 1)[0], None) if job else solver.solve(model)
         kept = [array for array in model.reports() if isinstance(array, solver.Array) and array.always]
         timed = any("time" in array.dims for array in kept)  # then the paths are those over time alone
         paths = {array.name: solution.arrays[array.name] for array in kept if array.dims == ("time",) or not timed}
@@ -84,11 +89,18 @@ def solve(spec: str, json: bool) -> None:
         click.echo(f"{spec}: {status.name}: {reason}", err=True)
         sys.exit(1)
     notes = solver.chain_notes(model)
+    known = solution.moments
+    errors: dict[str, Any] = {name: known[f"{name}_se"] for name in answer["moments"] if f"{name}_se" in known}
     if json:
-        answer |= {"moments": solution.moments, "paths": paths, "groups": groups, "errors": solution.errors}
-        click.echo(as_json(answer))
+        moments = {name: known[name] for name in answer["moments"]}
+        errors |= {name: solution.arrays.get(f"{name}_se", np.nan) for name in paths | groups if job}
+        answer |= {"moments": moments, "paths": paths, "groups": groups, "errors": solution.errors}
+        click.echo(as_json(answer | ({"standard_errors": errors} if job else {})))
     else:
         click.echo(moments_table(solution) + (f"\n\nWith --json, also: {', '.join(paths | groups)}." if paths else ""))
+        if job:
+            listed = ((name, number(error, 2)) for name, error in errors.items() if error != 0)
+            click.echo(f"\nStandard errors, from the parameters' covariance\n{table(listed, right=[1])}")
     for message in notes:
         note(f"{spec}: {message}")
 
@@ -103,12 +115,12 @@ def run(spec: str, store: Path, retry_failed: bool, reuse: Path | None, **where:
     """Sweep the points of SPEC; the same command again resumes."""
     began = time.monotonic()
     from sweep.api import venue_for
+    from sweep.calibration.from_fit import read_spec
     from sweep.calibration.jobs import grid_job
     from sweep.cli.summary import summary
     from sweep.runner import fill_store
-    from sweep.spec import load_spec
 
-    checked, venue = load_spec(spec), venue_for(store, **where)
+    checked, venue = read_spec(spec), venue_for(store, **where)
     solved = fill_store(checked, grid_job(checked), store, venue, retry_failed=retry_failed, reuse=reuse)
     seconds = time.monotonic() - began
     click.echo(f"Solved {solved:,} points in {duration(seconds)}." if solved else "Nothing was left to solve.")

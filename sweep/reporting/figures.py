@@ -57,6 +57,11 @@ def of_points(page: Page, ds: xr.Dataset, centre: dict[str, int] | None, varying
         shown = [ds[name].dims[0] for name in names if name]
         return ds.isel({dim: at for dim, at in (centre or {}).items() if dim not in shown})
 
+    if selection.spec_of(ds).get("sample", {}).get("sobol_indices"):
+        page.heading("What matters most")
+        for moment in moments:
+            at_centre = ds.isel({dim: at for dim, at in (centre or {}).items() if dim not in selection.LISTS})
+            page.figure(f"Sobol's indices of {_caption(ds, moment)}", plot.sobol, at_centre, moment)
     page.heading("Over the points")
     for moment in moments if len(swept) > 1 else ():
         page.figure(_caption(ds, moment), plot.heatmap, through_centre(*swept[:2]), moment, *swept[:2])

@@ -11,7 +11,7 @@ from sweep.spec.entries import list_type, split, with_entries
 from sweep.spec.keys import canonical, find_parameter
 from sweep.spec.lists import read_list
 
-NOT_FIXED = ("grid", "sample", "points", "output", "calibrate", "optimize")
+NOT_FIXED = ("grid", "sample", "points", "output", "calibrate", "optimize", "covariance")
 
 
 def parse_fixed(data: Mapping[str, Any], model: type[solver.Model], folder: Path) -> tuple[dict[str, Any], list[str]]:

@@ -41,6 +41,17 @@ def canonical(name: Any) -> str:
     return key
 
 
+def plain_keys(table: Mapping[Any, Any], place: str = "") -> dict[str, Any]:
+    """With every key `canonical`, at any depth."""
+    plain: dict[str, Any] = {}
+    for given, value in table.items():
+        key = canonical(given)
+        if key in plain:
+            raise SpecError(f"{place}{key} is given twice, in two spellings. Keep one.")
+        plain[key] = plain_keys(value, f"{place}{key}.") if isinstance(value, Mapping) else value
+    return plain
+
+
 def find_parameter(model: type[solver.Model], name: str, place: str) -> Parameter:
     """The field, or the entry of one, that the key `name` of the table `place` means, by its full name."""
     parameters = {canonical(name): parameter for name, parameter in model.parameters().items()}

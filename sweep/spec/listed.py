@@ -26,6 +26,8 @@ _NUM = Parameter(
     name="sample.num", annotation=int, default=0, meaning="the number of points", bounds={"ge": 1, "le": MOST_LISTED}
 )
 _SEED = Parameter(name="sample.seed", annotation=int, default=0, bounds={"ge": 0})
+_FOR_INDICES = Parameter(name="sample.sobol_indices", annotation=bool, default=False)
+_FEWEST_ROWS = 16  # of a sample for Sobol indices
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -48,7 +50,7 @@ def parse_listing(data: Mapping[str, Any], model: type[solver.Model], folder: Pa
 
 
 def _sample(table: Mapping[str, Any], model: type[solver.Model]) -> Listing:
-    keys = ("num", "seed", "bounds")
+    keys = ("num", "seed", "bounds", "sobol_indices")
     if misplaced := [key for key in table if key not in keys and key in model.parameters()]:
         raise SpecError(f"sample.{misplaced[0]} belongs under [sample.bounds]. Move it there.")
     refuse_unknown(table, "sample", keys)
@@ -67,11 +69,30 @@ def _sample(table: Mapping[str, Any], model: type[solver.Model]) -> Listing:
 
     from scipy.stats import qmc  # slow to import
 
+    if for_indices := _FOR_INDICES.clean(table.get("sobol_indices", False)):
+        _check_for_indices(num, len(bounds))
     # The first points of a longer sample are the shorter one.
-    units = qmc.Sobol(len(bounds), rng=seed).random_base2((num - 1).bit_length())[:num]
+    units = qmc.Sobol(len(bounds) * (1 + for_indices), rng=seed).random_base2((num - 1).bit_length())[:num]
+    units = _saltelli(*np.hsplit(units, 2)) if for_indices else units
     columns = {name: _scaled(unit, **bounds[name]) for name, unit in zip(bounds, units.T, strict=True)}
-    resolved = {"num": num, "seed": seed, "bounds": bounds}
+    resolved = {"num": num, "seed": seed, "bounds": bounds} | ({"sobol_indices": True} if for_indices else {})
     return Listing(table="sample", place="sample.bounds", columns=columns, resolved=resolved)
+
+
+def _check_for_indices(num: int, parameters: int) -> None:
+    if parameters < 2:
+        raise SpecError("sample.sobol_indices compares parameters, so sample.bounds needs at least two.")
+    if num < _FEWEST_ROWS or num & (num - 1):
+        raise SpecError(f"sample.num is {num}, but for sobol_indices it must be a power of 2, at least {_FEWEST_ROWS}.")
+    if (points := num * (parameters + 2)) > MOST_LISTED:
+        raise SpecError(f"sample.sobol_indices makes {points:,} points, but the limit is {MOST_LISTED:,}. Lower num.")
+
+
+def _saltelli(a: NDArray[np.float64], b: NDArray[np.float64]) -> NDArray[np.float64]:
+    """For each row in turn: a's point, b's, and then a's with each parameter taken from b (Saltelli et al. 2010)."""
+    count = a.shape[1]
+    from_b = np.vstack([np.zeros(count), np.ones(count), np.eye(count)]).astype(bool)
+    return np.where(from_b, b[:, None], a[:, None]).reshape(-1, count)
 
 
 def _between(place: str, given: Any) -> dict[str, Any]:

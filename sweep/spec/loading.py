@@ -3,7 +3,7 @@
 import functools
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -15,13 +15,15 @@ from sweep.errors import SpecError, suggestion
 from sweep.files.text import user_path
 from sweep.files.toml import read_toml
 from sweep.spec.catalog import ModelSource, find_model
+from sweep.spec.covariance import Covariance, parse_covariance
 from sweep.spec.entries import check_entries, parameter_of
 from sweep.spec.fixed import NOT_FIXED, parse_fixed, with_fixed_entries
-from sweep.spec.keys import canonical, find_parameter, located
+from sweep.spec.inheritance import Inheritance, ReadFit
+from sweep.spec.keys import find_parameter, located, plain_keys, refuse_unknown
 from sweep.spec.listed import Listing, parse_listing
 from sweep.spec.points import MOST_POINTS, Grid, axis
 from sweep.spec.probes import probes
-from sweep.spec.problem import Calibration, Search
+from sweep.spec.problem import Calibration, Optimization, Search
 from sweep.spec.searches import check_measured, parse_optimization
 from sweep.spec.targets import parse_calibration
 
@@ -42,6 +44,8 @@ class Spec:
     arrays: tuple[str, ...]
     listing: Listing | None = None
     search: Search | None = None
+    covariance: Covariance = field(default_factory=dict)  # kept only for standard errors, here or after an optimization
+    standard_errors: bool = False
     notes: tuple[str, ...] = ()  # how its files and entries were read
 
     @property
@@ -97,11 +101,17 @@ class Spec:
             tables[self.listing.table] = self.listing.resolved
         if self.search:
             tables[self.search.table] = self.search.resolved
-        return tables | {"output": {"arrays": list(self.arrays)}}
+        if self.covariance:
+            tables["covariance"] = self.covariance
+        asked = {"standard_errors": True} if self.standard_errors else {}
+        return tables | {"output": {"arrays": list(self.arrays), **asked}}
 
 
-def load_spec(given: SpecLike) -> Spec:
-    """Read a TOML file, or a dictionary of the same shape, and refuse whatever in it is wrong or unused."""
+def load_spec(given: SpecLike, read_fit: ReadFit | None = None) -> Spec:
+    """Read a TOML file, or a dictionary of the same shape, and refuse whatever in it is wrong or unused.
+
+    This package knows no stores, so a spec may have `from_fit` only if `read_fit` is given.
+    """
     if isinstance(given, Spec):
         return given
     if isinstance(given, Mapping):
@@ -113,21 +123,23 @@ def load_spec(given: SpecLike) -> Spec:
         raise SpecError(f"A spec is the path of a TOML file, or a dictionary, not a {type(given).__name__}.")
     with located(origin):
         _check_plain(data, "", 0)
-        spec = _parse(origin, folder, _plain_keys(data, ""))
+        spec = _parse(origin, folder, plain_keys(data), read_fit)
         _check_arrays(spec)
         if spec.search:
             check_measured(spec.search, spec.probes, spec.grid.swept)
     return spec
 
 
-def _parse(origin: str, folder: Path, data: dict[str, Any]) -> Spec:
-    source = find_model(data.pop("model", None), folder)
+def _parse(origin: str, folder: Path, data: dict[str, Any], read_fit: ReadFit | None) -> Spec:
+    named = data.pop("model", None)
+    earlier = read_fit(data.pop("from_fit"), named, folder) if read_fit and "from_fit" in data else None
+    source = earlier.source if earlier else find_model(named, folder)
     model = source.load()
     tables = dict.fromkeys([*_TABLES, *(parameter.table for parameter in model.parameters().values())])
     for name, table in data.items():
         if name not in tables:
             misplaced = model.parameters().get(name)
-            advice = f"Move it under [{misplaced.table}]." if misplaced else suggestion(name, tables)
+            advice = f"Move it under [{misplaced.table}]." if misplaced else suggestion(name, [*tables, "from_fit"])
             raise SpecError(f"{name} is not a table of a spec for this model. {advice}")
         if not isinstance(table, dict):
             raise SpecError(f"{name} must be a table: write [{name}] on a line, and name = value below it.")
@@ -142,6 +154,10 @@ def _parse(origin: str, folder: Path, data: dict[str, Any]) -> Spec:
         _check_size(grid)
     if search := _search(data, model, folder, given):
         given |= dict.fromkeys(search.free, f"{search.table}.free")
+    own = set(given)
+    if earlier:
+        fixed, notes = earlier.values(own) | fixed, [*earlier.in_words(own), *notes]
+        given = {name: parameter_of(model, name).table for name in fixed} | given
     for name, parameter in model.parameters().items():
         if parameter.required and name not in given:
             raise SpecError(
@@ -150,7 +166,11 @@ def _parse(origin: str, folder: Path, data: dict[str, Any]) -> Spec:
     with located(origin, model, given):
         notes += check_entries(model, fixed, given)
         fixed = with_fixed_entries(model, fixed, given)
-    arrays = _arrays(data.get("output", {}))
+    arrays, standard_errors = _output(data.get("output", {}))
+    covariance = parse_covariance(data["covariance"], model, fixed) if "covariance" in data else {}
+    if varied := [name for name in covariance if name in given and name not in fixed]:
+        raise SpecError(f"covariance.{varied[0]} is varied under [{given[varied[0]]}]. Remove one of the two.")
+    covariance = _used(covariance, earlier, own, search, standard_errors)
     return Spec(
         origin=origin,
         folder=folder,
@@ -160,6 +180,8 @@ def _parse(origin: str, folder: Path, data: dict[str, Any]) -> Spec:
         arrays=arrays,
         listing=listing,
         search=search,
+        covariance=covariance,
+        standard_errors=standard_errors,
         notes=(*notes, *(listing.notes if listing else ())),
     )
 
@@ -175,6 +197,26 @@ def _search(data: Mapping[str, Any], model: type[solver.Model], folder: Path, gi
     return parse_calibration(data["calibrate"], model, folder, given) if "calibrate" in data else None
 
 
+def _used(
+    given: Covariance, earlier: Inheritance | None, own: set[str], search: Search | None, standard_errors: bool
+) -> Covariance:
+    """The spec's own covariance, or else that of its fit, if it has a use."""
+    covariance = given or (earlier.uncertain(own) if earlier else {})
+    if standard_errors and search:
+        raise SpecError(
+            f"output.standard_errors does not go with [{search.table}]. "
+            "Remove it here, and ask for it in a spec whose from_fit is this one's store."
+        )
+    if standard_errors and not covariance:
+        lacking = SpecError("output.standard_errors needs a covariance. Give from_fit, or a table [covariance].")
+        raise earlier.complaint() if earlier else lacking
+    if standard_errors or isinstance(search, Optimization):
+        return covariance
+    if given:
+        raise SpecError("covariance is used by nothing. Write standard_errors = true under [output], or remove it.")
+    return {}
+
+
 def _check_plain(value: Any, place: str, depth: int) -> None:
     """Refuse what Python itself could not handle further on."""
     if depth > _DEEPEST:
@@ -188,16 +230,6 @@ def _check_plain(value: Any, place: str, depth: int) -> None:
         for item in value:
             if type(item) is not float:
                 _check_plain(item, place, depth + 1)
-
-
-def _plain_keys(table: Mapping[Any, Any], place: str) -> dict[str, Any]:
-    plain: dict[str, Any] = {}
-    for given, value in table.items():
-        key = canonical(given)
-        if key in plain:
-            raise SpecError(f"{place}{key} is given twice, in two spellings. Keep one.")
-        plain[key] = _plain_keys(value, f"{place}{key}.") if isinstance(value, Mapping) else value
-    return plain
 
 
 def _grid(origin: str, model: type[solver.Model], table: Mapping[str, Any], fixed: Mapping[str, Any]) -> Grid:
@@ -217,14 +249,14 @@ def _check_size(grid: Grid) -> None:
         raise SpecError(f"grid has {grid.size:,} points or more, but the limit is {MOST_POINTS:,}. Use fewer values.")
 
 
-def _arrays(table: Mapping[str, Any]) -> tuple[str, ...]:
-    for key in table:
-        if key != "arrays":
-            raise SpecError(f"output.{key} is not a key of [output]. {suggestion(key, ['arrays'])}")
+def _output(table: Mapping[str, Any]) -> tuple[tuple[str, ...], bool]:
+    """The arrays to keep, and whether standard errors are asked for."""
+    refuse_unknown(table, "output", ["arrays", "standard_errors"])
+    asked = Parameter(name="output.standard_errors", annotation=bool, default=False)
     names = table.get("arrays", [])
     if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
         raise SpecError('output.arrays must be a list of names, as in arrays = ["distribution"].')
-    return tuple(sorted({name.strip() for name in names}))
+    return tuple(sorted({name.strip() for name in names})), asked.clean(table.get("standard_errors", False))
 
 
 def _check_arrays(spec: Spec) -> None:

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from sweep.calibration.from_fit import read_spec
 from sweep.calibration.jobs import Trial, grid_job
 from sweep.calibration.rounds import Request, Stage
 from sweep.calibration.running import search_layout, search_store
@@ -17,7 +18,7 @@ from sweep.errors import SpecError
 from sweep.execution.connect import Venue
 from sweep.job import Job
 from sweep.runner import fill_store, layout_of
-from sweep.spec import Spec, SpecLike, load_spec
+from sweep.spec import Spec, SpecLike
 from sweep.spec.catalog import ModelSource
 from sweep.spec.own_code import Code
 from sweep.spec.points import Columns
@@ -40,7 +41,7 @@ class Work:
 
     @classmethod
     def of(cls, given: SpecLike, store: Path, retry_failed: bool) -> "Work":
-        spec = load_spec(given)
+        spec = read_spec(given)
         if spec.source.given is not None:
             raise SpecError(
                 f"{spec.origin}: model is a class of this Python session, which a batch job cannot import. "
@@ -122,5 +123,5 @@ class Work:
             code = Code(**kept["code"])
             kept["spec"]["model"] = ModelSource(kept["spec"]["model"], code, code.digest)
         with contextlib.chdir(kept["folder"]) if Path(kept["folder"]).is_dir() else contextlib.nullcontext():
-            spec = dataclasses.replace(load_spec(kept["spec"]), origin=kept["origin"])
+            spec = dataclasses.replace(read_spec(kept["spec"]), origin=kept["origin"])
         return cls(spec, record.store, kept["retry_failed"])

@@ -81,6 +81,23 @@ class Hills(solver.Model):
         return solver.Solution(moments=moments, errors=dict.fromkeys(moments, self.error))
 
 
+@dataclass(frozen=True, kw_only=True)
+class Ishigami(solver.Model):
+    """Ishigami and Homma's (1990) function, whose Sobol indices are known in closed form."""
+
+    x: float = solver.parameter("the first input")
+    y: float = solver.parameter("the second")
+    z: float = solver.parameter("the third")
+    a: float = solver.parameter("the weight on y", default=7.0)
+
+    outputs = tuple(solver.Moment(name, "") for name in ("value", "root", "noise"))
+
+    def solve(self, start):
+        value = math.sin(self.x) * (1 + 0.1 * self.z**4) + self.a * math.sin(self.y) ** 2
+        moments = {"value": value, "root": math.sqrt(self.x) if self.x > 0 else math.nan, "noise": 1e-6 * value}
+        return solver.Solution(moments=moments, errors=dict.fromkeys(moments, 1e-5))
+
+
 def curves_spec(free, targets, parameters=None, **settings):
     calibrate = {"free": free, "targets": targets, **settings}
     return {"model": "support.curves:Curves", "parameters": parameters or {}, "calibrate": calibrate}

@@ -1,7 +1,6 @@
 """Imputations, replicate weights and age groups, against the textbook's formulas."""
 
 import json
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,7 +11,6 @@ from support.economies import AR1, FIRM
 import solver
 import sweep
 from sweep.spec import load_spec
-from sweep.spec.survey import read_survey
 from sweep.store.identity import identity
 
 FAMILIES, IMPUTATIONS, REPLICATES = 80, 5, 40
@@ -84,20 +82,17 @@ def test_the_jackknifes_variance_of_a_mean_is_the_textbooks():
 
 
 def test_the_variance_of_an_imputed_mean_is_the_true_one_only_if_imputations_are_named():
-    """Half of the answers are missing, and are drawn from their posterior."""
-    rng, size, found = np.random.default_rng(2), 100, {True: [], False: []}
-    for _ in range(40):
-        answers = rng.normal(5, 1, size // 2)
-        means = rng.normal(answers.mean(), np.sqrt(2 / size), IMPUTATIONS)
-        wealth = np.r_[np.tile(answers[:, None], IMPUTATIONS), rng.normal(means, 1, (size // 2, IMPUTATIONS))]
-        pd.DataFrame({"id": np.arange(size).repeat(5), "networth": wealth.ravel()}).to_csv("m.csv", index=False)
-        for named, results in found.items():
-            table = {"file": "m.csv", "wealth": "networth", "moments": ["mean_assets"], "household": "id"}
-            survey = read_survey(table | {"bootstrap": 50} | ({"imputation": True} if named else {}), Path())
-            results.append(survey.covariance.item())
-    truth = 2 / size * (1 + 1 / (2 * IMPUTATIONS))  # that of the answers' mean, and the noise of five imputations
-    assert np.mean(found[True]) == pytest.approx(truth, rel=0.2)  # twice the noise of 40 surveys
-    assert np.mean(found[False]) < 0.4 * truth
+    """Half of the answers are missing, and are drawn from their posterior. The mean is as certain as the rest's."""
+    rng, half, count = np.random.default_rng(2), 100, 200
+    answers = rng.normal(5, 1, half)
+    means = rng.normal(answers.mean(), answers.std() / np.sqrt(half), count)
+    wealth = np.r_[np.tile(answers[:, None], count), rng.normal(means, answers.std(), (half, count))]
+    pd.DataFrame({"id": np.arange(2 * half).repeat(count), "networth": wealth.ravel()}).to_csv("m.csv", index=False)
+    data, truth = {"file": "m.csv", "household": "id", "bootstrap": 200}, answers.var() / half
+    named, grouped = (
+        load_spec(spec_with(data | keys)).calibration.covariance.item() for keys in ({"imputation": True}, {})
+    )
+    assert named == pytest.approx(truth, rel=0.2) and grouped < 0.4 * truth
 
 
 def test_imputations_that_are_only_grouped_get_a_warning(scf):

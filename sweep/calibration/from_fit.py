@@ -1,0 +1,104 @@
+"""Specs that begin where a search ended: `from_fit = "fit.zarr"` gives the model and its parameters."""
+
+import json
+import math
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import solver
+from solver.parameters import Parameter
+from sweep.calibration.fit import Answer, Fit
+from sweep.calibration.stored import stored_answer
+from sweep.errors import SpecError, StoreError
+from sweep.files.text import user_path
+from sweep.spec import Spec, SpecLike, load_spec
+from sweep.spec.catalog import ModelSource, find_model
+from sweep.spec.covariance import Covariance
+from sweep.spec.entries import with_entries
+from sweep.spec.fixed import parse_fixed
+from sweep.spec.inheritance import Inheritance
+from sweep.spec.keys import plain_keys, refuse_unknown
+from sweep.spec.problem import search_table
+from sweep.store import reading
+from sweep.store.identity import former_settings
+
+_UNMET = Parameter(name="from_fit.unmet", annotation=bool, default=False)
+
+
+def read_spec(given: SpecLike) -> Spec:
+    """A user's spec, checked, with whatever it takes from a store."""
+    return load_spec(given, _read_fit)
+
+
+def _read_fit(given: Any, named: Any, folder: Path) -> Inheritance:
+    keys = given if isinstance(given, Mapping) else {"store": given}
+    refuse_unknown(keys, "from_fit", ["store", "unmet"])
+    if not isinstance(keys.get("store"), str | os.PathLike):
+        raise SpecError('from_fit must name the store of a finished search, as in from_fit = "fit.zarr".')
+    name = os.fspath(keys["store"])
+    answer, attrs = _finished(folder / user_path(name))
+    if not answer.met and (answer.evaluation is None or not _UNMET.clean(keys.get("unmet", False))):
+        remedy = f' To go on from its closest point, write from_fit = {{ store = "{name}", unmet = true }}.'
+        raise SpecError(
+            f"from_fit: {name} is {answer.status}. {answer.reason}{remedy * (answer.evaluation is not None)}"
+        )
+    source, stored = _source(name, attrs, named, folder), json.loads(attrs["spec"])
+    model = source.load()
+    tables = plain_keys({key: table for key, table in stored.items() if key != "model"})
+    fixed = parse_fixed(tables, model, folder)[0] | former_settings(attrs, model)
+    covariance, lack, notes = _covariance(answer, stored)
+    if answer.status != "ok":
+        notes.insert(0, f"{name} is {answer.status}. {answer.reason}")
+    return Inheritance(
+        store=name,
+        source=source,
+        fixed=with_entries(model, fixed | answer.parameters),
+        fitted=tuple(dict.fromkeys([*answer.parameters, *covariance])),
+        covariance=covariance,
+        no_covariance=lack,
+        notes=tuple(notes),
+    )
+
+
+def _finished(path: Path) -> tuple[Answer, dict[str, Any]]:
+    if not path.exists():
+        raise SpecError(f"from_fit: there is no store {path}. It is looked for beside the spec; calibrate first.")
+    store = reading.open_group(path)
+    if store.damage.lost:
+        raise StoreError(store.damage.in_words(path))
+    if answer := stored_answer(store):
+        return answer, store.frame.attrs
+    if not search_table(json.loads(store.frame.attrs["spec"])):
+        raise SpecError(f"from_fit: {path} is a sweep, which has no fitted point. Name a calibration's store.")
+    if "evaluation" not in store:
+        raise SpecError(f"from_fit: {path} has a fit for each point of a grid. Calibrate the one that you want alone.")
+    raise SpecError(f"from_fit: the search in {path} has not ended. The command that began it resumes it.")
+
+
+def _source(store: str, attrs: Mapping[str, Any], named: Any, folder: Path) -> ModelSource:
+    """A store may come from anyone, so it never has a user's model imported."""
+    theirs = attrs["model"]
+    if named is None and theirs not in solver.MODELS:
+        raise SpecError(
+            f'from_fit: {store} is of your own model, which is never imported unasked. Add model = "{theirs}".'
+        )
+    source = find_model(theirs if named is None else named, folder)
+    if source.digest != attrs.get("model_digest") or (source.digest is None and source.name != theirs):
+        change = "its code has changed since" if source.name == theirs else f"this spec's is {source.name}"
+        raise SpecError(f"from_fit: {store} is of the model {theirs}, and {change}. Restore that, or calibrate again.")
+    return source
+
+
+def _covariance(answer: Answer, stored: Mapping[str, Any]) -> tuple[Covariance, str, list[str]]:
+    """With why there is none, and notes. An optimization hands on that of the calibration before it."""
+    if not isinstance(answer, Fit):
+        return stored.get("covariance", {}), "it was not made from a fit that has one", []
+    names = [name for name in answer.parameters if name not in answer.binding]
+    if all(map(math.isnan, answer.target_standard_errors.values())):
+        return {}, "none of its targets has a standard error", []
+    if not names or any(math.isnan(answer.standard_errors[name]) for name in names):
+        return {}, f"it is {answer.status}, and a parameter has no standard error", []
+    notes = [f"Standard errors take {' and '.join(answer.binding)} as fixed at the bound."] if answer.binding else []
+    return {name: {other: answer.covariance[name][other] for other in names} for name in names}, "", notes

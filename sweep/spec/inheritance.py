@@ -1,0 +1,47 @@
+"""What a spec with `from_fit` takes over from a finished search. Stores are read in `sweep.calibration.from_fit`."""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from sweep.errors import SpecError
+from sweep.spec.catalog import ModelSource
+from sweep.spec.covariance import Covariance
+from sweep.spec.entries import split
+
+
+@dataclass(frozen=True, kw_only=True)
+class Inheritance:
+    store: str  # for messages
+    source: ModelSource
+    fixed: Mapping[str, Any]  # every parameter and setting there, the fitted ones included
+    fitted: tuple[str, ...]
+    covariance: Covariance  # of those that were estimated
+    no_covariance: str  # why there is none
+    notes: tuple[str, ...]
+
+    def values(self, own: Collection[str]) -> dict[str, Any]:
+        """Those that the spec does not give itself, as it does the names `own`."""
+        return {name: value for name, value in self.fixed.items() if name not in own}
+
+    def uncertain(self, own: Collection[str]) -> Covariance:
+        kept = [name for name in self.covariance if _stands(name, own)]
+        return {name: {other: self.covariance[name][other] for other in kept} for name in kept}
+
+    def in_words(self, own: Collection[str]) -> list[str]:
+        replaced = [name for name in self.fitted if not _stands(name, own)]
+        but = f", but for {' and '.join(replaced)}, which this spec gives" if replaced else ""
+        return [f"The model and its parameters are those of {self.store}{but}.", *self.notes]
+
+    def complaint(self) -> SpecError:
+        why = self.no_covariance or "this spec replaces every parameter that was estimated"
+        return SpecError(f"output.standard_errors needs a covariance, and {self.store} gives none: {why}.")
+
+
+# From the spec's `from_fit`, its `model` if any, and its folder.
+ReadFit: TypeAlias = Callable[[Any, Any, Path], Inheritance]
+
+
+def _stands(name: str, own: Collection[str]) -> bool:
+    return name not in own and split(name)[0] not in own
