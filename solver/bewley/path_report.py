@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from solver.bewley.changes import Changing
+from solver.composition import part_of
 from solver.contract import Array, LazyArrays, Solution
 from solver.dynamics.groups import Groups
 from solver.dynamics.households import HouseholdBlock
@@ -18,6 +19,7 @@ from solver.equilibrium.level import MOST_REFINEMENTS
 from solver.equilibrium.moments import moments
 from solver.kernels.interpolation import interpolate_rows
 from solver.kernels.jit import Matrix
+from solver.parts.government import Government
 
 
 def report(model: Changing, initial: Solution, final: Solution, found: Transition) -> Solution:
@@ -43,6 +45,9 @@ def report(model: Changing, initial: Solution, final: Solution, found: Transitio
     errors = {**initial.errors, **{f"final_{name}": error for name, error in final.errors.items()}, **found.errors}
     declared = {output.name: output for output in model.reports()}
     made = _paths(found, values) | _gains(found, first)
+    if model.constant_tax:
+        tax = part_of(model, Government).balance
+        made[f"{tax}_path"] = np.append(np.full(model.delay, old[tax]), new[tax])
     arrays = {name: functools.partial(initial.arrays.__getitem__, name) for name in initial.arrays}
     for output in (declared[out.name] for out in model.dynamic_outputs if out.name in declared):
         if isinstance(output, Array) and output.name != "cev":

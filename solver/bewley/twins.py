@@ -50,9 +50,7 @@ def add_paths(model: Any) -> None:
     dated += [out for out in model.outputs if out not in (*ours, *model.dynamic_outputs)] * model.holds_in_every_period
     moments = dict.fromkeys(out.name for out in dated if isinstance(out, Moment) and not out.diagnostic)
     names = {output.name for output in model.outputs}
-    more: list[Moment | Array] = [
-        out for name in moments for out in (path(name, f"{name} in each period"), *finals(name))
-    ]
+    more: list[Moment | Array] = [*(path(name, f"{name} in each period") for name in moments), *finals(*moments)]
     more = [output for output in more if output.name not in names]
     model.outputs, model.dynamic_outputs = (*model.outputs, *more), (*model.dynamic_outputs, *more)
     model._dated_moments = (*model._dated_moments, *(name for name in moments if name not in model._dated_moments))

@@ -123,13 +123,20 @@ class HouseholdBlock(Block):
             _length(paths) + 1,
         )
         if key not in self._last:
+            guesses = [
+                plan
+                for plans, _ in self._last.values()
+                if len(plans) == count
+                for plan in plans
+                if plan.hours is not None
+            ]
             self._last.clear()
             if count * self.rest.mass.size > _MOST_CELLS:
                 raise NotConverged(
                     f"A path of {count - 1:,} periods for {self.rest.mass.size:,} kinds of household would not fit "
                     "in memory. Lower n_income or horizon, or raise tolerance."
                 )
-            self._last[key] = plans_from(self.timeline.start, self.timeline.periods(paths, count), self.rest)
+            self._last[key] = plans_from(self.timeline.start, self.timeline.periods(paths, count), self.rest, guesses)
         return self._last[key]
 
     def periods(self, paths: Paths) -> Iterator[SteadyState]:

@@ -122,7 +122,7 @@ class Jacobians:
 
     def _expectations(self, out: str) -> tuple[Matrix, Matrix]:
         people, table = self.rest.people, self._tables[out] / len(self.rest.mass)
-        periods = self.horizon if people.ages == 1 or people.has_heirs else min(people.ages, self.horizon)
+        periods = self.horizon if people.ages == 1 or people.has_heirs else min(people.ages + 1, self.horizon)
         found = [expectations(table[k], *moves, periods) for k, moves in enumerate(self._moves)]
         expected, effect = (
             _by_period(np.array(each) if len(each) > 1 else each[0][None]) for each in zip(*found, strict=True)

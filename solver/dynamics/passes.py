@@ -1,5 +1,6 @@
 """Households along a path, by the steady state's own steps: policies backward from the end, then people forward."""
 
+import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -39,20 +40,25 @@ def plan_at_rest(rest: SteadyState) -> Plan:
     return Plan(rest.layout, rest.problems, rest.spending, rest.state.hours)
 
 
-def backward(periods: Iterable[Period], rest: SteadyState) -> Iterator[Plan]:
-    """The plans of `periods`, which run from the last, after which comes `rest`, to the first."""
+def backward(periods: Iterable[Period], rest: SteadyState, guesses: Iterable[Plan] = ()) -> Iterator[Plan]:
+    """The plans of `periods`, which run from the last, after which comes `rest`, to the first.
+
+    `guesses` are their plans on nearly the same terms, if those are known.
+    """
     later = plan_at_rest(rest)
-    for terms in periods:
+    for terms, guess in zip(periods, itertools.chain(guesses, itertools.repeat(None)), strict=False):
         limits = limits_before(terms.previous, terms, later.layout.limits)
-        later = _plan(Layout(terms, rest.grid.nodes, rest.grid.step, limits, later.layout), later, rest)
+        later = _plan(Layout(terms, rest.grid.nodes, rest.grid.step, limits, later.layout), later, rest, guess)
         yield later
 
 
-def plans_from(start: Start, periods: Sequence[Period], rest: SteadyState) -> tuple[list[Plan], Matrix]:
+def plans_from(
+    start: Start, periods: Sequence[Period], rest: SteadyState, guesses: Sequence[Plan]
+) -> tuple[list[Plan], Matrix]:
     """In the order of time; and the distribution on the nodes of the first."""
-    plans = list(backward(periods[:0:-1], rest))
+    plans = list(backward(periods[:0:-1], rest, reversed(guesses)))
     layout, mass = start.entering(periods[0], plans[-1].layout)
-    return [_plan(layout, plans[-1], rest), *reversed(plans)], mass
+    return [_plan(layout, plans[-1], rest, None), *reversed(plans)], mass
 
 
 def forward(plans: Iterable[Plan], mass: Matrix, grid: Grid) -> Iterator[SteadyState]:
@@ -90,9 +96,10 @@ def numbers(period: SteadyState) -> dict[str, float]:
     return found | {"labor": people.labor} if people.preferences.labor is None else found
 
 
-def _plan(layout: Layout, later: Plan, rest: SteadyState) -> Plan:
+def _plan(layout: Layout, later: Plan, rest: SteadyState, guess: Plan | None) -> Plan:
+    guess = guess or later
     spending, problems = np.empty(later.spending.shape), []
-    hours = None if later.hours is None else np.minimum(later.hours, layout.terms.people.preferences.time)
+    hours = None if guess.hours is None else np.minimum(guess.hours, layout.terms.people.preferences.time)
     for k, (beta, next_problem) in enumerate(zip(layout.terms.economy.betas, later.problems, strict=True)):
 
         def step(problem: Problem, k: int = k, following: Problem = next_problem) -> None:
@@ -104,7 +111,7 @@ def _plan(layout: Layout, later: Plan, rest: SteadyState) -> Plan:
         if hours is None:
             step(problem := layout.problem(beta))
         else:
-            problem = layout.problem(beta, hours[k], later.spending[k])
+            problem = layout.problem(beta, hours[k], guess.spending[k])
             problem = around_best_hours(layout, problem, step, spending[k], hours[k], _HOURS_PRECISION)
         problems.append(problem)
         if layout.terms.parts and later.layout is not rest.layout:  # no longer needed, and as large as the policy

@@ -16,7 +16,8 @@ from solver.errors import InvalidParameter, NotConverged
 from solver.kernels.jit import Matrix, kernel
 
 MOST_REFINEMENTS = 11
-_HIGHEST_TOP = 1e12
+FAR_TOP, _HIGHEST_TOP = 1e6, 1e12  # in mean incomes
+_MOST_LEEWAY = 30.0
 _TAIL_RISE = 1e3  # the most by which the top is raised at once, where wealth may have a power tail
 
 
@@ -67,7 +68,7 @@ def solve_level(
         rise = 4.0
         try:
             start, steady = clear_market(economy, grid, start.on(grid), precision, distance)
-            if (excess := overflow(steady) / settings.precision) < 1:
+            if (excess := overflow(steady) / (settings.precision * _leeway(grid))) < 1:
                 check_meaning(steady, precision)
                 return Level(start, steady, moments(steady), moved)
             if economy.may_have_tail and (exponent := steady.terms.rich(economy.betas[-1]).exponent()) > 0:
@@ -97,6 +98,11 @@ def solve_level(
             if settings.n_assets
             else Grid.reaching(top, grid.scale, grid.step)
         )
+
+
+def _leeway(grid: Grid) -> float:
+    """A thick tail nears its limit slowly. Far out, the top may leave more than iteration does; the errors show it."""
+    return min(max(grid.top / FAR_TOP, 1.0) ** (1 / 3), _MOST_LEEWAY)
 
 
 def _corrected(start: Root, like: Level) -> Root:

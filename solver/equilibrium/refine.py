@@ -11,11 +11,11 @@ from solver.equilibrium.accuracy import (
     with_error_in_wealth,
 )
 from solver.equilibrium.consistency import consistent
-from solver.equilibrium.diagnostics import check_satiation, diagnostics, jump_error
+from solver.equilibrium.diagnostics import check_satiation, diagnostics, jump_error, overflow
 from solver.equilibrium.doubling import Attempt, first_accurate
 from solver.equilibrium.economy import Economy
 from solver.equilibrium.grid import Grid
-from solver.equilibrium.level import MOST_REFINEMENTS, GridSettings, Level, TopBinds, needed_top, solve_level
+from solver.equilibrium.level import FAR_TOP, MOST_REFINEMENTS, GridSettings, Level, TopBinds, needed_top, solve_level
 from solver.equilibrium.limits import debt_limits
 from solver.equilibrium.market import higher_start
 from solver.equilibrium.neighbours import Trail, first_start, place_of, similar_levels, trail_of
@@ -220,6 +220,8 @@ def _judge(economy: Economy, settings: GridSettings, levels: list[Level]) -> tup
         * (economy.fixed_rate is None)
     )
     errors = steady_state_errors([level.moments for level in levels[-3:]], finest.steady, bias, settings.precision)
+    if finest.steady.grid.top > FAR_TOP:
+        errors = with_error_in_wealth(finest.moments, errors, overflow(finest.steady), economy.fixed_rate is None)
     if economy.parts and (jumps := jump_error(finest.steady)):
         if jumps > 50 * settings.tolerance:
             raise NotConverged(

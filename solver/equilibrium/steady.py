@@ -16,10 +16,12 @@ from solver.errors import InvalidParameter, NoEquilibrium, NotConverged
 from solver.households.policy import best_policy
 from solver.households.problem import Problem
 from solver.households.tail import spectral_radius
+from solver.kernels.anderson import accelerate, new_history
 from solver.kernels.jit import Matrix, Vector
 from solver.part import Aggregates
 
 _FAST_MIXING = 0.05  # no faster than this is counted on
+_MEMORY = 4
 _NOISE_IN_HOURS = 1e-8  # what numerical derivatives of earnings may leave in them
 
 
@@ -232,17 +234,20 @@ def around_best_hours(
     layout: Layout, problem: Problem, solve: Callable[[Problem], None], spending: Matrix, hours: Matrix, allowed: float
 ) -> Problem:
     """Where earnings are not linear in hours, make them so around ever better `hours`, and `solve` for `spending`."""
-    pace, last_miss = 1.0, math.inf
+    pace, last_miss, mixed, history = 1.0, math.inf, 0, new_history(hours.size, _MEMORY)
+    weight, most = 1 / (hours + layout.terms.typical_hours).ravel(), layout.terms.people.preferences.time
     for _ in range(200):
         solve(problem)
         saved, chosen = problem.tables.cash - spending, problem.within_period(spending)[1]
         miss = float((np.abs(chosen - hours) / (chosen + layout.terms.typical_hours)).max())
         if miss < allowed or 0.9 * last_miss < miss < _NOISE_IN_HOURS:
             return problem
-        pace, last_miss = max(pace / 2, 0.05) if miss > 0.9 * last_miss else pace, miss
-        hours += pace * (chosen - hours)
-        spending[:] = layout.problem(problem.beta, hours).tables.cash - saved
-        problem = layout.problem(problem.beta, hours, spending)
+        if miss > 0.9 * last_miss:
+            pace, mixed = max(pace / 2, 0.05), 0
+        accelerate(history, mixed, hours.reshape(-1), (hours + pace * (chosen - hours)).ravel(), weight)
+        last_miss, mixed = miss, mixed + 1
+        problem = layout.problem(problem.beta, np.clip(hours, 0.0, most, out=hours), saved=saved)
+        np.subtract(problem.tables.cash, saved, out=spending)
     raise NotConverged(
         f"Hours did not settle at r = {layout.terms.budget.r:.6g}. They may not if what an hour earns after tax "
         "jumps, or rises with hours."

@@ -67,8 +67,10 @@ class Layout:
         assets = assets if self.limits.any() else assets[:1]
         return assets if growth is None else assets / growth
 
-    def problem(self, beta: float, hours: Matrix | None = None, spending: Matrix | None = None) -> Problem:
-        """If `hours` are given, earnings are made linear around them, and `spending` goes with that."""
+    def problem(
+        self, beta: float, hours: Matrix | None = None, spending: Matrix | None = None, saved: Matrix | None = None
+    ) -> Problem:
+        """If `hours` are given, earnings are made linear around them, and `spending` or `saved` goes with that."""
         terms, people = self.terms, self.terms.people
         if not terms.parts:
             return self._linear_problem(beta)
@@ -86,7 +88,8 @@ class Layout:
         convex = _value_slopes(slopes, valued, self.kink, payoff, at_kink)
         least, tastes = np.full(people.shape[1], 1e-3 * max(cash[0, :, 0].min(), 0.0)), None
         if not preferences.plain:
-            saver_wage = wage if spending is None else _of_savers(wage, cash - spending, self.later.nodes)
+            saved = saved if spending is None else cash - spending
+            saver_wage = wage if saved is None else _of_savers(wage, saved, self.later.nodes)
             tastes = preferences.tastes(terms.unit, terms.price, wage, saver_wage)
             least = -self._most_earned(wage[0].max(axis=1))
         discount = patience * people.surviving / worth * self._change_of_tastes()
@@ -257,13 +260,20 @@ def _value_slopes(slopes: Matrix, worth: Matrix, kink: NDArray[np.int64], payoff
     return rises > 0
 
 
+@kernel
 def _of_savers(wage: Matrix, saved: Matrix, nodes: Matrix) -> Matrix:
     """The wage of whoever saves each node, from that at each level of assets."""
-    out = wage.copy()
-    for age, s in np.ndindex(wage.shape[:2]):
-        row, saving = wage[age, s], saved[age, s]
-        free = np.flatnonzero(saving > np.maximum.accumulate(np.append(0.0, saving[:-1])) + 1e-12)
-        if free.size >= 4 and row.min() < row.max():
-            found = interpolate_rows(saving[free], row[None, free].copy(), nodes[(age + 1) % len(nodes)])[0]
-            out[age, s] = np.clip(found, row.min(), row.max())
+    ages, states, n = wage.shape
+    out, points, values = wage.copy(), np.empty(n), np.empty((1, n))
+    for age in range(ages):
+        for s in range(states):
+            free, most, low, high = 0, 0.0, np.inf, -np.inf
+            for i in range(n):
+                if saved[age, s, i] > most + 1e-12:
+                    points[free], values[0, free], free = saved[age, s, i], wage[age, s, i], free + 1
+                most, low, high = max(most, saved[age, s, i]), min(low, wage[age, s, i]), max(high, wage[age, s, i])
+            if free >= 4 and low < high:
+                found = interpolate_rows(points[:free], values[0, :free].reshape(1, free), nodes[(age + 1) % ages])
+                for i in range(n):
+                    out[age, s, i] = min(max(found[0, i], low), high)
     return out
