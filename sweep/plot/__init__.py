@@ -6,9 +6,22 @@ sweep.plot.lorenz(sweep.solution(ds.sel(beta=0.96, sigma=2)), data="scf1992")
 
 from sweep.plot.calibration import fit
 from sweep.plot.grids import heatmap, lines
+from sweep.plot.groups import consumption, gains
 from sweep.plot.households import policies, supply_demand
 from sweep.plot.sensitivity import sobol
 from sweep.plot.series import paths
 from sweep.plot.wealth import distribution, lorenz
 
-__all__ = ["distribution", "fit", "heatmap", "lines", "lorenz", "paths", "policies", "sobol", "supply_demand"]
+__all__ = [
+    "consumption",
+    "distribution",
+    "fit",
+    "gains",
+    "heatmap",
+    "lines",
+    "lorenz",
+    "paths",
+    "policies",
+    "sobol",
+    "supply_demand",
+]

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 import solver
 from sweep import plot
 from sweep.calibration.fit import Answer, Fit
+from sweep.plot.groups import GROUPINGS
 from sweep.plot.series import series_names
 from sweep.reporting.page import Page
 from sweep.results import selection
@@ -90,8 +91,8 @@ def of_search(page: Page, ds: xr.Dataset, fit: Answer | None) -> None:
 def of_one_point(page: Page, ds: xr.Dataset, centre: dict[str, int]) -> None:
     """Paths through the central point, and its households."""
     point = ds.isel(centre)
-    still = [name for name in series_names(ds) if np.ptp(selection.read(point[name])) < 1e-7]
-    if stored := _ranked(name for name in series_names(ds) if name not in still)[:_MOST_SERIES] or still[:1]:
+    still = [name for name in _series(ds) if np.ptp(selection.read(point[name])) < 1e-7]
+    if stored := _ranked(name for name in _series(ds) if name not in still)[:_MOST_SERIES] or still[:1]:
         page.heading("Paths and profiles")
         by = next((dim for dim in centre if ds.sizes[dim] > 1 and dim != "evaluation"), None)
         line = ds.isel({dim: at for dim, at in centre.items() if dim != by})
@@ -99,8 +100,13 @@ def of_one_point(page: Page, ds: xr.Dataset, centre: dict[str, int]) -> None:
             page.figure(_caption(ds, name), plot.paths, line, name, by)
 
     where = selection.in_words(selection.place(point))
-    page.heading(f"The economy at {where}" if where else "The economy")
     solved, whole = None, point.drop_vars(list(selection.place(point)))
+    if "cev_by_wealth" in ds:
+        page.heading(f"Who gains at {where}" if where else "Who gains")
+        for by in GROUPINGS:
+            page.figure(_caption(ds, f"cev_by_{by}"), plot.gains, whole, by)
+        page.figure(_caption(ds, "consumption_by_wealth_path"), plot.consumption, whole)
+    page.heading(f"The economy at {where}" if where else "The economy")
     if ds.attrs.get("model") not in solver.MODELS:
         page.paragraph("A report never runs a model of your own, so it shows only the arrays that the store keeps.")
     else:
@@ -128,6 +134,10 @@ def of_one_point(page: Page, ds: xr.Dataset, centre: dict[str, int]) -> None:
 
 def meaning(ds: xr.Dataset, name: str) -> str:
     return str(ds[name].attrs.get("long_name", "")) if name in ds.variables else ""
+
+
+def _series(ds: xr.Dataset) -> list[str]:
+    return [name for name in series_names(ds) if not name.startswith(("cev_by_", "in_favor_by_"))]
 
 
 def _caption(ds: xr.Dataset, name: str) -> str:

@@ -127,6 +127,21 @@ def test_paths_have_a_line_for_each_reform_and_the_old_steady_state(stores, ax):
     assert drawn(ax, "before")[0, 1] == pytest.approx(float(ds.r[0]))
 
 
+def test_gains_have_a_bar_for_each_group_with_its_vote(stores, ax):
+    point = sweep.open(stores("reform")).sel(reform_b=0.6)
+    plot.gains(point, "income", ax=ax)
+    assert [bar.get_height() for bar in ax.patches] == point.cev_by_income.values.ravel().tolist()
+    assert ax.texts[0].get_text() == "100% for"
+    with pytest.raises(sweep.SpecError, match="no cev_by_age here"):
+        plot.gains(point, "age", ax=ax)
+
+
+def test_consumption_has_a_line_for_each_quintile(stores, ax):
+    point = sweep.open(stores("reform")).sel(reform_b=0.6).squeeze()
+    poorest = point.consumption_by_wealth_path.values[:, 0]
+    assert drawn(plot.consumption(point, ax=ax), "1")[:5, 1] == pytest.approx(poorest[:5] / poorest[-1] - 1)
+
+
 def test_a_fit_is_drawn_within_its_interval(stores, ax):
     plot.fit(stores("calibration"), ax=ax)
     assert abs(drawn(ax, "model")[0, 0]) < 1e-3

@@ -55,7 +55,7 @@ def reported(results, folder):
         ("all failed", "Nobody can borrow", ["r: "]),
         ("file", "borrowing_limit 0", ["r: ", "consumption: "]),
         ("sample", "96 points: 64 ok, 32 invalid", ["height"]),
-        ("reform", "2 points: 2 ok", ["cev_mean", "r_path", "cev: "]),
+        ("reform", "2 points: 2 ok", ["cev_mean", "r_path", "cev: ", "cev_by_wealth", "consumption_by_wealth"]),
         ("calibration", "The targets are met", ["their targets", "by borrowing_limit", "distribution"]),
         ("calibrated grid", "The economy at sigma = 1", ["borrowing_limit: "]),
     ],
