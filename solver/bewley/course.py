@@ -20,9 +20,9 @@ from solver.equilibrium.economy import Economy
 from solver.equilibrium.grid import Grid
 from solver.equilibrium.refine import Equilibrium
 from solver.equilibrium.steady import SteadyState
+from solver.equilibrium.terms import Terms
 from solver.errors import InvalidParameter
 from solver.kernels.jit import Vector
-from solver.part import Unknown
 from solver.parts.benefits import Benefits
 from solver.parts.government import Government
 
@@ -46,8 +46,12 @@ class Course:
         nudged = [nudge(before, name) for name in self.inputs]
         every = [*{id(values): values for values in self.stages}.values(), *(values for values in nudged if values)]
         self._kinds = self._parts_in_any(every)
-        self._unknowns: tuple[Unknown, ...] = ()
-        self._unknowns = tuple({u.name: u for values in every for u in self._economy(values).unknowns}.values())
+        self._shared: dict[str, Any] = {}
+        economies, r = [self._economy(values) for values in every], ends[0].steady.r
+        self._unknowns = tuple({unknown.name: unknown for each in economies for unknown in each.unknowns}.values())
+        if self._kinds:
+            kinked = any(Terms(each, r, each.guess).jump_at_zero.any() for each in economies if r > each.lowest_rate)
+            self._shared = {"also_unknown": self._unknowns, "kinked": kinked}
         self._economies: dict[tuple[Any, ...], Economy] = {}
         self._rests: dict[tuple[bool, Grid, float | None], SteadyState] = {}
         self._graphs: dict[tuple[bool, Grid, float | None], Graph] = {}
@@ -149,7 +153,7 @@ class Course:
 
     def _economy(self, values: dict[str, Any], at_rest: bool = False) -> Economy:
         economy = self.model.in_one_period(values, self._kinds, at_rest).stationary_economy()
-        return dataclasses.replace(economy, also_unknown=self._unknowns) if self._unknowns else economy
+        return dataclasses.replace(economy, **self._shared) if self._shared else economy
 
     def _parts_in_any(self, every: Iterable[dict[str, Any]]) -> tuple[type, ...]:
         """In the order in which they are called. Taxed benefits always need theirs, as unemployment may move."""

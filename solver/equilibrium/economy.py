@@ -46,6 +46,7 @@ class Economy:
     reported: tuple[object, ...] = ()  # the model's outputs: a part's moment is left out unless it is one
     held: Mapping[str, float] = field(default_factory=dict)  # unknowns that are fixed for now
     also_unknown: tuple[Unknown, ...] = ()  # those that the parts need only at other dates of a path
+    kinked: bool = False  # whether the return jumps at zero assets at any date of a path
     method: str = "egm"
     distribution: str = "auto"
     work: WorkLimit = field(default_factory=WorkLimit, repr=False)

@@ -9,7 +9,7 @@ from solver.caching import lazy
 from solver.distributions.histogram import lottery, save
 from solver.distributions.stationary import Turnover
 from solver.equilibrium.limits import debt_limits
-from solver.equilibrium.terms import JUST_IN_DEBT, Terms
+from solver.equilibrium.terms import Terms
 from solver.households.egm import Tables
 from solver.households.problem import Problem
 from solver.kernels.interpolation import interpolate_rows
@@ -17,6 +17,7 @@ from solver.kernels.jit import Matrix, Vector, kernel
 
 _ROUNDING = 1e-9
 _NEAREST_SNAP = 1 / 3  # of the first cell: a node nearer than this to the first would upset the interpolation
+_FURTHEST_SNAP = 2 / 3  # of the cell below a node
 
 
 class Layout:
@@ -179,15 +180,14 @@ class Layout:
     def _snap_to_zero(self, nodes: Vector) -> None:
         """Where the return jumps at zero assets, and where households are born there."""
         terms, people = self.terms, self.terms.people
-        slopes = terms.resources(np.array([[[JUST_IN_DEBT, 0.0]]]), terms.typical_hours)[1]
-        self._jump = people.table(slopes[..., :1] / slopes[..., 1:] - 1)
-        self._jump[np.abs(self._jump) < _ROUNDING] = 0.0
-        self.kink = self.kink.copy()
+        self._jump, self.kink = terms.jump_at_zero, self.kink.copy()
         for age, limit in enumerate(self.limits[:-1].tolist()):
-            crowded = self._jump[age].any() or (age == 0 and people.has_births)
+            crowded = terms.economy.kinked or self._jump[age].any() or (age == 0 and people.has_births)
             if crowded and _NEAREST_SNAP * nodes[1] < limit < nodes[-2]:
-                self.kink[age] = max(np.abs(nodes - limit).argmin(), 1)
-                self.nodes[age, self.kink[age]], self.has_kink = limit, True
+                k = self.later.kink[age]  # on a path the same node follows a limit that moves a little
+                if not k or abs(limit - nodes[k]) > _FURTHEST_SNAP * (nodes[k] - nodes[k - 1]):
+                    k = max(np.abs(nodes - limit).argmin(), 1)
+                self.kink[age], self.nodes[age, k], self.has_kink = k, limit, True
 
 
 _NO_BEQUEST = np.empty((0, 0, 0))

@@ -13,6 +13,7 @@ from solver.kernels.jit import Matrix, Vector
 from solver.part import Accounts, Aggregates, Part, is_built_in, view
 
 _STEP = 1e-4  # of a derivative, relative to assets or hours. It is one-sided and of second order
+_NO_JUMP = 1e-9  # in a return: what a numerical derivative may leave
 _FORTUNE = 1e12  # in mean incomes
 _NOTHING = np.broadcast_to(0.0, (1, 1, 1))
 _AROUND_ZERO = np.array([[[-1.0, 0.0, 1.0]]])
@@ -116,6 +117,13 @@ class Terms:
         paid, step = hours**power, _STEP * (hours**power + self.typical_hours**power / 100)
         at, near, far = (self.extra(assets, (paid + k * step) ** (1 / power)) for k in range(3))
         return np.maximum((4 * (near - at) - (far - at)) / (2 * step), 0.0) * (self.people.productivity > 0)
+
+    @lazy
+    def jump_at_zero(self) -> Matrix:
+        """(age, state): the gross return on the first unit of debt over that on the first of savings, less 1."""
+        slopes = self.resources(np.array([[[JUST_IN_DEBT, 0.0]]]), self.typical_hours)[1]
+        jump = self.people.table(slopes[..., :1] / slopes[..., 1:] - 1)
+        return np.where(np.abs(jump) < _NO_JUMP, 0.0, jump)
 
     @lazy
     def rules(self) -> Accounts:
