@@ -1,4 +1,4 @@
-"""Timing whole commands."""
+"""Timing whole commands, and single solves."""
 
 import resource
 import subprocess
@@ -7,6 +7,7 @@ import time
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import solver
 from benchmarks.economies import FIXED, RANGES
 
 SWEEP = [sys.executable, "-m", "sweep"]
@@ -26,6 +27,15 @@ def timed(*arguments: object, **options: Any) -> Cost:
     if done.returncode:
         raise SystemExit(done.stdout + done.stderr)
     return Cost(wall, after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime, done.stderr)
+
+
+def least_seconds(model: solver.Model) -> float:
+    times = []
+    for _ in range(4):  # the first compiles
+        began = time.process_time()
+        solver.solve(model)
+        times.append(time.process_time() - began)
+    return min(times)
 
 
 def benchmark_spec(folder: Path, shape: tuple[int, int, int]) -> Path:

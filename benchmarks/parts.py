@@ -1,20 +1,11 @@
 """The CPU time of each reference economy with taxes, death or risky returns, and its gap in r."""
 
 import json
-import time
 from pathlib import Path
 
 import solver
 from benchmarks.economies import CORNERS_AND_CENTRE
-
-
-def least_seconds(model: solver.Model) -> float:
-    times = []
-    for _ in range(4):  # the first compiles
-        began = time.process_time()
-        solver.solve(model)
-        times.append(time.process_time() - began)
-    return min(times)
+from benchmarks.measure import least_seconds
 
 
 def main() -> None:

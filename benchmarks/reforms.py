@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 import solver
-from benchmarks.measure import fastest
+from benchmarks.measure import least_seconds
 
 CASES = json.loads((Path(__file__).parents[1] / "tests" / "data" / "reforms.json").read_text())["cases"]
 
@@ -15,8 +15,7 @@ def main() -> None:
     for case in CASES:
         reform = {f"reform_{name}": value for name, value in case["reform"].items()}
         model, expected = solver.Aiyagari(**case["parameters"], **case["numerics"], **reform), case["expected"]
-        solution = solver.solve(model)
-        seconds = fastest(lambda model=model: solver.solve(model))
+        seconds, solution = least_seconds(model), solver.solve(model)
         change = solution.arrays["capital_path"][:40] / solution.moments["capital"] - 1
         gaps = {name: abs(solution.moments[name] - expected[name]) for name in ("cev_mean", "share_in_favor")}
         gaps["capital"] = np.abs(change - expected["capital_change"]).max()
