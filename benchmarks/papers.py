@@ -33,12 +33,13 @@ class Figure(NamedTuple):
     replication: str = ""  # by others
     slack: float = 0.0  # what a test allows beyond the rounding of `reference`
     gap: str = ""  # the letter of the note that accounts for it
+    against_paper: bool = False  # whether tests compare with the paper, though there is a replication
     tested: bool = True  # false where the source is known to be no guide
 
     @property
     def reference(self) -> str:
-        """What tests compare with: the later figure, where there are two."""
-        return self.replication or self.paper
+        """What tests compare with."""
+        return self.paper if self.against_paper else self.replication or self.paper
 
 
 class Result(NamedTuple):
@@ -79,8 +80,12 @@ def solved(model: solver.Model, case: Mapping[str, Any]) -> Result:
         kept = [output.name for output in economy.reports() if isinstance(output, solver.Array) and output.always]
         values = {name: getattr(economy, name) for name in economy.parameters()}
         values |= {name: solution.arrays[name] for name in kept} | dict(solution.moments)
+        errors = dict(solution.errors)
+        for path in (name for name in kept if name.endswith("_path")):
+            before = values.get(path.removesuffix("_path"), values[path][-1])
+            errors[path] = values["path_error"] * np.abs(values[path] - before).max()
         result.values.update({prefix + name: value for name, value in values.items()})
-        result.errors.update({prefix + name: error for name, error in solution.errors.items()})
+        result.errors.update({prefix + name: error for name, error in errors.items()})
     lasting = model.beta * np.array(model.survival or ())
     result.values["discounted_life"] = 1 + lasting.cumprod().sum() if model.survival else 1 / (1 - model.beta)
     return result
@@ -109,8 +114,8 @@ def row(figure: Figure, result: Result) -> list[str]:
 
 def section(name: str, paper: Mapping[str, Any]) -> str:
     model, lines = example(name), []
+    solved(model, paper["cases"][0])  # compiles and imports
     for case in paper["cases"]:
-        solved(model, case)  # compiles and imports
         began = cpu_seconds()
         result = solved(model, case)
         lines.append([f"**{case['title']}** ({float(f'{cpu_seconds() - began:.2g}'):g} s)", *[""] * 5])

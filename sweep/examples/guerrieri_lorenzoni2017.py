@@ -18,7 +18,7 @@ class Work(solver.Part):
     finding_rate: float = solver.parameter("the chance each quarter of finding work", gt=0, le=1)
     unemployment_benefit: float = solver.parameter("income out of work", ge=0)
 
-    outputs = (solver.Moment("household_debt", "what households owe at the end of a quarter, per person"),)
+    outputs = (solver.Moment("household_debt", "what households owe on entering a quarter, per person"),)
 
     def factors(self) -> dict[str, solver.Chain]:
         wages = solver.markov_chain(np.exp(self.log_wages), self.wage_transition)
@@ -34,7 +34,7 @@ class Work(solver.Part):
         h.taxes += h.people.mean(benefit) - benefit
 
     def flows(self, h: solver.Accounts, v: solver.Aggregates) -> dict[str, np.ndarray]:
-        return {"household_debt": (1 + v.r) * np.maximum(-h.savings, 0)}
+        return {"household_debt": (1 + v.r) * np.maximum(-h.assets, 0)}
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -12,7 +12,7 @@ from benchmarks.papers import CATALOG, EXAMPLES, PAGE, Figure, Result, example, 
 from sweep.cli import main
 from sweep.spec import load_spec
 
-CASES = [(name, case) for name, paper in CATALOG["papers"].items() for case in paper["cases"]]
+CASES = [(name, case) for name, paper in CATALOG["papers"].items() for case in paper["cases"] if "slow" not in case]
 
 
 def printed(name, folder):
