@@ -18,6 +18,11 @@ class SocialInsurance(solver.Part):
         solver.Moment("unemployment_tax", "the tax on earnings that pays for benefits"),
     )
 
+    def check(self) -> None:
+        for name in ("retirement_age", "income_levels"):
+            if getattr(self, name) is None:
+                raise solver.InvalidParameter(name, "is missing, but the benefits depend on it.")
+
     def funds(self, h: solver.Accounts, v: solver.Aggregates) -> dict[str, np.ndarray]:
         """What each tax pays to each household."""
         pay, retired = v.w * self.income_levels[-1], h.age >= self.retirement_age
