@@ -1,11 +1,9 @@
 """A household's policy without a distribution, as where beta (1 + r) >= 1 and there is none."""
 
-import functools
-
 import numpy as np
 
 from solver.continuous import is_continuous
-from solver.contract import Array, LazyArrays, Model, Moment, Solution
+from solver.contract import Array, Model, Moment, Solution
 from solver.equilibrium.arrays import Policies
 from solver.equilibrium.diagnostics import check_meaning, jump_error
 from solver.equilibrium.grid import Grid
@@ -13,7 +11,6 @@ from solver.equilibrium.steady import SteadyState, policies_alone
 from solver.equilibrium.terms import Terms
 from solver.errors import InvalidParameter, NoEquilibrium, NotConverged
 from solver.models.household import Household
-from solver.outputs import FACTORS
 
 _FIRST_GRID = Grid.reaching(top=1e6, scale=0.3, step=0.125)  # at its top, income is too small to bend the policy
 _DOUBLINGS = 7
@@ -86,11 +83,9 @@ def _largest_gap(coarse: SteadyState, fine: SteadyState) -> float:
 
 def _reported(model: Household, solved: SteadyState, error: float) -> Policy:
     arrays, names = Policies(solved), [output.name for output in model.reports() if isinstance(output, Array)]
-    makers = {name: getattr(arrays, name) for name in names if hasattr(arrays, name)}
-    makers |= {name: functools.partial(arrays.factor, FACTORS[name]) for name in names if name in FACTORS}
     return Policy(
         moments={"r": model.r, "w": model.w},
-        arrays=LazyArrays(makers),
+        arrays=arrays.named(names),
         errors={"consumption": error},
         state=arrays,
         model=model,

@@ -1,7 +1,6 @@
 """Households that insure their income with one asset, in a steady state: from a model's parts to its solution."""
 
 import dataclasses
-import functools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,7 +10,7 @@ import numpy as np
 
 from solver.caching import per_class
 from solver.composition import Composed, changed, given_names, given_parts, part_of, taken_names
-from solver.contract import Array, LazyArrays, Moment, Solution
+from solver.contract import Array, Moment, Solution
 from solver.equilibrium.accuracy import allowed_errors
 from solver.equilibrium.arrays import Arrays
 from solver.equilibrium.economy import Economy
@@ -21,7 +20,7 @@ from solver.equilibrium.refine import Equilibrium, stationary_equilibrium
 from solver.errors import InvalidParameter, NoEquilibrium
 from solver.income import AUTO, MOST_STATES, Chain, chain
 from solver.kernels.jit import Matrix
-from solver.outputs import FACTORS, Outputs, applicable
+from solver.outputs import Outputs, applicable
 from solver.part import EFFECTS, Part, is_built_in, view, writes
 from solver.parts.ages import Ages, IncomeTable
 from solver.parts.government import Government
@@ -250,17 +249,10 @@ class Bewley(Composed):
     def solve(self, start: Solution | None) -> Solution:
         near = start.state if start is not None and isinstance(start.state, Equilibrium) else None
         equilibrium = self.equilibrium(self.stationary_economy(), self.grid_settings(), near)
-        arrays, (names, idle) = (
-            Arrays(equilibrium, self.n_assets or ARRAY_POINTS),
-            _to_report(type(self), self.reports()),
-        )
-        makers = {
-            name: functools.partial(arrays.factor, FACTORS[name]) if name in FACTORS else getattr(arrays, name)
-            for name in names
-        }
+        names, idle = _to_report(type(self), self.reports())
         return Solution(
             moments=idle | equilibrium.moments | part_of(self, Skills).chain_statistics(),
-            arrays=LazyArrays(makers),
+            arrays=Arrays(equilibrium, self.n_assets or ARRAY_POINTS).named(names),
             errors=idle | equilibrium.errors,
             pinned={} if self.n_assets else {"refinements": equilibrium.refinements},
             state=equilibrium,
@@ -315,12 +307,12 @@ def _choices(model: Bewley) -> frozenset[str]:
 
 @per_class
 def _to_report(model: Any, reports: tuple[Moment | Array, ...]) -> tuple[list[str], dict[str, float]]:
-    """The names of the arrays that the solver makes; and 0 for each moment of our parts, for when that part is idle."""
+    """The names of our arrays; and 0 for each moment of our parts, for when that part is idle."""
     ours = next(base for base in model.__mro__ if is_built_in(base))
     known = {output.name for output in ours.outputs}
     arrays = [out.name for out in reports if isinstance(out, Array) and out.name in known]
     idle = [out.name for part in ours._parts for out in part.outputs if out in reports]
-    return [name for name in arrays if name in FACTORS or hasattr(Arrays, name)], dict.fromkeys(idle, 0.0)
+    return arrays, dict.fromkeys(idle, 0.0)
 
 
 def _range_of_rates(economy: Economy) -> str:

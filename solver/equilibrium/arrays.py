@@ -3,9 +3,11 @@
 import dataclasses
 import functools
 import math
+from collections.abc import Collection
 
 import numpy as np
 
+from solver.contract import LazyArrays
 from solver.distributions.dips import without_dips
 from solver.equilibrium.cross_section import CrossSection
 from solver.equilibrium.grid import Grid
@@ -15,6 +17,7 @@ from solver.equilibrium.search import Root, find_root
 from solver.equilibrium.steady import Iterate, SteadyState, impatience, settle
 from solver.equilibrium.terms import Terms
 from solver.kernels.jit import Matrix, Vector
+from solver.outputs import FACTORS
 
 
 class Policies:
@@ -22,6 +25,12 @@ class Policies:
 
     def __init__(self, solved: SteadyState) -> None:
         self.solved = solved
+
+    def named(self, names: Collection[str]) -> LazyArrays:
+        """Those of `names` that are among its arrays."""
+        makers = {name: getattr(self, name) for name in names if hasattr(type(self), name)}
+        factors = {name: functools.partial(self.factor, FACTORS[name]) for name in FACTORS if name in names}
+        return LazyArrays(makers | factors)
 
     def assets(self) -> Matrix:
         return self._without_one_age(self.section.assets * self._worth, 0)
