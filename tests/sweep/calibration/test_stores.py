@@ -32,7 +32,7 @@ def test_the_example_hits_the_us_gini_and_capital_ratio(store):
     assert (done.returncode, fit["status"]) == (0, "ok")
     assert fit["targets"] == {"wealth_gini": 0.8, "capital_output": 3.0}
     assert fit["standard_errors"] == {"beta": None, "beta_spread": None}
-    model = solver.Aiyagari(**fit["parameters"], **FIRM, sigma=1.5, income_rho=0.9, income_sd=0.5, n_income=5)
+    model = solver.Aiyagari(**fit["parameters"], **FIRM, sigma=1.5, income_rho=0.9, income_sd=0.5, n_income="auto")
     moments = solver.solve(model).moments
     for name, target in fit["targets"].items():
         assert fit["moments"][name] == moments[name] == pytest.approx(target, abs=1e-5)
