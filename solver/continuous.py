@@ -59,7 +59,7 @@ def solve_continuous(model: Any, start: Solution | None, solve: Solve) -> Soluti
     else:
         found = first_accurate(_attempts(model, starts, solve))
         if found.shortfall and given is None:
-            raise NotConverged(f"{found.shortfall} To accept that, set chain_refinements.")
+            raise NotConverged(f"{found.shortfall} To accept that, set chain_refinements to that number.")
         solved, added = found.solved, found.errors
     finest = solved[-1]
     reported = {f"{name}_error": error for name, error in added.items()}

@@ -2,18 +2,21 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from solver.caching import per_class
 from solver.errors import BewleyError, InvalidParameter
 from solver.parameters import Parameter, declared
 
 if TYPE_CHECKING:
     import xarray
+
+_last_names: tuple[object, list[str], list[str]] = (None, [], [])
 
 
 def solve(model: "Model", start: "Solution | None" = None) -> "Solution":
@@ -29,18 +32,21 @@ def solve(model: "Model", start: "Solution | None" = None) -> "Solution":
     moments, errors = solution.moments, solution.errors
     if missing := [name for name in names if name not in moments]:
         raise BewleyError(f"{type(model).__name__}.solve() did not return its declared {', '.join(missing)}.")
-    return dataclasses.replace(
-        solution,
-        model=model,
-        moments={name: float(moments[name]) for name in names},
-        errors={name: float(errors.get(name, math.nan)) for name in estimated},
-    )
+    moments = {name: float(moments[name]) for name in names}
+    errors = {name: float(errors.get(name, math.nan)) for name in estimated}
+    if type(solution) is not Solution:
+        return dataclasses.replace(solution, model=model, moments=moments, errors=errors)
+    arrays, pinned, state = solution.arrays, solution.pinned, solution.state  # several times faster than `replace`
+    return Solution(moments=moments, arrays=arrays, errors=errors, pinned=pinned, state=state, model=model)
 
 
-def _moment_names(reports: Sequence["Moment | Array"]) -> tuple[list[str], list[str]]:
+def _moment_names(reports: tuple["Moment | Array", ...]) -> tuple[list[str], list[str]]:
     """Of all the moments, and of those that describe the economy, which have errors."""
-    moments = [output for output in reports if isinstance(output, Moment)]
-    return [each.name for each in moments], [each.name for each in moments if not each.diagnostic]
+    global _last_names
+    if (last := _last_names)[0] is not reports or not isinstance(reports, tuple):  # a sweep's points have the very same
+        moments = [output for output in reports if isinstance(output, Moment)]
+        last = _last_names = reports, [m.name for m in moments], [m.name for m in moments if not m.diagnostic]
+    return last[1], last[2]
 
 
 def _from_start_or_cold(model: "Model", start: "Solution | None") -> "Solution":
@@ -84,8 +90,8 @@ class Model:
 
     def __post_init__(self) -> None:
         values = vars(self)
-        for name, declaration in self.parameters().items():
-            if (value := values[name] if name in values else getattr(self, name)) is not declaration.default:
+        for name, default, declaration in _defaults(type(self)):
+            if (value := values[name] if name in values else getattr(self, name)) is not default:
                 object.__setattr__(self, name, declaration.clean(value))
         self.check()
 
@@ -121,6 +127,11 @@ class Model:
     def solve(self, start: "Solution | None") -> "Solution":
         """The model's own work. Users call `solver.solve`."""
         raise NotImplementedError(f"{type(self).__name__} must define solve(self, start).")
+
+
+@per_class
+def _defaults(model: Any) -> list[tuple[str, Any, Parameter]]:
+    return [(name, declaration.default, declaration) for name, declaration in model.parameters().items()]
 
 
 class LazyArrays(Mapping[str, NDArray[np.float64]]):

@@ -8,6 +8,7 @@ from solver.aggregate.equilibrium import Equilibrium
 from solver.aggregate.households import Problem, consumption_at, euler_consumption
 from solver.aggregate.laws import r_squared
 from solver.distributions.summaries import euler_moments, histogram_gini, top_mass, wealth_moments
+from solver.equilibrium.consistency import check_histogram
 from solver.errors import NotConverged
 from solver.kernels.jit import Matrix, Vector
 
@@ -20,6 +21,7 @@ def household_moments(equilibrium: Equilibrium, limit: float = 0.0) -> dict[str,
     path, problem = equilibrium.path, equilibrium.problem
     assets, by_period = problem.grid, []
     for t, mass in zip(path.watched, path.mass, strict=True):
+        check_histogram(assets, mass.sum(axis=0))
         c = consumption_in(equilibrium, problem, t, assets)
         by_period.append(
             wealth_moments(assets - limit, mass.sum(axis=0)) | {"consumption_gini": histogram_gini(c, mass)}

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-_CONFIDENCE = 0.95
+_CONFIDENCE = 0.975  # above the 95% that is promised, since the luck of a history is not quite normal
 
 
 def history_errors(

@@ -52,7 +52,8 @@ class Bewley(Composed):
 
     def check(self) -> None:
         super().check()
-        if (balance := part_of(self, Government).balance) in taken_names(type(self)) and balance != "spending_output":
+        taken = taken_names(type(self))
+        if taken and (balance := part_of(self, Government).balance) in taken and balance != "spending_output":
             raise InvalidParameter(
                 "balance", f'is "{balance}", but {type(self).__name__} declares its own. Rename that.'
             )
@@ -75,7 +76,7 @@ class Bewley(Composed):
         return states * (self.lifespan or 1) * (1 if self.beta_spread is None else self.n_beta)
 
     def chain_sizes(self) -> dict[str, int | str]:
-        ours = vars(part_of(self, Skills))
+        ours = vars(self if is_built_in(type(self)) else part_of(self, Skills))
         return {size: ours[size] for size, names in _PROCESSES.items() if ours[names[0]] is not None}
 
     def allowed_errors(self, moments: Mapping[str, float]) -> Mapping[str, float]:

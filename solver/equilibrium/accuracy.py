@@ -4,32 +4,38 @@ import math
 from collections.abc import Mapping, Sequence
 
 from solver.distributions.summaries import WEALTH_SHARES, roughness
+from solver.equilibrium.cross_section import NOTHING
 from solver.equilibrium.steady import SteadyState
 from solver.kernels.jit import Matrix
 
-_WEALTH = WEALTH_SHARES
+_WEALTH = dict.fromkeys(WEALTH_SHARES)  # in order, and quick to look up
+_OF_UTILITY = ("welfare", "incomplete_markets_cost")
 _GINIS = ("cash_gini", "consumption_gini")
 _AGGREGATES = {"capital", "mean_assets", "capital_output", "saving_rate", "output", "w", "mean_consumption"}
+_ITERATED = (
+    *_AGGREGATES,
+    *("wealth_income_correlation", "welfare", "incomplete_markets_cost", "effective_borrowing_limit"),
+    *("mean_mpc", "share_in_debt", "median_wealth"),
+)
 
 # The error allowed, in multiples of the tolerance.
 _ALLOWED = {"r": 1.0, "q": 1.0} | dict.fromkeys((*_WEALTH, *_GINIS, "capital", "mean_assets"), 100.0)
 _ALLOWED |= {"pareto_exponent": 100.0}
 # These jump when an atom of households crosses a threshold, or hang on the very poorest.
 _SLOW = dict.fromkeys(("share_constrained", "share_in_debt", "mean_mpc", "incomplete_markets_cost"), 1000.0)
+_ALL = _ALLOWED | _SLOW
 _UNRELIABLE = 0.03
 _RATE_PER_WEALTH = 0.02  # about how far r moves for a unit of the log of the supply of assets
 
 
-def grid_errors(levels: Sequence[Mapping[str, float]], mass: Matrix, least: float = 0.0) -> dict[str, float]:
+def grid_errors(levels: Sequence[Mapping[str, float]], part: float, least: float = 0.0) -> dict[str, float]:
     """An upper estimate for each moment on the last of two or more grids, each twice as fine as the one before.
 
     The last change bounds the error if that falls at least in proportion to the spacing. But two
-    grids can agree by chance, so a part of the change before counts too: a tenth where the last histogram,
-    `mass`, is smooth and errors fall sixteenfold, and all of it where it is a row of atoms.
+    grids can agree by chance, so a `part` of the change before counts too: see `part_that_lasts`.
     No Gini or share of wealth gets less than `least`.
     """
     coarse, middle, fine = levels[-3:][0], levels[-2], levels[-1]
-    part = _part_that_lasts(mass)
     errors, weight = {}, 1.3 + 4 * part
     for name, value in fine.items():
         between = middle[name]
@@ -37,9 +43,11 @@ def grid_errors(levels: Sequence[Mapping[str, float]], mass: Matrix, least: floa
         known = last + earlier == last + earlier or value != value  # a value that a coarser grid lacks is unsure
         errors[name] = (earlier if earlier > last else last) if known else math.inf
     for family in (_WEALTH, _GINIS):  # chance agreement does not strike a whole family at once
-        if alike := {name: errors[name] for name in family if name in errors and errors[name] == errors[name]}:
-            shared = max(max(alike.values()) / 3, least)
-            errors.update({name: max(error, shared) for name, error in alike.items()})
+        if known_errors := [error for name in family if (error := errors.get(name, math.nan)) == error]:
+            shared = max(max(known_errors) / 3, least)
+            for name in family:
+                if errors.get(name, math.nan) < shared:
+                    errors[name] = shared
     return errors
 
 
@@ -58,12 +66,14 @@ def steady_state_errors(
 
     `rate_bias` is the error in r that the Euler errors would cause if they all had one sign.
     """
-    fine, mass = levels[-1], finest.mass.reshape(-1, finest.grid.size) / len(finest.mass)
-    errors, part = grid_errors(levels, mass, 50 * precision), _part_that_lasts(mass)
+    fine, part = levels[-1], part_that_lasts(finest.mass.reshape(-1, finest.grid.size), len(finest.mass))
+    errors = grid_errors(levels, part, 50 * precision)
     if rate_bias:
         errors["r"] = max(errors["r"], (1 + fine["r"]) * max(2 * rate_bias, precision * min(max(2 * part, 0.25), 0.9)))
-    for name in _AGGREGATES & errors.keys():
-        errors[name] = max(errors[name], 5 * precision * abs(fine[name]))
+    for name in _ITERATED:
+        error = errors.get(name, math.nan)  # if 0, it is the same on every grid, and may not come from iteration
+        if (error > 0 or (error == 0 and name in _AGGREGATES)) and error < (least := 5 * precision * abs(fine[name])):
+            errors[name] = least
     for name in ("labor", "mean_hours", "pareto_exponent", *vars(finest.aggregates)) if finest.terms.parts else ():
         if name in errors and name != "r":  # and with unknowns, one in each of them
             errors[name] = max(errors[name], 5 * precision * max(abs(fine[name]), 0.2) * _leverage(name, fine))
@@ -82,14 +92,25 @@ def with_error_in_wealth(
     return {name: error + added.get(name, 0.0) for name, error in errors.items()}
 
 
+def with_error_of_the_poorest(
+    levels: Sequence[Mapping[str, float]], errors: Mapping[str, float], finest: SteadyState
+) -> Mapping[str, float]:
+    """Where the limit leaves nothing to consume, mean utility hangs on a few, and hardly settles with the grid."""
+    if min(finest.cash.ravel()[:: finest.grid.size].tolist()) > NOTHING or finest.people.preferences.aversion <= 1:
+        return errors
+    earlier = {name: 1.5 * abs(levels[-2][name] - levels[-3:][0][name]) for name in _OF_UTILITY}
+    return {**errors, **{name: change for name, change in earlier.items() if change > errors[name]}}
+
+
 def allowed_errors(
     moments: Mapping[str, float], tolerance: float, slow_too: bool, only: str | None = None
 ) -> dict[str, float]:
     """What `tolerance` allows a household built from parts."""
+    of_shares = _scale("wealth_gini", moments) if "wealth_gini" in moments else 1.0
     return {
-        name: multiple * tolerance * _scale(name, moments)
-        for name, multiple in (_ALLOWED | _SLOW if slow_too else _ALLOWED).items()
-        if name in moments and only in (None, name)
+        name: multiple * tolerance * (of_shares if name in _WEALTH else _scale(name, moments))
+        for name, multiple in (_ALL if slow_too else _ALLOWED).items()
+        if name in moments and (only is None or only == name)
     }
 
 
@@ -100,9 +121,12 @@ def blank_unreliable(moments: Mapping[str, float], errors: Mapping[str, float]) 
     return {**moments, **dict.fromkeys(blank, math.nan)}
 
 
-def _part_that_lasts(mass: Matrix) -> float:
-    """The part of an error that outlasts a halving of the spacing, from a histogram of mass 1."""
-    return min(max(1.5 * roughness(mass), 0.1), 1.0)
+def part_that_lasts(mass: Matrix, total: float = 1.0) -> float:
+    """The part of an error that outlasts a halving of the spacing, from a histogram of this `total`.
+
+    It is a tenth where that is smooth and errors fall sixteenfold, and all where it is a row of atoms.
+    """
+    return min(max(1.5 * roughness(mass) / total, 0.1), 1.0)
 
 
 def _leverage(name: str, moments: Mapping[str, float]) -> float:

@@ -33,11 +33,11 @@ _REMEDY = "The grid does not resolve this economy: try a larger n_assets."
 def consistent(
     moments: Mapping[str, float], errors: Mapping[str, float], nodes: Vector, mass: Matrix
 ) -> dict[str, float]:
-    """The `moments` of a histogram over (state, `nodes`), or `NotConverged` if they cannot be those of an economy.
+    """The `moments` of a histogram on `nodes`, or `NotConverged` if they cannot be those of an economy.
 
     A moment that passes its bound by less than its error is put on the bound.
     """
-    _check_histogram(nodes, mass.sum(axis=0))
+    check_histogram(nodes, mass if mass.ndim == 1 else mass.sum(axis=0))
     for name in _RESIDUALS:
         if abs(moments.get(name, 0.0)) > _MOST_RESIDUAL:
             raise NotConverged(f"The solution does not add up: {name} is {moments[name]:.2g}. {_REMEDY}")
@@ -50,7 +50,8 @@ def consistent(
     return found
 
 
-def _check_histogram(nodes: Vector, marginal: Vector) -> None:
+def check_histogram(nodes: Vector, marginal: Vector) -> None:
+    """Raise `NotConverged` if households are lost, or negative mass holds much wealth."""
     total, negative = _total_and_negative_share(nodes, marginal)
     if not abs(total - 1) <= _MOST_LOST:
         raise NotConverged(f"The shares of households sum to {total:.6g}. {_REMEDY}")
@@ -70,6 +71,8 @@ def _total_and_negative_share(nodes: Vector, marginal: Vector) -> tuple[float, f
             start, stretch = i + 1, 0.0
             continue
         stretch -= marginal[i] * nodes[i]
-        if i == nodes.size - 1 or (marginal[i + 1] >= 0 and nodes[i] > _WIDEST_RIPPLE * nodes[start]):
+        if nodes[i] > _WIDEST_RIPPLE * nodes[start] and (i == nodes.size - 1 or marginal[i + 1] >= 0):
             negative += stretch
+        elif i == nodes.size - 1:  # but for the ripple of an atom just below the top
+            negative += stretch + (marginal[start] * nodes[start] if start < i else 0.0)
     return total, negative / wealth if negative > 0 else 0.0

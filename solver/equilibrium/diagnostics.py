@@ -9,7 +9,7 @@ from solver.equilibrium.unknowns import check_balanced
 from solver.errors import InvalidParameter, NoEquilibrium
 from solver.households.egm import backward_step, euler_equation
 from solver.households.euler import euler_errors, with_midpoints
-from solver.kernels.jit import Vector
+from solver.kernels.jit import Vector, kernel
 
 NEAR_TOP = 1.5  # where wealth is kept beyond the top, all within this factor of it counts as there
 _PEOPLE_PER_WEALTH = 0.1  # beyond the top, a share of households counts as this share of wealth
@@ -108,10 +108,11 @@ def error_of_top(steady: SteadyState) -> Vector:
 
     Where wealth is kept beyond the top, what matters is how far saving there is from proportional to assets.
     """
-    nodes, marginal = steady.grid.nodes, np.abs(steady.marginal)
-    beyond = (marginal * nodes)[::-1].cumsum()[::-1] / max(steady.supply, 1e-12)
+    nodes = steady.grid.nodes
+    beyond = _wealth_from(nodes, steady.marginal, max(steady.supply, 1e-12))
     if not steady.economy.may_have_tail:
         return beyond
+    marginal = np.abs(steady.marginal)
     saved, slope = steady.saved[..., 1:], np.diff(steady.saved) / np.diff(nodes)
     bend = np.abs(saved / nodes[1:] - slope).reshape(-1, nodes.size - 1).max(axis=0)
     if steady.economy.has_own_budget:  # it may go on changing beyond the top
@@ -122,6 +123,16 @@ def error_of_top(steady: SteadyState) -> Vector:
     error = beyond * np.minimum(np.append(1.0, bend) / _mixing(steady), 1.0)
     error += _PEOPLE_PER_WEALTH * marginal[::-1].cumsum()[::-1]
     return np.maximum.accumulate(error[::-1])[::-1]
+
+
+@kernel
+def _wealth_from(nodes: Vector, marginal: Vector, mean: float) -> Vector:
+    """The share of wealth at and above each node. Dips count as mass, so that they cannot hide it."""
+    shares, total = np.empty(nodes.size), 0.0
+    for i in range(nodes.size - 1, -1, -1):
+        total += abs(marginal[i]) * nodes[i]
+        shares[i] = total / mean
+    return shares
 
 
 def _mixing(steady: SteadyState) -> float:

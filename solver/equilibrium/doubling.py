@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Generic, Protocol, TypeVar
 
-from solver.equilibrium.accuracy import grid_errors, worst_error
+from solver.equilibrium.accuracy import grid_errors, part_that_lasts, worst_error
 from solver.errors import NotConverged
 from solver.kernels.jit import Matrix
 
@@ -66,7 +66,7 @@ def on_doubling_grids(
                 continue
             levels.append(moments := measure(solved[-1]))
             if len(levels) >= fewest or size == sizes[-1]:
-                errors = grid_errors(levels, solved[-1].mass)
+                errors = grid_errors(levels, part_that_lasts(solved[-1].mass))
                 yield Attempt(solved, moments, errors, allowed(moments), f"grid, of {size:,} points")
 
     return first_accurate(attempts())

@@ -89,6 +89,8 @@ def _alike(economy: Economy, other: Economy) -> bool:
     """Whether the one's arrays and unknowns mean what the other's do."""
     if economy.bracket or other.bracket or len(economy.betas) != len(other.betas):
         return False
+    if not economy.parts and not other.parts and economy.income.shares is other.income.shares:
+        return (economy.fixed_rate is None) == (other.fixed_rate is None)
     if economy.people.shape != other.people.shape or (other.people.shares[economy.people.shares > 0] <= 0).any():
         return False
     kinds = [

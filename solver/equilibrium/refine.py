@@ -9,6 +9,7 @@ from solver.equilibrium.accuracy import (
     blank_unreliable,
     steady_state_errors,
     with_error_in_wealth,
+    with_error_of_the_poorest,
 )
 from solver.equilibrium.consistency import consistent
 from solver.equilibrium.diagnostics import check_satiation, diagnostics, jump_error, overflow
@@ -23,6 +24,7 @@ from solver.equilibrium.rates import lowest_rate, rate_at, typical_rate, unbound
 from solver.equilibrium.search import NoRate, Root
 from solver.equilibrium.steady import SteadyState, demand_for_assets
 from solver.equilibrium.terms import Terms
+from solver.equilibrium.thresholds import with_threshold_errors
 from solver.errors import NoEquilibrium, NotConverged
 
 WITH_ERRORS = ("r", "wealth_gini", "cash_gini")  # moments whose errors are moments too
@@ -80,18 +82,26 @@ def _refined(economy: Economy, settings: GridSettings, near: Equilibrium | None)
     found = first_accurate(_halvings(economy, settings, levels, first, alike))
     if found.shortfall:
         raise NotConverged(f"{found.shortfall} To accept that, raise tolerance or set n_assets.")
-    values = _reported(levels[-1].steady, found.moments, found.errors)
-    return Equilibrium(economy, settings, levels, values, found.errors, found.solved[-1], trail)
+    return Equilibrium(
+        economy, settings, levels, *_reported(levels, found.moments, found.errors), found.solved[-1], trail
+    )
 
 
-def _reported(steady: SteadyState, values: dict[str, float], errors: dict[str, float]) -> dict[str, float]:
-    """The moments, if they can be those of an economy. In levels, the histogram weighs households by their income."""
-    marginal = steady.marginal / steady.people.shares.sum() if steady.people.in_levels else steady.marginal
-    values, economy = blank_unreliable(values, errors), steady.economy
+def _reported(
+    levels: list[Level], values: dict[str, float], errors: dict[str, float]
+) -> tuple[dict[str, float], dict[str, float]]:
+    """The moments, if they can be those of an economy, and their errors with what no comparison of grids shows."""
+    steady, values = levels[-1].steady, blank_unreliable(values, errors)
+    terms, economy, mass, marginal = steady.terms, steady.economy, steady.mass, steady.marginal
+    if steady.people.in_levels:  # the histogram weighs households by their income
+        mass, marginal = (each / steady.people.shares.sum() for each in (mass, marginal))
+    assets = steady.layout.assets * (terms.unit * terms.budget.face_value)
+    of_poorest = with_error_of_the_poorest([level.moments for level in levels], errors, steady)
+    errors = with_threshold_errors(of_poorest, assets, steady.saved, mass)
     # A user's moment may have the name of one of ours, and another meaning.
-    theirs = [*economy.prices(steady.terms.budget), *(out.name for part in economy.parts for out in part.outputs)]
+    theirs = [*economy.prices(terms.budget), *(out.name for part in economy.parts for out in part.outputs)]
     unchecked = {name: values.pop(name) for name in theirs if name in values}
-    return consistent(values, errors, steady.grid.nodes, marginal[None]) | unchecked
+    return consistent(values, errors, steady.grid.nodes, marginal) | unchecked, errors
 
 
 def _halvings(
@@ -194,7 +204,7 @@ def _on_given_size(economy: Economy, settings: GridSettings, trail: Trail, size:
             if n == size or isinstance(error, TopBinds):
                 raise
     values, errors = _judge(economy, settings, [pilot, *levels])
-    return Equilibrium(economy, settings, levels, _reported(levels[-1].steady, values, errors), errors, 0, trail)
+    return Equilibrium(economy, settings, levels, *_reported([pilot, *levels], values, errors), 0, trail)
 
 
 def _refine(

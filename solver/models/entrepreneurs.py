@@ -17,13 +17,14 @@ from solver.contract import Array, LazyArrays, Moment, Solution
 from solver.entrepreneurs.cycle import Cycle, Times
 from solver.entrepreneurs.report import refined, simulated, simulated_moments, stationary_arrays
 from solver.entrepreneurs.stationary import Economy
-from solver.equilibrium.consistency import consistent
+from solver.equilibrium.consistency import check_histogram, consistent
 from solver.errors import InvalidParameter
 from solver.income import stationary_shares
 from solver.outputs import DIAGNOSTICS, RATE, WAGE
 from solver.parameters import parameter, setting
 
 _ARRAY_POINTS = 300
+_FOR_JUMPS = 2  # choices jump at the threshold of entry, so errors fall unevenly: gaps reach twice the usual estimate
 _SHARED = {"r_error", "wealth_gini_error", "euler_error_mean", "euler_error_max", "top_mass", "grid_points"}
 _STATE = ("occupation", "asset_node")
 
@@ -125,7 +126,7 @@ class Entrepreneurs(GoodAndBadTimes):
     def _on_history(self) -> Solution:
         found = refined(self._economy(), self.n_assets)
         coarse, fine = found.solved[-2:]
-        errors = {name: found.errors[name] for name in self._estimated() if name in found.errors}
+        errors = {name: _FOR_JUMPS * found.errors[name] for name in self._estimated() if name in found.errors}
         accuracy = {"r_error": errors["r"], "wealth_gini_error": errors["wealth_gini"]}
         if not self.aggregate_shocks:
             arrays = functools.cache(lambda: stationary_arrays(fine, self._array_points))
@@ -143,6 +144,8 @@ class Entrepreneurs(GoodAndBadTimes):
         cycle = Cycle(coarse if self.n_assets is None else fine, times, self.n_aggregate, self.loop_settings())
         series, law = simulated(cycle)
         moments = simulated_moments(cycle, series, self.hp_smoothing)
+        for mass in cycle.masses:
+            check_histogram(cycle.steady.grid.nodes, mass.sum(axis=0))
         return Solution(
             moments=consistent(moments, errors, cycle.steady.grid.nodes, cycle.masses[-1])
             | law_moments(law)

@@ -20,6 +20,7 @@ from solver.parameters import parameter, setting
 
 _TIMES = ("bad", "good")
 _WORST_PRICE_ERROR = 0.01
+_ROUNDING = 1e-12  # in a variance of holdings, whose mean is 1
 _STIFFEST = 1e9  # beyond this curvature, rounding hides the effect of the price on demand
 
 
@@ -109,6 +110,9 @@ class Matching(Forecasting, GoodAndBadTimes):
         c = np.array([consumption_in(found, problem, t, problem.grid) for t in path.watched])
         out_of_work, in_work = ((path.mass * c).sum(axis=2) / path.mass.sum(axis=2)).T
         gaps = np.abs(forecasts(found.law, found.sample) - found.sample.outcomes)  # the law of n is exact
+        variances = path.mass.sum(axis=1) @ (problem.grid - 1) ** 2
+        if variances.min() < -_ROUNDING:
+            raise NotConverged(f"The variance of holdings comes out as {variances.min():.2g}. Raise n_assets.")
         moments = {
             **law_moments(found.law),
             **cycle_moments(series, self.hp_smoothing),
@@ -117,7 +121,7 @@ class Matching(Forecasting, GoodAndBadTimes):
             "mean_consumption": series["consumption"].mean(),
             "dividend": dividend.mean(),
             "r": (path.gross[1:] * path.price[:-1] / path.price[1:]).mean() - 1,
-            "holdings_sd": np.sqrt(np.abs(path.mass.sum(axis=1) @ (problem.grid - 1) ** 2)).mean(),
+            "holdings_sd": np.sqrt(np.maximum(variances, 0.0)).mean(),
             "unemployed_consumption": (out_of_work / in_work).mean(),
             "den_haan_max_error": gaps.max(),
             "den_haan_mean_error": gaps.mean(),

@@ -11,8 +11,9 @@ import numpy as np
 from solver.contract import Array, LazyArrays, Moment, Solution
 from solver.distributions.dips import without_dips
 from solver.equilibrium.consistency import consistent
-from solver.equilibrium.doubling import on_doubling_grids
+from solver.equilibrium.doubling import Attempt, on_doubling_grids
 from solver.equilibrium.grid import Grid
+from solver.equilibrium.thresholds import with_threshold_errors
 from solver.errors import InvalidParameter, NotConverged
 from solver.income import AUTO, MOST_STATES, Chain, check_continuous, log_ar1
 from solver.models.static_portfolio import ShareFriction
@@ -102,7 +103,7 @@ class Portfolio(ShareFriction):
         return dataclasses.replace(self, n_assets=_QUICK_POINTS)
 
     def solve(self, start: Solution | None) -> Solution:
-        problem = self._problem()
+        problem = self._problem(self.n_quadrature)
         limit = tail(problem)
         shown_size = self.sizes()["asset_node"]
 
@@ -112,7 +113,7 @@ class Portfolio(ShareFriction):
 
         sizes = _POINTS if self.n_assets is None else (self.n_assets // 2, self.n_assets)
         refined = on_doubling_grids(sizes, on_grid, lambda steady: moments(problem, limit, steady), self.allowed_errors)
-        finest, errors = refined.solved[-1], refined.errors | {"pareto_exponent": limit.exponent_error}
+        finest, errors = refined.solved[-1], self._errors(refined, problem, limit)
         found = refined.moments | diagnostics(problem, limit, finest)
         if found["top_mass"] > _ALLOWED_AT_TOP:
             raise NotConverged(
@@ -142,13 +143,28 @@ class Portfolio(ShareFriction):
             state=problem,
         )
 
+    def _errors(self, refined: Attempt[Steady], problem: Problem, limit: Tail) -> dict[str, float]:
+        """The grid's, and the quadrature's: twice the change from twice the nodes, on the grid before the finest."""
+        coarse, finest = refined.solved[-2:]
+        finer = self._problem(2 * self.n_quadrature)
+        finer_limit = tail(finer)
+        before = moments(problem, limit, coarse)
+        after = moments(finer, finer_limit, settle(finer, finer_limit, coarse.grid, coarse))
+        errors = refined.errors | {"pareto_exponent": limit.exponent_error}
+        for name, value in before.items():
+            if not math.isnan(value):
+                errors[name] += math.inf if math.isnan(after[name]) else 2 * abs(after[name] - value)
+        return with_threshold_errors(
+            errors, finest.grid.nodes[None], finest.savings[None, None], finest.mass[None, None]
+        )
+
     @property
     def _income(self) -> Chain:
         return log_ar1(self.income_rho, self.income_sd, self.n_income, "rouwenhorst", self.chain_refinements)
 
-    def _problem(self) -> Problem:
+    def _problem(self, n_quadrature: int) -> Problem:
         income = self._income
-        risky = lognormal(1 + self.mu, self.return_sd, gauss_hermite(self.n_quadrature))
+        risky = lognormal(1 + self.mu, self.return_sd, gauss_hermite(n_quadrature))
         return Problem(
             beta=self.beta,
             sigma=self.sigma,

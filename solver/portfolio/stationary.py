@@ -15,6 +15,7 @@ from solver.portfolio.policy import Problem, euler_consumption, stationary_polic
 from solver.portfolio.tail import Tail
 
 _STEPS = 5000
+_MOST_MENDED = 1e-4  # of cash, on average: more than that is no rounding, and is not smoothed away
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +46,8 @@ def settle(problem: Problem, limit: Tail, grid: Grid, guess: Steady | None) -> S
         raise NotConverged(f"The households' policy did not settle in {_STEPS:,} steps.")
     savings = np.maximum.accumulate(np.maximum(cash - c, 0.0), axis=1)
     mass, saved_mass = _distribution(problem, nodes, savings, share, limit.has_mean)
+    if (moved := float(np.vdot(np.abs(mass), np.abs(cash - savings - c) / cash))) > _MOST_MENDED:
+        raise NotConverged(f"The households' policy saves less as wealth rises, by {moved:.1e} of their cash.")
     return Steady(grid, cash - savings, savings, mass, share, saved_mass)
 
 

@@ -52,6 +52,16 @@ def test_a_solution_is_a_labelled_dataset():
     assert ds.attrs["sigma"] == 2
 
 
+def test_a_moment_with_no_estimate_of_its_error_says_so():
+    class Plain(solver.Model):
+        outputs = (solver.Moment("x", "known"), solver.Moment("y", "not"), solver.Moment("steps", "", diagnostic=True))
+
+        def solve(self, start):
+            return solver.Solution(moments={"x": 1.0, "y": 2.0, "steps": 3.0}, errors={"x": 0.5})
+
+    assert solver.solve(Plain()).errors == pytest.approx({"x": 0.5, "y": float("nan")}, nan_ok=True)
+
+
 def test_the_packages_example_runs():
     assert doctest.testmod(solver) == (0, 3)
 

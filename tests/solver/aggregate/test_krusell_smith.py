@@ -28,7 +28,7 @@ def test_the_defaults_reproduce_the_1998_benchmark(benchmark):
     assert laws(moments, "slope") == pytest.approx([0.9626, 0.9649], abs=5e-4)
     assert laws(moments, "intercept") == pytest.approx([0.0946, 0.0837], abs=1.5e-3)
     assert moments["capital"] == pytest.approx(11.61, rel=0.005)
-    assert moments["wealth_gini"] == pytest.approx(0.25, abs=0.005)
+    assert moments["wealth_gini"] == pytest.approx(0.25, abs=0.01)  # theirs is of one history of independent draws
     assert moments["r_squared"] > 0.99999
     assert moments["den_haan_max_error"] < 0.005
     assert moments["euler_error_mean"] < 1e-6
@@ -154,7 +154,7 @@ def test_what_has_no_answer_has_a_status_and_a_reason(values, status, reason):
 
 
 def test_inequality_that_does_not_settle_is_nan_and_the_law_is_kept():
-    moments = solved(b=0.95, beta=0.97, delta=0.08, n_periods=3000, burn_in=300).moments
+    moments = solved(b=0.95, beta=0.97, delta=0.08, n_periods=3000, burn_in=300, draws="independent").moments
     assert np.isnan([moments["wealth_gini"], moments["top1_share"], moments["consumption_gini"]]).all()
     assert moments["wealth_gini_error"] > 0.03
     assert moments["den_haan_max_error"] < 0.002

@@ -5,7 +5,7 @@ import solver
 from solver.aggregate.cycles import cycle_moments, detrended
 from solver.aggregate.laws import Sample, den_haan_errors, r_squared, regress
 from solver.aggregate.loop import LoopSettings, consistent_law
-from solver.aggregate.shocks import draw_history
+from solver.aggregate.shocks import balanced_history, draw_history
 
 CHAIN = np.array([[0.8, 0.2], [0.1, 0.9]])
 LAW = np.array([[0.08, 0.965], [0.1, 0.96]])
@@ -23,6 +23,16 @@ def test_a_history_follows_its_chain_and_its_seed():
     assert [history[1:][history[:-1] == state].mean() for state in (0, 1)] == pytest.approx(CHAIN[:, 1], abs=0.006)
     assert np.array_equal(draw_history(CHAIN, 500, 3), history[:500])
     assert not np.array_equal(draw_history(CHAIN, 500, 4), history[:500])
+
+
+def test_a_balanced_history_has_far_less_luck_in_its_counts_and_as_much_in_its_order():
+    histories = np.array([balanced_history(CHAIN, (100, 4000), seed)[100:] for seed in range(40)])
+    independent = np.array([draw_history(CHAIN, 4000, seed) for seed in range(40)])
+    assert histories.mean() == pytest.approx(CHAIN[0, 1] / (CHAIN[0, 1] + CHAIN[1, 0]), abs=0.002)
+    assert histories.mean(axis=1).std() < independent.mean(axis=1).std() / 3
+    for lag in (1, 5):
+        autocorrelation = np.corrcoef(histories[:, lag:].ravel(), histories[:, :-lag].ravel())[0, 1]
+        assert autocorrelation == pytest.approx((np.trace(CHAIN) - 1) ** lag, abs=0.01)
 
 
 def test_regression_agrees_with_numpys_for_several_regressors_and_outcomes():

@@ -76,7 +76,11 @@ def test_a_stiff_penalty_prices_shares_at_their_discounted_dividends(eta0, curva
         ({"w": 1.05}, "no_equilibrium", "never worth hiring"),
         ({"psi": 0.1}, "no_equilibrium", "more matches than there are unemployed"),
         ({"eta1": 1e12}, "invalid", "ignores their price"),
-        ({"eta1": 1e4, "method": "explicit_aggregation"}, "not_converged", "leaves the share price about"),
+        (
+            {"eta1": 1e4, "method": "explicit_aggregation", "draws": "independent"},
+            "not_converged",
+            "leaves the share price about",
+        ),
         ({"max_rounds": 1}, "not_converged", "did not converge"),
     ],
 )

@@ -1,0 +1,39 @@
+"""Every moment has an error, and it covers the gap to a more accurate solution. `benchmarks.hunt` tries far more."""
+
+import math
+
+import pytest
+from support import other_economies
+from support.coverage import gaps_over_errors
+from support.economies import random_economy
+
+import solver
+
+
+# On these, three grids agreed on a moment that counts households beyond a threshold, and were off by far more.
+@pytest.mark.parametrize("seed", [25, 157, 368, 744, 811, 961, 2265])
+def test_errors_cover_moments_that_count_households(seed):
+    ratios = gaps_over_errors(solver.solve(random_economy(seed)), 3)
+    assert ratios.keys() >= {"median_wealth", "share_constrained", "share_in_debt", "mean_mpc"}
+    assert 0.05 < max(ratios.values()) <= 1
+
+
+def test_welfare_that_hangs_on_the_poorest_has_a_wide_error():
+    assert 0.1 < gaps_over_errors(solver.solve(random_economy(2648)), 3)["incomplete_markets_cost"] <= 1
+
+
+def test_the_ripple_of_an_atom_just_below_the_top_is_no_failure():
+    assert solver.solve(random_economy(2237)).errors["r"] < 1e-5
+
+
+@pytest.mark.parametrize(
+    ("name", "seed"),
+    [("continuous", 1), ("portfolio", 12), ("portfolio", 14), ("static_portfolio", 0), ("entrepreneurs", 0)],
+)
+def test_every_moment_has_an_error_that_covers_its_gap(name, seed):
+    found = solver.solve(getattr(other_economies, f"random_{name}")(seed))
+    economic = {each.name for each in found.model.reports() if isinstance(each, solver.Moment) and not each.diagnostic}
+    ratios = gaps_over_errors(found, 1)
+    assert found.errors.keys() == economic
+    assert ratios.keys() == {name for name in economic if math.isfinite(found.moments[name])}
+    assert max(ratios.values()) <= 1
