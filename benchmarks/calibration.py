@@ -1,8 +1,15 @@
-"""The time of the example calibrations; with --coverage, how often 95% intervals hold the truth (3 minutes)."""
+"""The time of the example calibrations.
 
+--coverage   how often 95% intervals hold the truth (3 minutes)
+--workers    ten parameters of a model that sleeps, on 32 workers and on one (6 minutes, and 5 GB of memory)
+--warm       what starting from a neighbour saves in a search
+"""
+
+import dataclasses
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
@@ -10,12 +17,17 @@ import numpy as np
 import solver
 import sweep
 from benchmarks.measure import SWEEP, timed
+from benchmarks.planted import planted
+from benchmarks.sleeper import SleepingChain
 from sweep.calibration.jobs import Trial
+from sweep.calibration.neighbours import Neighbours
+from sweep.execution.local import local_cluster
 from sweep.spec import load_spec
 
 FIXED = {"sigma": 2, "alpha": 0.36, "delta": 0.08, "income_rho": 0.9}
 PLANTED = {"beta": 0.95, "income_sd": 0.4}
 SURVEYS, HOUSEHOLDS = 400, 2000
+SLEEP, WORKERS = 0.5, 32
 
 
 def time_example(folder: Path, name: str) -> None:
@@ -51,12 +63,58 @@ def coverage(folder: Path) -> None:
     print(f"the J test at 5% rejects in {np.mean(rejected):.1%}")
 
 
+def scaling(folder: Path) -> None:
+    """From the call to the fit, on clusters that are already up: starting 32 processes measures the machine's cores."""
+    truth = np.random.default_rng(0).uniform(0.1, 1.9, 10)
+    targets = solver.solve(SleepingChain(x=tuple(truth), seconds=0)).arrays["m"]
+    asked = {"free": {f"x[{k}]": [0, 2] for k in range(10)}, "targets": {f"m[{k}]": m for k, m in enumerate(targets)}}
+    model = f"{Path(__file__).with_name('sleeper').as_posix()}:SleepingChain"
+    spec, seconds = {"model": model, "numerics": {"seconds": SLEEP}, "calibrate": asked}, {}
+    for workers in (WORKERS, 1):
+        began = time.monotonic()
+        with local_cluster(workers) as client:
+            client.wait_for_workers(workers)
+            sweep.run(
+                {"model": model, "grid": {"x[0]": range(2 * workers)}}, folder / f"up{workers}", client, progress=False
+            )
+            up = time.monotonic()
+            fit = sweep.calibrate(spec, folder / str(workers), client, progress=False)
+            seconds[workers] = time.monotonic() - up
+        miss = np.abs(truth - list(fit.parameters.values())).max()
+        print(
+            f"{workers:2} workers: {seconds[workers]:5.1f} s for {fit.evaluations} evaluations of {SLEEP} s, after "
+            f"{up - began:.0f} s to start. {fit.status}, within {miss:.0e} of the truth.",
+            flush=True,
+        )
+    if not sweep.open(folder / "1").identical(sweep.open(folder / str(WORKERS))):
+        sys.exit("The two stores differ.")
+    print(f"{seconds[1] / seconds[WORKERS]:.1f} times faster, to identical stores.")
+
+
+def warm_starts() -> None:
+    """The points of one search, each solved from its nearest neighbour and from cold."""
+    for seed in range(3):
+        kind, _, spec = planted(seed)
+        trial, seconds = Trial.of(load_spec(spec)), []
+        points = [trial.problem.named(e.point) for e in trial.calibrate_here()[1] if e.usable]
+        for job in (dataclasses.replace(trial, neighbours=Neighbours()), trial):
+            began = time.process_time()
+            for point in points:
+                job.solve(point, None)
+            seconds.append(time.process_time() - began)
+        print(f"{kind}: {len(points)} points take {seconds[0] / seconds[1]:.2f} of their time from cold")
+
+
 def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         if "--coverage" in sys.argv:
             coverage(Path(scratch))
+        elif "--workers" in sys.argv:
+            scaling(Path(scratch))
+        elif "--warm" in sys.argv:
+            warm_starts()
         else:
-            for name in ("calibrate", "calibrate_grid"):
+            for name in ("calibrate", "calibrate_grid", "us_wealth"):
                 time_example(Path(scratch), name)
 
 

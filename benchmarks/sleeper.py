@@ -1,5 +1,6 @@
 """A model that only sleeps, so that one machine can play many workers, and that says where and when it did."""
 
+import math
 import os
 import socket
 import time
@@ -33,3 +34,22 @@ class Sleeper(solver.Model):
             "node": int(node) if node.isdigit() else 0,
         }
         return solver.Solution(moments=moments)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SleepingChain(solver.Model):
+    """Ten parameters, and ten curved moments that each depend on three of them."""
+
+    x: tuple[float, ...] = solver.parameter("ten numbers", default=(0.0,) * 10)
+    seconds: float = solver.setting("how long a point takes", default=0.1)
+
+    outputs = (solver.Array("m", "the moments", ("k",)),)
+
+    def sizes(self) -> dict[str, int]:
+        return {"k": 10}
+
+    def solve(self, start: solver.Solution | None) -> solver.Solution:
+        time.sleep(self.seconds)
+        x = self.x
+        moments = [math.exp(x[k]) + x[k - 1] * x[k] / 2 + math.sin(2 * x[k - 2]) / 3 for k in range(10)]
+        return solver.Solution(moments={}, arrays={"m": moments})

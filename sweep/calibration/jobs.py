@@ -11,6 +11,7 @@ import numpy as np
 
 import solver
 from sweep.calibration.fit import Answer, Fit
+from sweep.calibration.neighbours import Neighbours
 from sweep.calibration.propagation import WithStandardErrors, standard_error_of
 from sweep.calibration.rounds import Evaluation, Request, Solve
 from sweep.errors import SpecError
@@ -29,9 +30,13 @@ _PINNED = Variable("pinned", "the settings that the solver chose, or was held to
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Trial(Job):
-    """Solves a point from cold, as `sweep solve` would, so that no result depends on the ones before it."""
+    """Solves one point of a search.
+
+    On Dask that is from cold, as `sweep solve` would: what a worker has solved before is a matter of chance.
+    """
 
     problem: Search
+    neighbours: Neighbours | None = None
 
     @classmethod
     def of(cls, spec: Spec) -> "Trial":
@@ -42,7 +47,11 @@ class Trial(Job):
     def solve(self, point: Mapping[str, Any], start: solver.Solution | None) -> solver.Solution:
         free = {name: point[name] for name in self.problem.free}
         held = json.loads(point.get("pinned") or "{}")
-        solution = solver.solve(build(self.model, {**self.fixed, **held, **free}))
+        model = build(self.model, {**self.fixed, **held, **free})
+        if self.neighbours is None:
+            solution = solver.solve(model)
+        else:
+            solution = self.neighbours.solve(model, self.problem.unit(tuple(free.values())))
         chosen = json.dumps(dict(solution.pinned), default=lambda value: value.tolist()) if solution.pinned else ""
         moments: dict[str, Any] = {"pinned": chosen}
         for name in self.problem.measured:
@@ -71,12 +80,13 @@ class Trial(Job):
         return find_fit(self.problem, solve, results)
 
     def calibrate_here(self) -> tuple[Answer, list[Evaluation]]:
-        """The whole search in this process, without Dask or a store."""
+        """The whole search in this process, without Dask or a store, and so from each point's nearest neighbour."""
+        warm = dataclasses.replace(self, neighbours=Neighbours())
         done: list[Evaluation] = []
 
         def solve(requests: list[Request]) -> list[Evaluation]:
             batch = Batch(len(done), len(requests), self.columns(requests))
-            values = self.completed(self.collect(batch, self.outcomes(batch), math.inf).values, requests)
+            values = self.completed(self.collect(batch, warm.outcomes(batch), math.inf).values, requests)
             done.extend(self.evaluation(values, row, batch.first + row) for row in range(batch.count))
             return done[batch.first :]
 
@@ -115,7 +125,7 @@ class Trial(Job):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Recalibration(Job):
-    """Each point is searched afresh, to the very answer that it would have alone."""
+    """Each point is searched afresh, so that its answer does not depend on the others."""
 
     trial: Trial
 
