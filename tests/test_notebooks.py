@@ -19,6 +19,13 @@ CLAIMS = {
         "alike.moments['wealth_gini'] < 0.6 and abs(unlike.moments['wealth_gini'] - 0.78) < 1e-4",
         "unlike.moments['top1_share'] < 0.15",
     ],
+    "best_capital_tax": [
+        "fit.status == 'ok' and max(map(abs, fit.gaps.values())) < 0.02 and abs(fit.gaps['capital_output']) < 3e-4",
+        "best.status == 'ok' and 0.75 < best.parameters['reform_capital_tax'] < 0.85 and 0.09 < best.value < 0.1",
+        "(reform.to_xarray().cev_by_wealth.diff('quintile') < 0).all() and reform.arrays['cev_by_wealth'][4] < 0",
+        "0.78 < reform.moments['share_in_favor'] < 0.82 and reform.moments['final_cev'] < 0",
+        "reform.moments['final_capital'] < reform.moments['capital'] / 2",
+    ],
     "published_tables": [
         "(rates.ours - rates.Kirkby).abs().max(skipna=False) < 0.03",
         "0.9 < largest_gap['ours'] < 1.1 and largest_gap['ours, 7 states'] < 0.3",

@@ -14,8 +14,8 @@ from sweep.calibration.rounds import Evaluation, Request, Stage, Task
 from sweep.calibration.scan import Descent
 from sweep.spec.problem import Floats, Search
 
-WIDE = 0.01  # the spacing of differences while steps are long: the solver's noise then leaves the curvature alone
-_NARROW = 1e-3  # and at the end, when the slope must be unbiased
+WIDE = 0.01  # the spacing of differences at first: the solver's noise then leaves the curvature alone
+_NARROW = 1e-3  # and at the end, if the solver is exact enough to show the bias of wide ones
 _MOST_STEPS = 40
 _FIRST_RADIUS, _LEAST_STEP = 0.25, 1e-5
 _POOR, _GOOD = 0.25, 0.75  # shares of the gain that a step promised, below and above which the radius changes
@@ -60,6 +60,8 @@ def climb(problem: Search, start: Evaluation) -> Task[Descent]:
         here = problem.unit(best.point)
         step = near.best_step(here, radius)
         length, promised = float(np.abs(step).max()), -near.at(step)
+        if length < _NARROW and promised < best.moments[f"{problem.measured[0]}_error"]:
+            return Descent(best, obstacle, False)
         if length < _LEAST_STEP or promised <= 0:
             if spacing == _NARROW or not length:
                 return Descent(best, obstacle, False)
@@ -70,7 +72,7 @@ def climb(problem: Search, start: Evaluation) -> Task[Descent]:
         gained = (best.objective - trial.objective) / promised
         radius = length / 4 if gained < _POOR else max(radius, 2 * length) if gained > _GOOD else radius
         if gained > 0:
-            best, spacing, near = trial, WIDE if length > WIDE else _NARROW, None
+            best, near = trial, None
     return Descent(best, obstacle, True)
 
 

@@ -69,6 +69,11 @@ class Fit(Answer):
     moment_standard_errors: dict[str, float] = field(default_factory=dict, repr=False)  # from that covariance
 
     @property
+    def untargeted_errors(self) -> dict[str, float]:
+        """The standard errors of the other moments, where they have one above 0."""
+        return {name: se for name, se in self.moment_standard_errors.items() if se > 0 and name not in self.targets}
+
+    @property
     def headline(self) -> str:
         if self.met and self.j_test and self.j_test["p_value"] >= J_LEVEL:
             return "The targets are met, within their sampling error."

@@ -62,8 +62,7 @@ def _parameters(fit: Answer, spec: Spec) -> str:
 
 
 def _untargeted(fit: Fit) -> str:
-    errors = {name: se for name, se in fit.moment_standard_errors.items() if se > 0 and name not in fit.targets}
-    rows = [(name, number(fit.moments[name]), number(se, 2)) for name, se in errors.items()]
+    rows = [(name, number(fit.moments[name]), number(se, 2)) for name, se in fit.untargeted_errors.items()]
     return table([("not targeted", "model", "s.e."), *rows], right=[1, 2]) if rows else ""
 
 

@@ -113,6 +113,8 @@ def _verdict(page: Page, ds: xr.Dataset, fit: Answer) -> None:
         for name, target in fit.targets.items()
     ]
     page.table(("moment", "target", "s.e.", "model", "gap"), rows, range(1, 5))
+    if untargeted := [(name, shown(fit.moments[name]), shown(se, 2)) for name, se in fit.untargeted_errors.items()]:
+        page.table(("not targeted", "model", "s.e."), untargeted, (1, 2))
 
 
 def _failures(page: Page, ds: xr.Dataset) -> None:

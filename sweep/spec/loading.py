@@ -131,6 +131,8 @@ def load_spec(given: SpecLike, read_fit: ReadFit | None = None) -> Spec:
 
 
 def _parse(origin: str, folder: Path, data: dict[str, Any], read_fit: ReadFit | None) -> Spec:
+    for name in (name for name, table in data.items() if isinstance(table, dict) and "from_fit" in table):
+        raise SpecError(f"from_fit is under [{name}], but it is in no table. Move it to the top of the spec.")
     named = data.pop("model", None)
     earlier = read_fit(data.pop("from_fit"), named, folder) if read_fit and "from_fit" in data else None
     source = earlier.source if earlier else find_model(named, folder)
@@ -168,7 +170,7 @@ def _parse(origin: str, folder: Path, data: dict[str, Any], read_fit: ReadFit | 
         fixed = with_fixed_entries(model, fixed, given)
     arrays, standard_errors = _output(data.get("output", {}))
     covariance = parse_covariance(data["covariance"], model, fixed) if "covariance" in data else {}
-    if varied := [name for name in covariance if name in given and name not in fixed]:
+    if varied := [name for name in covariance if name in (*grid.swept, *(search.free if search else ()))]:
         raise SpecError(f"covariance.{varied[0]} is varied under [{given[varied[0]]}]. Remove one of the two.")
     covariance = _used(covariance, earlier, own, search, standard_errors)
     return Spec(

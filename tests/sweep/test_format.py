@@ -94,6 +94,21 @@ def test_the_calibration_gives_its_fit_without_solving(tmp_path):
     assert snapshot(store) == before
 
 
+def test_an_unfinished_calibration_of_the_release_resumes_to_its_answer(client, tmp_path):
+    spec, store = unpack("fit", tmp_path)
+    released, before = sweep.calibrate(spec, store), sweep.open(store).load()
+
+    def unfinish(attrs, arrays):
+        del attrs["fit"]
+        for array in arrays.values():
+            array["shape"][0] = arrays["evaluation"]["chunk_grid"]["configuration"]["chunk_shape"][0]
+
+    edit(store, unfinish)
+    fit = sweep.calibrate(spec, store, client, progress=False)
+    assert fit.status == released.status and fit.parameters == pytest.approx(released.parameters, rel=1e-5)
+    assert sweep.open(store).mean_assets[: released.evaluations].equals(before.mean_assets)
+
+
 def test_a_calibration_resumes_after_its_model_has_gained_an_output(client, store, tmp_path):
     spec = toy_spec(tmp_path, "[calibrate.free]\nx = [0, 10]\n[calibrate.targets]\ntotal = 5")
     fit = sweep.calibrate(spec, store, client)

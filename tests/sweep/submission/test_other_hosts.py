@@ -2,13 +2,17 @@
 
 import dataclasses
 import json
+import math
+import shutil
 import time
 
 import pytest
 from support.commands import toy_spec
+from support.curves import curves_spec
 from support.slurm import script
 
 import sweep
+from sweep.execution.connect import Venue
 from sweep.submission.record import Record
 from sweep.submission.work import Work
 
@@ -105,3 +109,31 @@ def test_a_submitted_calibration_keeps_its_own_copy_of_the_data(submitted, tmp_p
     assert work.missing()
     assert work.spec.calibration.targets == expected.targets
     assert (work.spec.calibration.covariance == expected.covariance).all()
+
+
+def test_a_submitted_calibration_keeps_its_replicate_weights_too(submitted, tmp_path):
+    survey, weights, store = tmp_path / "survey.csv", tmp_path / "weights.csv", tmp_path / "fit.zarr"
+    survey.write_text("\n".join(["id,w,wgt", *(f"{i},{i**2},1" for i in range(12))]))
+    rows = [["id", *(f"r{r}" for r in range(12))], *([i, *(int(i != r) for r in range(12))] for i in range(12))]
+    weights.write_text("\n".join(",".join(map(str, row)) for row in rows))
+    data = {"file": survey, "wealth": "w", "weight": "wgt", "household": "id", "moments": ["wealth_gini"]}
+    data["replicates"] = {"file": weights, "weights": "r", "method": "jackknife"}
+    fixed = {"sigma": 2, "alpha": 0.36, "delta": 0.08, "income_rho": 0.9, "income_sd": 0.4}
+    spec = {"model": "aiyagari", "parameters": fixed, "calibrate": {"free": {"beta": [0.9, 0.97]}, "data": data}}
+    sweep.submit(spec, store, submitted[2])
+    expected = sweep.spec.load_spec(spec).calibration
+    survey.unlink(), weights.unlink()
+    work = Work.read(Record.read(store))
+    assert work.missing() and work.spec.calibration.covariance == expected.covariance > 0
+
+
+def test_a_submitted_optimization_needs_nothing_of_the_fit_that_it_began_from(submitted, client, tmp_path):
+    fitted, store = tmp_path / "fit.zarr", tmp_path / "best.zarr"
+    sweep.calibrate(curves_spec({"y": [0, 9]}, {"first": 2}), fitted, client, progress=False)
+    asked = {"maximize": "wave", "free": {"x": [0.2, 0.9]}}
+    sweep.submit({"model": "support.curves:Curves", "from_fit": fitted, "optimize": asked}, store, submitted[2])
+    shutil.rmtree(fitted)
+    Work.read(Record.read(store)).finish(Venue(client=client))
+    best = sweep.status(store)["fit"]
+    assert best["parameters"]["x"] == pytest.approx(math.acos(-1 / 6) / 3, abs=1e-4)
+    assert best["moments"]["first"] == pytest.approx(2 + best["parameters"]["x"], abs=1e-5)
