@@ -23,7 +23,8 @@ CLAIMS = {
         "fit.status == 'ok' and max(map(abs, fit.gaps.values())) < 0.02 and abs(fit.gaps['capital_output']) < 3e-4",
         "best.status == 'ok' and 0.75 < best.parameters['reform_capital_tax'] < 0.85 and 0.09 < best.value < 0.1",
         "(reform.to_xarray().cev_by_wealth.diff('quintile') < 0).all() and reform.arrays['cev_by_wealth'][4] < 0",
-        "0.78 < reform.moments['share_in_favor'] < 0.82 and reform.moments['final_cev'] < 0",
+        "0.78 < reform.moments['share_in_favor'] < 0.82 and 0 < reform.moments['final_cev'] < 0.02",
+        "0.145 < reform.arrays['cev_by_cohort'][0] < 0.155",
         "reform.moments['final_capital'] < reform.moments['capital'] / 2",
     ],
     "published_tables": [

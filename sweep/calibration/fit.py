@@ -62,6 +62,7 @@ class Fit(Answer):
     targets: dict[str, float]
     target_standard_errors: dict[str, float] = field(repr=False)
     gaps: dict[str, float]  # model less target
+    margins: dict[str, float] = field(default_factory=dict, repr=False)  # of the targets that have `within`
     weights: str = field(repr=False)
     j_test: dict[str, float] | None = field(default=None, repr=False)
     sensitivity: dict[str, dict[str, float]] = field(default_factory=dict, repr=False)  # by parameter, then target

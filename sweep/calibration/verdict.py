@@ -174,6 +174,7 @@ def _asked(problem: Calibration) -> dict[str, Any]:
     return {
         "targets": dict(problem.targets),
         "target_standard_errors": _by(problem.targets, errors),
+        "margins": {name: within for name, within in _by(problem.targets, problem.within).items() if within},
         "weights": problem.weights,
     }
 

@@ -12,12 +12,12 @@ from sweep.results.selection import Results
 
 
 def fit(results: "Fit | Results", *, ax: Axes | None = None) -> Axes:
-    """Each moment's gap to its target, relative to the target, with the 95% interval of any that has one."""
+    """Each moment's gap to its target, relative to its margin or else the target, with any 95% interval."""
     found = results if isinstance(results, Fit) else _stored(results)
     if found.evaluation is None:
         raise SweepError(f"This calibration has no fitted point. {found.reason}")
     names, rows = list(found.targets), np.arange(len(found.targets))
-    scale = np.array([abs(found.targets[name]) or 1.0 for name in names])
+    scale = np.array([found.margins.get(name) or abs(found.targets[name]) or 1.0 for name in names])
     gaps = np.array([found.gaps[name] for name in names]) / scale
     margins = 1.96 * np.array([found.target_standard_errors[name] for name in names]) / scale
     ax = canvas.axes(ax)
@@ -25,16 +25,19 @@ def fit(results: "Fit | Results", *, ax: Axes | None = None) -> Axes:
     if (known := margins > 0).any():
         width = 2 * margins[known]
         ax.barh(rows[known], width, 0.4, -width / 2, color=canvas.DATA, alpha=0.2, label="its 95% interval")
+    if allowed := [row for row, name in enumerate(names) if name in found.margins]:
+        ax.barh(allowed, 2, 0.6, -1, color=canvas.GUIDE, alpha=0.15, label="its margin")
     ax.hlines(rows, 0, gaps, color=canvas.MODEL, linewidth=1)
     ax.plot(gaps, rows, "o", color=canvas.MODEL, label="model")
     labels = [f"{canvas.plain(name, 32)}\n{found.moments[name]:.4g} for {found.targets[name]:.4g}" for name in names]
     ax.set_yticks(rows, labels, fontsize="small")
-    reach = 1.15 * np.nanmax([0.01, *np.abs(gaps), *margins])
+    reach = 1.15 * np.nanmax([1 if allowed else 0.01, *np.abs(gaps), *margins])
     ax.set(xlim=(-reach, reach), ylim=(len(names) - 0.5, -0.5))
     ax.locator_params("x", nbins=5)
     ax.xaxis.set_major_formatter(PercentFormatter(1))
     canvas.legend(ax, outside=True)
-    return canvas.label(ax, "model less target, relative to the target", "", f"status {found.status}")
+    unit = "its margin, or else the target" if allowed else "the target"
+    return canvas.label(ax, f"model less target, relative to {unit}", "", f"status {found.status}")
 
 
 def _stored(results: Results) -> Fit:

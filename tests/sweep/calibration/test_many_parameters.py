@@ -7,6 +7,7 @@ from importlib import resources
 import numpy as np
 import pytest
 from click.testing import CliRunner
+from matplotlib.figure import Figure
 from support.curves import curves_spec, fit_here
 from support.economies import AR1, FIRM
 
@@ -70,6 +71,8 @@ def test_a_margin_says_how_near_is_near_enough(within, verdict):
     targets = {"first": {"value": 1, "within": within}, "second": {"value": 2.25, "within": within}}
     fit = fit_here(curves_spec(LINE, targets))
     assert fit.status == verdict and fit.gaps == pytest.approx({"first": 0.1, "second": -0.05})
+    (dots,) = (line for line in sweep.plot.fit(fit, ax=Figure().subplots()).lines if line.get_label() == "model")
+    assert dots.get_xdata() == pytest.approx([0.1 / within, -0.05 / within])
 
 
 @pytest.mark.parametrize("start", [-1.5, 1.5])
