@@ -46,7 +46,7 @@ def fill(spec_file: Path, store: Path) -> None:
     outcome = {"status": np.ones(BATCH, np.int8), "reason": np.full(BATCH, "", object)}
     with writing(store, layout_of(spec, job)) as writer:
         for first in range(0, spec.grid.size, BATCH):
-            writer.record(Results(first, outcome | {v.name: rng.random(BATCH) for v in job.variables}, 0.0))
+            writer.record(Results(first, outcome | {v.name: rng.random(BATCH) for v in job.stored}, 0.0))
 
 
 def command(name: str, store: Path) -> None:

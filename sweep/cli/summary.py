@@ -1,6 +1,7 @@
 """What is said about a store when a job ends."""
 
 import json
+import math
 import textwrap
 from collections.abc import Mapping
 from pathlib import Path
@@ -23,6 +24,7 @@ from sweep.store.lookup import stored_grid
 
 _MOST_MOMENTS = 12
 _MOST_REASONS = 8
+_ROUNDING = 1e-12  # relative: a moment that moves by less is the same everywhere
 _FURTHEST = "wealth_gini"  # a chain is checked where this is highest, since the tails matter most there
 
 
@@ -53,7 +55,7 @@ def ranges(path: Path, spec: Spec) -> str:
     for variable in moments:
         if variable.name.endswith("_error") or (not variable.diagnostic and len(rows) < _MOST_MOMENTS):
             low, high, place = _extremes(store, variable.name)
-            if low < high or (low == high and spec.grid.size == 1):
+            if (low < high and not math.isclose(low, high, rel_tol=_ROUNDING)) or (low == high and spec.grid.size == 1):
                 point = _in_words(point_rows(grid.columns(np.array([place])), 1)[0])
                 rows.append((variable.name, number(low, 4), number(high, 4), point))
     if spec.grid.size == 1:

@@ -51,6 +51,7 @@ def write_stata(table: Table, path: Path) -> list[str]:
     frame = table.frame.rename(columns=names)
     notes = [f"{old} is named {new}, as Stata requires." for old, new in names.items() if old != new]
     for name in frame.select_dtypes("floating"):
+        frame[name] = frame[name].astype(float)  # Stata's own floats have a narrower range than our errors
         if (beyond := frame[name].abs() >= _STATA_LARGEST).any():
             frame[name] = frame[name].mask(beyond)
             notes.append(f"{name} is infinite in {beyond.sum():,} rows, which are missing here: Stata has no infinity.")

@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
+from support.extremes import extreme_economy
 
+import solver
 from solver.equilibrium.consistency import consistent
 from solver.errors import NotConverged
 
@@ -42,3 +44,9 @@ def test_ripples_beside_an_atom_pass_but_a_negative_tail_or_lost_households_do_n
         consistent({}, {}, NODES, negative_tail)
     with pytest.raises(NotConverged, match="households sum to"):
         consistent({}, {}, NODES, 0.9 * EVEN)
+
+
+def test_households_built_from_parts_are_checked_too():
+    """Here three grids agree that the richest 1% hold -0.6% of wealth."""
+    with pytest.raises(NotConverged, match="top1_share"):
+        solver.solve(extreme_economy(105))

@@ -52,7 +52,7 @@ def random_static_portfolio(seed):
     return solver.StaticPortfolio(**p, returns=returns, friction=rng.choice([0, uniform(0, 0.2)]))
 
 
-def random_entrepreneurs(seed, **others):
+def random_entrepreneurs(seed, /, **others):
     uniform = np.random.default_rng([seed, 6]).uniform
     p = {"beta": uniform(0.92, 0.98), "death_rate": uniform(0.02, 0.08), "alpha": uniform(0.28, 0.4)}
     p |= {"delta": uniform(0.05, 0.1), "mu": uniform(0.01, 0.05), "psi": uniform(0.3, 2.5)}

@@ -1,6 +1,7 @@
 """Errors in a store, and what the commands say of a fixed chain."""
 
 import json
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -34,6 +35,10 @@ def test_every_moment_has_its_error_in_the_store_and_out_of_the_way(client, stor
     table = pd.read_csv(tmp_path / "out.csv")
     assert list(table) == ["income_sd", "status", "top1_share", "top1_share_error", "reason"]
     assert table.top1_share_error[0] == pytest.approx(alone.errors["top1_share"], rel=1e-6)
+
+    with warnings.catch_warnings(action="error", category=RuntimeWarning):
+        sweep.export(store, tmp_path / "out.dta", errors=True)
+    assert pd.read_stata(tmp_path / "out.dta").top1_share_error[0] == pytest.approx(table.top1_share_error[0])
 
     said = " ".join(summary(store, load_spec(SPEC)).split())
     assert f"At income_sd {float(ds.wealth_gini.idxmax())}: With n_income = 7" in said
