@@ -19,7 +19,7 @@ _MOST_STEPS = 60
 _MOST_BENDS = 2  # of one step
 _FIRST_RADIUS, _LEAST_STEP = 0.5, 1e-7
 _POOR, _GOOD = 0.25, 0.75  # shares of the gain that a step promised, below and above which the radius changes
-_NOISE = 1e-4  # of the cost: a step that promises less, and fails, has met the slopes' own error
+_NOISE = 1e-4  # of a compromise's cost: a step that promises less, and fails, has met the slopes' own error
 _AIM = 0.01  # of the tolerance
 _DAMPINGS = (-20.0, 20.0)  # logs, relative to the slopes: from as good as none to a step of no length
 
@@ -64,7 +64,7 @@ def descend(problem: Calibration, start: Evaluation, whitener: Floats, least_gai
             trial, step = other, bent
         obstacle = obstacle if trial.usable else trial
         gained = (cost(best) - cost(trial)) / promised
-        if gained < _POOR and promised < _NOISE * cost(best):
+        if len(now) > len(here) and gained < _POOR and promised < _NOISE * cost(best):
             return Descent(min(best, trial, key=cost), obstacle, False)
         radius = length / 3 if gained < _POOR else max(radius, 2 * length) if gained > _GOOD else radius
         if gained > 0:

@@ -105,7 +105,9 @@ def _miss(
     elif inference.unidentified.any():
         causes.append(f"There, the targets do not respond to {_flat(problem, inference)}. Free another parameter.")
     elif not settled:
-        causes.append("The moments are too rough there to get closer. Refine the numerics, or raise the tolerance.")
+        causes.append(
+            "The moments turn back there, or are too rough to get closer. Refine the numerics, or raise the tolerance."
+        )
     elif test is None:
         causes.append(
             "With more targets than free parameters this is the best compromise. "

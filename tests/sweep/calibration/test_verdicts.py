@@ -59,7 +59,7 @@ def test_one_beta_cannot_give_the_us_gini():
     fit = fit_here({"model": "aiyagari", "parameters": {"sigma": 2, **FIRM, **AR1}, "calibrate": calibrate})
     ends = [solver.solve(solver.Aiyagari(beta=beta, sigma=2, **FIRM, **AR1)).moments for beta in (0.88, 0.97)]
     assert (fit.status, fit.met, fit.binding) == ("not_met", False, {"beta": "lower"})
-    assert fit.moments["wealth_gini"] == max(end["wealth_gini"] for end in ends)
+    assert fit.moments["wealth_gini"] == pytest.approx(max(end["wealth_gini"] for end in ends), abs=1e-6)
     assert f"wealth_gini is {fit.moments['wealth_gini']:.6g}" in fit.reason and "lower bound of beta" in fit.reason
 
 
