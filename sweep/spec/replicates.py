@@ -71,11 +71,14 @@ def read_replicates(
             f'draws, as in the SCF, write multiplicity = "{alike[0]}" under [{_PLACE}]; if not, multiplicity = false.'
         )
     table.read_ahead(column for run in chosen for column in run.values())
-    weights = np.prod([[_weights(table, run[number]) for number in sorted(run)] for run in chosen], axis=0)
+    factors = np.array([[_weights(table, run[number]) for number in sorted(run)] for run in chosen])
+    weights, unweighted = factors.prod(axis=0), np.count_nonzero((factors[0] == 0) & (factors[-1] > 0))
     if (empty := np.flatnonzero(~weights[:, np.unique(rows)].any(axis=1))).size:
         label = table.label(chosen[0][sorted(chosen[0])[empty[0]]])
         raise SpecError(f"{table.path}: {label} gives no observation any weight. Remove that column, or mend it.")
     note = f"Standard errors are from the {len(weights):,} {method} replicates in {table.path.name}."
+    if unweighted:
+        note += f" Households that were drawn, but have no weight there and so count as 0: {unweighted:,}."
     return Replicates(
         weights, rows, _SCALES[method](len(weights)), resolved, table.path if "file" in keys else None, note
     )

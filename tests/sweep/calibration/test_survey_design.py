@@ -62,6 +62,14 @@ def test_the_scfs_two_files_give_rubins_estimate_and_variance(scf):
     assert [file.name for file in spec.calibration.data_files.values()] == ["scf.csv", "rw.dta"]
 
 
+def test_a_household_that_was_drawn_but_has_no_weight_is_counted(scf):
+    spec, frame = spec_with({"file": "scf.csv", **SCF_KEYS, "replicates": SCF_REPLICATES}), pd.read_stata("rw.dta")
+    assert not any("no weight" in note for note in load_spec(spec).calibration.notes)
+    frame.loc[frame.mm1.first_valid_index(), "wt1b1"] = np.nan
+    frame.to_stata("rw.dta", write_index=False)
+    assert any(note.endswith("count as 0: 1.") for note in load_spec(spec).calibration.notes)
+
+
 def test_the_hfcss_stacked_files_give_the_same(scf):
     wealth, weight, replicates = scf
     ids = [f"DE{n:04}" for n in range(FAMILIES)]
