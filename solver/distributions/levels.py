@@ -5,8 +5,9 @@ takes one linear solve for each z. Along z = 1/2 + i w that is Mellin's transfor
 the Lorenz curve, is one integral. P needs no grid, however thick its tail.
 """
 
+import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +18,7 @@ from solver.distributions.histogram import lottery
 from solver.distributions.sparse import saving_matrix
 from solver.distributions.stationary import Moves
 from solver.distributions.summaries import FRACTIONS, Inequality
-from solver.kernels.jit import Matrix
+from solver.kernels.jit import Matrix, kernel
 
 _Complex = NDArray[np.complex128]
 _SPACING = 1 / 3  # of w. The trapezoid rule then mistakes X for exp(19) X, which is corrected for
@@ -27,27 +28,60 @@ _NEGLIGIBLE = 1e-5  # of an integrand
 _LEVELS = np.exp(np.linspace(-9.0, 7.0, 1601))  # of x, in means
 
 
-def inequality_in_levels(
-    types: Sequence[Moves], shock: NDArray[np.int64], tables: Matrix, means: Matrix, positive: Matrix, reach: float
-) -> list[Inequality]:
-    """For each of `tables`, (table, type, age, state, assets), given its mean and the share for whom it is above 0.
+class Levels:
+    """The histograms weighted by P^z, for w up to `reach`, starting from the stationary ones of each type's moves.
 
-    `shock` numbers each state's draw of the growth of P, which is independent of all else. w goes up to `reach`.
+    `shock` numbers each state's draw of the growth of P, which is independent of all else.
     """
-    weigh = [_endless(moves, shock) if len(moves.nodes) == 1 else _finite(moves) for moves in types]
-    relative = np.maximum(tables, 0.0) / np.where(means > 0, means, 1.0)[:, None, None, None, None]
-    turn = np.exp(1j * _SPACING * np.log(np.maximum(relative, 1e-300)))
-    powered = np.sqrt(relative) + 0j
-    found: list[_Complex] = []
-    while True:
-        w = _SPACING * (len(found) + np.arange(_BLOCK))
-        for mass in np.stack([weighted(np.asarray(0.5 + 1j * w, complex)) for weighted in weigh], axis=1):
-            found.append(powered.reshape(len(tables), -1) @ mass.ravel() / len(types))
-            powered *= turn
-        if w[-1] + _SPACING >= reach or np.abs(found[-_BLOCK:]).max() < _NEGLIGIBLE * w[-1] ** 2:
-            break
-    rows = zip(np.transpose(found), means.tolist(), positive.tolist(), strict=True)
-    return [_from_transform(*row) for row in rows]
+
+    def __init__(self, types: Sequence[Moves], shock: NDArray[np.int64], reach: float) -> None:
+        self._stationary = [_endless(moves, shock) if len(moves.nodes) == 1 else _finite(moves) for moves in types]
+        self._powers = (0.5 + 1j * _SPACING * np.arange(_BLOCK * math.ceil(reach / _SPACING / _BLOCK))).reshape(
+            -1, _BLOCK
+        )
+        self._moved: list[list[_Complex]] | None = None  # by block and type
+
+    def inequality(self, tables: Matrix, means: Matrix, positive: Matrix) -> list[Inequality]:
+        """For each of `tables`, (table, type, age, state, assets), given its mean and the share for whom it is above 0."""
+        relative = np.maximum(tables, 0.0) / np.where(means > 0, means, 1.0)[:, None, None, None, None]
+        turn = np.exp(1j * _SPACING * np.log(np.maximum(relative, 1e-300))).reshape(len(tables), -1)
+        powered, found = np.sqrt(relative).reshape(turn.shape) + 0j, list[_Complex]()
+        for powers, by_type in zip(self._powers, self._moved or self._blocks(), strict=True):
+            mass = np.concatenate([each.reshape(-1, _BLOCK) for each in by_type])
+            found.append(_transform(powered, turn, mass) / len(by_type))
+            if np.abs(found[-1]).max() < _NEGLIGIBLE * powers[-1].imag ** 2:
+                break
+        rows = zip(np.hstack(found), means.tolist(), positive.tolist(), strict=True)
+        return [_from_transform(*row) for row in rows]
+
+    def advance(self, types: Sequence[Moves]) -> None:
+        """A period along a path."""
+        self._moved = self._moved or list(self._blocks())
+        for k, moves in enumerate(types):
+            assert moves.turnover is not None
+            ages = len(moves.nodes)
+            saving = [_saving(moves, age).T for age in range(max(ages - 1, 1))]
+            for powers, by_type in zip(self._powers, self._moved, strict=True):
+                later = np.zeros_like(by_type[k])
+                for age, matrix in enumerate(saving):
+                    later[(age + 1) % ages] = _survivors(by_type[k][age], matrix, moves, age, powers)
+                later[0] += moves.turnover.births[..., None]
+                by_type[k] = later
+
+    def _blocks(self) -> Iterator[list[_Complex]]:
+        return ([weighted(powers) for weighted in self._stationary] for powers in self._powers)
+
+
+@kernel
+def _transform(powered: _Complex, turn: _Complex, mass: _Complex) -> _Complex:
+    """(table, z): the sum of mass times table^z. `powered` is at the first z, and is left at the one after the last."""
+    out = np.zeros((len(powered), mass.shape[1]), np.complex128)
+    for i in range(len(mass)):
+        for k in range(mass.shape[1]):
+            for table in range(len(powered)):
+                out[table, k] += powered[table, i] * mass[i, k]
+                powered[table, i] *= turn[table, i]
+    return out
 
 
 def _from_transform(transform: _Complex, mean: float, positive: float) -> Inequality:
@@ -56,7 +90,7 @@ def _from_transform(transform: _Complex, mean: float, positive: float) -> Inequa
     alias, size = math.exp(-math.pi / _SPACING), np.abs(transform) ** 2
     beyond = size[-size.size // 4 :].mean() / (math.pi * (w[-1] + _SPACING / 2))  # atoms keep it from falling
     smaller_of_two = weights @ size + beyond - 2 * alias * positive
-    capped = np.sqrt(_LEVELS) * (np.exp(-1j * np.outer(np.log(_LEVELS), w)) @ (weights * transform)).real
+    capped = np.sqrt(_LEVELS) * (_waves(w.size) @ (weights * transform)).real
     capped -= alias * (1 + positive * _LEVELS)
     # The poorest p hold the largest value of E min(X, x) - (1 - p) x, which is at their richest's x.
     held = capped - np.outer(1 - np.append(FRACTIONS, 0.5), _LEVELS)
@@ -64,12 +98,26 @@ def _from_transform(transform: _Complex, mean: float, positive: float) -> Inequa
     return Inequality(1 - float(smaller_of_two), np.where(1 - positive < FRACTIONS, held[:-1].max(axis=1), 0.0), median)
 
 
+@functools.lru_cache(maxsize=4)
+def _waves(count: int) -> _Complex:
+    return np.exp(-1j * np.outer(np.log(_LEVELS), _SPACING * np.arange(count)))
+
+
+def _survivors(mass: _Complex, saving: sparse.csr_array, moves: Moves, age: int, powers: _Complex) -> _Complex:
+    """(state, assets, z): those of `age`, a period on."""
+    assert moves.turnover is not None
+    (states, n, _), staying, arriving = mass.shape, moves.turnover.staying, moves.turnover.arriving
+    saved = (saving @ mass.reshape(states * n, -1).view(float)).reshape(states, -1)
+    drawn = ((staying[age, :, None] * moves.transition).T @ saved).view(complex).reshape(states, n, -1)
+    return drawn * (arriving[(age + 1) % len(arriving), :, None] ** powers)[:, None]
+
+
 def _saving(moves: Moves, age: int) -> sparse.csr_array:
     return saving_matrix(lottery(moves.nodes[(age + 1) % len(moves.nodes)], moves.saved[age]))
 
 
 def _finite(moves: Moves) -> Callable[[_Complex], _Complex]:
-    """The histograms, (z, age, state, assets), by following a cohort."""
+    """The histograms, (age, state, assets, z), by following a cohort."""
     turnover, (ages, states, n) = moves.turnover, moves.saved.shape
     assert turnover is not None
     saving = [_saving(moves, age).T for age in range(ages - 1)]
@@ -78,10 +126,8 @@ def _finite(moves: Moves) -> Callable[[_Complex], _Complex]:
         mass = np.empty((ages, states, n, powers.size), complex)
         mass[0] = turnover.births[..., None]
         for age, matrix in enumerate(saving):
-            saved = (matrix @ mass[age].reshape(states * n, -1)).reshape(states, -1)
-            drawn = ((turnover.staying[age, :, None] * moves.transition).T @ saved).reshape(states, n, -1)
-            mass[age + 1] = drawn * (turnover.arriving[age + 1, :, None] ** powers)[:, None]
-        return np.moveaxis(mass, -1, 0)
+            mass[age + 1] = _survivors(mass[age], matrix, moves, age, powers)
+        return mass
 
     return weighted
 
@@ -124,9 +170,9 @@ def _endless(moves: Moves, shock: NDArray[np.int64]) -> Callable[[_Complex], _Co
         return solved(z) if found is None else found
 
     def weighted(powers: _Complex) -> _Complex:
-        mass = np.empty((powers.size, 1, states, n), complex)
+        mass = np.empty((1, states, n, powers.size), complex)
         for k, z in enumerate(powers):
-            mass[k, 0, groups] = (chances * growth**z)[:, None, None] * survivors(z).reshape(n, others).T
-        return np.add(mass, turnover.births)
+            mass[0, groups, :, k] = (chances * growth**z)[:, None, None] * survivors(z).reshape(n, others).T
+        return np.add(mass, turnover.births[..., None])
 
     return weighted

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -14,15 +14,19 @@ from solver.dynamics.households import HouseholdBlock
 from solver.dynamics.welfare import Valuation
 from solver.equilibrium.cross_section import NOTHING, CrossSection
 from solver.equilibrium.diagnostics import check_satiation
-from solver.equilibrium.moments import inequality, statistics_of_parts
+from solver.equilibrium.moments import inequality, inequality_in_levels, stationary_levels, statistics_of_parts
 from solver.equilibrium.steady import SteadyState
 from solver.errors import NotConverged
 from solver.kernels.jit import Matrix, Vector
+
+if TYPE_CHECKING:
+    from solver.distributions.levels import Levels
 
 OTHER_GINIS = ("cash_gini", "income_gini", "consumption_gini")
 _TINY_SHOCK = 1e-6  # of the largest input's natural size
 _MOST_MISS = 0.02  # between two ways to a first-order response, as a share of it
 _ROUNDING = 1e-11  # of a gain, so that no change is exactly no gain
+_NO_WEALTH = 1e-6  # in mean incomes: a mean below this has no shares
 _UNLIKELY = 1e-12  # a share of households whose gain may be without bound and still not count
 
 
@@ -123,6 +127,7 @@ def _walk(households: HouseholdBlock, paths: Paths, periods: int, valuation: Val
     lives = valuation and valuation.along(households.plans(paths)[0], cohorts)
     rows, born, overflow, unrest = [], [], 0.0, []
     newborn = CrossSection(before).newborn if cohorts else None
+    levels = stationary_levels(before) if before.people.in_levels and periods else None
     for t, (period, heads) in enumerate(_with_heads(households, paths, periods)):
         if not period.economy.may_have_tail:
             lost = saved_above(rest.grid.top, period.saved.ravel(), period.mass.ravel())
@@ -130,11 +135,13 @@ def _walk(households: HouseholdBlock, paths: Paths, periods: int, valuation: Val
         unrest.append(np.abs(period.mass - rest.mass).sum() / len(rest.mass))
         if t < periods:
             check_satiation(period)
-            rows.append(_distribution(period, heads))
+            rows.append(_distribution(period, heads, levels))
+        if levels and t < periods:
+            levels.advance([period.moves(k) for k in range(len(period.mass))])
         if lives and newborn is not None and t < cohorts:
             born.append(np.vdot(newborn, lives.at_birth[t]) / newborn.sum())
             newborn = np.array([newborn_mass(mass, period.moves(k)) for k, mass in enumerate(period.mass)])
-    rows += [_distribution(rest, CrossSection(rest).heads)] if periods else []
+    rows += [_distribution(rest, CrossSection(rest).heads, levels and stationary_levels(rest))] if periods else []
     born += [valuation.at_birth] if valuation and cohorts else []
     found = {name: np.array([row[name] for row in rows]) for name in (rows[0] if rows else ())}
     return _Walk(found, lives.now if lives else None, np.array(born), overflow, np.array(unrest))
@@ -155,14 +162,14 @@ def _with_heads(households: HouseholdBlock, paths: Paths, periods: int) -> Itera
             next_distribution(earlier[k], moves._replace(turnover=turnover, keep_wealth=False), heads[k])
 
 
-def _distribution(period: SteadyState, heads: Matrix) -> dict[str, float | Vector]:
+def _distribution(period: SteadyState, heads: Matrix, levels: "Levels | None") -> dict[str, float | Vector]:
     section, in_levels = CrossSection(period), period.people.in_levels
     section.heads = heads
-    found: dict[str, float | Vector] = dict.fromkeys((*WEALTH_SHARES, *OTHER_GINIS), math.nan)
-    if not in_levels:
-        wealth, others = inequality(section)
-        found |= {name: others[name] for name in OTHER_GINIS}
-        found |= wealth.shares() if period.mean(section.assets[:, None]) > 1e-6 else {}
+    wealth, others = inequality_in_levels(section, levels) if levels else inequality(section)
+    found: dict[str, float | Vector] = {name: others[name] for name in OTHER_GINIS}
+    found |= (
+        wealth.shares() if period.mean(section.assets[:, None]) > _NO_WEALTH else dict.fromkeys(WEALTH_SHARES, math.nan)
+    )
     found |= statistics_of_parts(section)
     if section.chooses_hours:
         found["hours"] = period.mean(section.hours, heads)

@@ -1,6 +1,7 @@
 """The moments of a steady state."""
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -20,6 +21,9 @@ from solver.equilibrium.steady import SteadyState
 from solver.equilibrium.welfare import welfare
 from solver.kernels.jit import Matrix, Vector
 from solver.part import writes
+
+if TYPE_CHECKING:
+    from solver.distributions.levels import Levels
 
 _GINIS = ("cash_gini", "income_gini", "consumption_gini")
 _VARIANCE_CUT_OFF = 2e-3  # the share of wealth's variance that may lie beyond the grid, for a correlation to be given
@@ -141,19 +145,27 @@ def _in_debt(section: CrossSection, by_age: Matrix) -> float:
     return min(max(float(share), 0.0), 1.0)
 
 
-def _in_levels(section: CrossSection, mean: float) -> tuple[Inequality, dict[str, float]]:
-    from solver.distributions.levels import inequality_in_levels  # scipy is slow to import
+def stationary_levels(steady: SteadyState) -> "Levels":
+    from solver.distributions.levels import Levels  # scipy is slow to import
 
-    steady, people = section.steady, section.people
-    held = section.assets[:, None] / people.growth[..., None]
+    shock = np.unique(steady.people.state["permanent_shock"].ravel(), return_inverse=True)[1]
+    return Levels([steady.moves(k) for k in range(len(steady.mass))], shock, 1 / steady.grid.step)
+
+
+def inequality_in_levels(section: CrossSection, levels: "Levels") -> tuple[Inequality, dict[str, float]]:
+    """As `inequality`, where the histogram holds only ratios to permanent income."""
+    steady = section.steady
+    held = section.assets[:, None] / section.people.growth[..., None]
     tables = np.array(np.broadcast_arrays(held, section.cash_on_hand, section.income, section.consumption))
     means: Vector = np.array([steady.mean(table) for table in tables])
     positive: Vector = np.array([steady.mean(table > 1e-12, section.heads) for table in tables])
-    shock = np.unique(people.state["permanent_shock"].ravel(), return_inverse=True)[1]
-    types = [steady.moves(k) for k in range(len(steady.mass))]
-    wealth, *others = inequality_in_levels(types, shock, tables, means, positive, 1 / steady.grid.step)
-    ginis = {name: found.gini for name, found in zip(_GINIS, others, strict=True)}
-    return wealth, ginis | {"share_in_debt": 0.0, "wealth_income_correlation": math.nan}
+    wealth, *others = levels.inequality(tables, means, positive)
+    return wealth, {name: found.gini for name, found in zip(_GINIS, others, strict=True)} | {"share_in_debt": 0.0}
+
+
+def _in_levels(section: CrossSection, mean: float) -> tuple[Inequality, dict[str, float]]:
+    wealth, others = inequality_in_levels(section, stationary_levels(section.steady))
+    return wealth, others | {"wealth_income_correlation": math.nan}
 
 
 def _share_constrained(section: CrossSection) -> float:
