@@ -20,6 +20,7 @@ from solver.income import Chain, markov_chain
 from solver.models import MODELS
 from solver.models.aiyagari import Aiyagari
 from solver.models.entrepreneurs import Entrepreneurs
+from solver.models.hank import Hank
 from solver.models.household import Household
 from solver.models.huggett import Huggett
 from solver.models.krusell_smith import KrusellSmith
@@ -43,6 +44,7 @@ __all__ = [
     "Distribution",
     "Economy",
     "Entrepreneurs",
+    "Hank",
     "Household",
     "Huggett",
     "InvalidParameter",

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar
 
 from solver.caching import per_class
 from solver.contract import Array, Model, Moment
-from solver.errors import BewleyError
+from solver.errors import BewleyError, InvalidParameter
 from solver.parameters import Parameter, declared, fields_of
 from solver.part import Part, is_built_in, view
 
@@ -21,10 +21,13 @@ _Model = TypeVar("_Model", bound=Model)
 class Composed(Model):
     """Subclass with `parts=[...]`, which are added to the parent's. One that subclasses a parent's takes its place.
 
-    A name that a user's class declares keeps their meaning: our part of that name stays at its default.
+    A name that a user's class declares keeps their meaning: our part of that name stays at its default. So do the
+    parts and the names in `without=[...]`, which are then no parameters.
     """
 
     _parts: ClassVar[tuple[type[Part], ...]] = ()
+    _hidden: ClassVar[frozenset[str]] = frozenset()
+    _is_derived: ClassVar[bool] = False  # true of a model that the solver made, which may set those
 
     if TYPE_CHECKING:
 
@@ -32,8 +35,9 @@ class Composed(Model):
 
         def __getattr__(self, name: str) -> Any: ...
 
-    def __init_subclass__(cls, parts: Sequence[type[Part]] = ()) -> None:
+    def __init_subclass__(cls, parts: Sequence[type[Part]] = (), without: Sequence[type[Part] | str] = ()) -> None:
         super().__init_subclass__()
+        cls._hidden |= {name for each in without for name in ([each] if isinstance(each, str) else each.parameters())}
         if not isinstance(parts, list | tuple) or not all(isinstance(p, type) and issubclass(p, Part) for p in parts):
             raise BewleyError(f"{cls.__name__} needs a list of classes that subclass solver.Part: parts=[MyPart].")
         own, annotations = inspect.get_annotations(cls), {}
@@ -57,6 +61,9 @@ class Composed(Model):
 
     def check(self) -> None:
         super().check()
+        for name, default in () if self._is_derived else _layout(type(self)).hidden:
+            if vars(self)[name] != default:
+                raise InvalidParameter(name, f"is no parameter of {type(self).__name__}. Remove it.")
         for part in given_parts(self):
             part.check()
 
@@ -123,6 +130,7 @@ class _Layout(NamedTuple):
     defaults: tuple[tuple[str, Any, type[Part]], ...]  # of our parts' parameters
     taken: frozenset[str]
     reporting: tuple[type[Part], ...]
+    hidden: tuple[tuple[str, Any], ...]  # with their defaults
 
 
 @per_class
@@ -131,9 +139,10 @@ def _layout(model: Any) -> _Layout:
     parameters = {
         name: parameter
         for name, parameter in declared(model).items()
-        if not isinstance(inspect.getattr_static(model, name, None), _Kept)
+        if not isinstance(inspect.getattr_static(model, name, None), _Kept) and name not in model._hidden
     }
-    return _Layout(parameters, tuple(ours), _taken(model), tuple(kind for kind in model._parts if kind.outputs))
+    hidden = tuple((name, declared(model)[name].default) for name in sorted(model._hidden))
+    return _Layout(parameters, tuple(ours), _taken(model), tuple(kind for kind in model._parts if kind.outputs), hidden)
 
 
 def _our_ancestor(kind: type[Part]) -> type[Part]:
@@ -153,7 +162,7 @@ def _values(model: Composed) -> dict[bool, dict[str, Any]]:
         return {True: vars(model)}
     layout = _layout(type(model))
     ours = {name: default if name in layout.taken else vars(model)[name] for name, default, _ in layout.defaults}
-    return {True: ours, False: ours | {name: vars(model)[name] for name in layout.parameters}}
+    return {True: ours, False: ours | {name: vars(model)[name] for name in (*layout.parameters, *model._hidden)}}
 
 
 @per_class

@@ -11,7 +11,7 @@ from typing import Any, Literal, Union, cast, get_args, get_origin
 import numpy as np
 
 from solver import contract
-from solver.bewley.changes import Changing
+from solver.bewley.dynamic import Dynamic
 from solver.bewley.overrides import left_out_of_paths, why_no_path
 from solver.bewley.stationary import Bewley, active_parts
 from solver.composition import taken_names
@@ -95,8 +95,12 @@ def check_inherited(model: Model) -> None:
                     next((key for key, p in declared.items() if getattr(model, key) != p.default), "parts"),
                     f"is set, but {kind.__name__} replaces {name}(), which applies it. Override economy() instead.",
                 )
-    if isinstance(model, Changing) and model.changes and (changed := left_out_of_paths(kind)):
-        raise InvalidParameter(model.first_change, f"is given, but {why_no_path(kind, changed[0])}")
+    if (
+        isinstance(model, Dynamic)
+        and (model.changes or model._cycles.cycles_shocks)
+        and (changed := left_out_of_paths(kind))
+    ):
+        raise InvalidParameter(model._schedule.first_key, f"is given, but {why_no_path(kind, changed[0])}")
 
 
 def _check_fields(model: Any) -> None:
@@ -142,7 +146,7 @@ def _fault(model: Model, solution: Any) -> str | None:
     if any(is_built_in(base) for base in type(model).__mro__[:-2]):  # a parent also returns its own workings
         parent = next(base for base in type(model).__mro__ if is_built_in(base))
         extra = [name for name in extra if name not in {output.name for output in getattr(parent, "outputs", ())}]
-        extra = [name for name in extra if not name.startswith(("final_", "euler_")) and isinstance(model, Changing)]
+        extra = [name for name in extra if not name.startswith(("final_", "euler_")) and isinstance(model, Dynamic)]
     for output in model.reports():
         if isinstance(solution.moments.get(output.name), float) and isinstance(output, Moment):
             continue

@@ -174,5 +174,6 @@ def _in_words(kind: Any, limits: str) -> str:
         return " or ".join(f'"{choice}"' for choice in typing.get_args(kind))
     if typing.get_origin(kind) is tuple:
         nested = typing.get_origin(typing.get_args(kind)[0]) is tuple
-        return f"a list of {'rows of ' if nested else ''}numbers {limits}".strip()
+        entries = "names" if typing.get_args(kind)[0] is str else "rows of numbers" if nested else "numbers"
+        return f"a list of {entries} {limits}".strip()
     return f"{_KINDS.get(kind, kind)} {limits if kind in (float, int) else ''}".strip()

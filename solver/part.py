@@ -35,6 +35,7 @@ class Unknown(NamedTuple):
     high: float = math.inf
     purpose: str = ""  # ends the sentence "No value of it ..."
     outermost: bool = False  # the market is cleared at each value tried: slower, but surer for what moves r much
+    calibrated: bool = False  # it is a parameter, such as beta, that the steady state sets and a path leaves alone
 
 
 class Aggregates(SimpleNamespace):
@@ -227,6 +228,11 @@ def view(kind: type[Part], values: dict[str, Any]) -> Any:
     part = object.__new__(kind)
     object.__setattr__(part, "__dict__", values)
     return part
+
+
+def issued_by(parts: Sequence[Part], v: Aggregates) -> float:
+    """Their bonds. The method is taken from the class, since a parameter may have its name."""
+    return sum(type(part).bonds(part, v) for part in parts)
 
 
 def writes(part: Part, *methods: str) -> bool:

@@ -1,16 +1,18 @@
 """A model's economy at every date of a path, and the graphs at its two ends. All have the same parts and unknowns."""
 
 import dataclasses
+import functools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
-from solver.bewley.changes import Changing
+from solver.bewley.schedule import Schedule
 from solver.bewley.stationary import active_parts
 from solver.composition import part_of
-from solver.dynamics.ends import at_rest
+from solver.dynamics.blocks import Values
+from solver.dynamics.ends import at_rest, grids
 from solver.dynamics.graph import Graph
 from solver.dynamics.households import HouseholdBlock
 from solver.dynamics.markets import economy_graph
@@ -27,157 +29,147 @@ from solver.parts.benefits import Benefits
 from solver.parts.government import Government
 
 STAGE = "stage"  # the number of the reform's values that hold in a period; -1 for the old ones
-_NUDGE = 1e-6  # enough to wake a part that is idle at its defaults
 _REMEMBERED = 10_000  # economies
 
 
 class Course:
-    """`stages` are the reform's values period by period, the last for ever. `inputs` may move in any way besides."""
+    """`stages` are the reform's values period by period, the last for ever. `inputs` may move in any way besides.
+
+    A grid is named by its `halvings` and its `room`, as for `solver.dynamics.ends.grids`.
+    """
 
     def __init__(
-        self,
-        model: Changing,
-        ends: tuple[Equilibrium, Equilibrium],
-        stages: Sequence[dict[str, Any]],
-        inputs: Iterable[str],
+        self, schedule: Schedule, ends: Sequence[Equilibrium], stages: Sequence[dict[str, Any]], inputs: Iterable[str]
     ) -> None:
-        self.model, self.ends, self.stages, self.inputs = model, ends, [*stages, {}], tuple(inputs)
-        before = model.at_rest_with()
-        nudged = [nudge(before, name) for name in self.inputs]
-        every = [*{id(values): values for values in self.stages}.values(), *(values for values in nudged if values)]
+        self.schedule, self.ends, self.stages, self.inputs = schedule, ends, [*stages, {}], tuple(inputs)
+        self.before, self._shared = schedule.at_rest_with({}), dict[str, Any]()
+        distinct = {id(values): values for values in ({}, *stages)}.values()
+        every = [*distinct, *(values for name in self.inputs if (values := schedule.nudged(name)))]
         self._kinds = self._parts_in_any(every)
-        self._shared: dict[str, Any] = {}
-        economies, r = [self._economy(values) for values in every], ends[0].steady.r
-        self._unknowns = tuple({unknown.name: unknown for each in economies for unknown in each.unknowns}.values())
+        self.economies = [self._economy(values) for values in every]  # the old one is first
+        self._unknowns = tuple({u.name: u for each in self.economies for u in each.unknowns}.values())
         if self._kinds:
-            kinked = any(Terms(each, r, each.guess).jump_at_zero.any() for each in economies if r > each.lowest_rate)
-            self._shared = {"also_unknown": self._unknowns, "kinked": kinked}
-        self._economies: dict[tuple[Any, ...], Economy] = {}
-        self._rests: dict[tuple[bool, Grid, float | None], SteadyState] = {}
-        self._graphs: dict[tuple[bool, Grid, float | None], Graph] = {}
-        self.instrument = self._constant_instrument() if model.constant_tax else None
+            r = ends[0].steady.r
+            jumps = (Terms(each, r, each.guess).jump_at_zero for each in self.economies if r > each.lowest_rate)
+            self._shared = {"also_unknown": self._unknowns, "kinked": any(map(np.any, jumps))}
+        self.instrument = self._constant_instrument() if schedule.constant_tax else None
+        # Each is needed at both ends of a path, on two grids.
+        self._rest, self._timeline, self._graph, self._block = map(
+            functools.lru_cache(maxsize=4), (self._new_rest, self._new_timeline, self._new_graph, self._new_block)
+        )
 
-    def start(self, grid: Grid) -> Graph:
-        return self.graph(False, grid)
+    def start(self, halvings: int, room: float) -> Graph:
+        return self.graph(False, halvings, room)
 
-    def end(self, grid: Grid, debt: float | None) -> Graph:
-        return self.graph(len(self.stages) > 1, grid, debt)
+    def end(self, halvings: int, room: float, debt: float | None) -> Graph:
+        return self.graph(len(self.stages) > 1, halvings, room, debt)
 
-    def graph(self, after: bool, grid: Grid, debt: float | None = None) -> Graph:
+    def graph(self, after: bool, halvings: int, room: float, debt: float | None = None) -> Graph:
         """Before or `after` the reform. With a constant tax, `debt` is the final debt_output."""
-        if (key := (after, grid, debt)) not in self._graphs:
-            targets = {unknown.name: unknown.target for unknown in self._unknowns if unknown.name != self.instrument}
-            timeline = self._timeline(*key)
-            self._graphs = {
-                other: graph for other, graph in self._graphs.items() if other[1] == grid and other[2] is None
-            }
-            self._graphs[key] = economy_graph(timeline, targets | ({DEBT_DUE: "budget_gap"} if self.instrument else {}))
-        return self._graphs[key]
+        return self._graph(after, (halvings, room), debt)
 
-    def household_block(self, after: bool, grid: Grid) -> HouseholdBlock:
+    def household_block(self, after: bool, halvings: int, room: float) -> HouseholdBlock:
         """With prices, the limit and the tax for benefits as inputs, in place of what sets them."""
-        timeline = self._timeline(after, grid, None)
-        rest, parameters = timeline.rest, {name: timeline.parameters[name] for name in self.inputs}
-        terms, stage = rest.terms, timeline.parameters.get(STAGE, -1)
+        return self._block(after, (halvings, room))
+
+    def exogenous(self, periods: int, steady: Values) -> dict[str, Vector]:
+        """The paths that differ from the final steady state."""
+        variable, last = self.schedule.variable, len(self.stages) - 2
+        paths = {STAGE: np.minimum(np.arange(periods, dtype=float), last)} if last >= 0 else {}
+        if variable is not None and variable not in steady:
+            raise InvalidParameter("shock_variable", f"is {variable}, which no block of the model uses.")
+        return paths if variable is None else paths | {variable: steady[variable] + self.schedule.how.added(periods)}
+
+    def own_market(self, model: Any, households: HouseholdBlock) -> Graph:
+        """The graph that `model` builds itself. It must not leave a part's unknown where it was."""
+        graph = model.market(households)
+        moving = {*graph.unknowns, *(name for block in graph.blocks for name in block.outputs)}
+        for name in (unknown.name for unknown in self._unknowns if not unknown.calibrated):
+            if name not in moving:
+                raise InvalidParameter("market", f"has no block or unknown for {name}, which its households need.")
+        return graph
+
+    def _new_graph(self, after: bool, level: tuple[int, float], debt: float | None) -> Graph:
+        if self.before._has_own_market:
+            return self.own_market(self.schedule.model, self._block(after, level))
+        targets = {u.name: u.target for u in self._unknowns if u.name != self.instrument and not u.calibrated}
+        targets |= {DEBT_DUE: "budget_gap"} if self.instrument else {}
+        return economy_graph(self._timeline(after, level, debt), targets)
+
+    def _new_block(self, after: bool, level: tuple[int, float]) -> HouseholdBlock:
+        timeline = self._timeline(after, level, None)
+        rest, stage, terms = timeline.rest, timeline.parameters.get(STAGE, -1), timeline.rest.terms
         limit = max(rest.layout.limits.tolist()) * terms.unit if math.isinf(terms.budget.limit) else terms.budget.limit
         prices = {"r": rest.r, "w": terms.budget.wage, "transfer": 0.0, "limit": limit}
         taxed = {"tax_rate": rest.aggregates.tax_rate} if Benefits in self._kinds else {}
         alone = dataclasses.replace(
             timeline,
-            economy_at=lambda **values: timeline.economy_at(**values, stage=stage),
-            parameters=parameters,
+            economy_at=functools.partial(timeline.economy_at, stage=stage),
+            parameters={name: timeline.parameters[name] for name in self.inputs},
             given={**prices, **timeline.given, **taxed},
         )
         return HouseholdBlock.of(alone, alone=True)
 
-    def exogenous(self, periods: int) -> dict[str, Vector]:
-        """The paths that differ from the final steady state."""
-        model, last = self.model, len(self.stages) - 2
-        paths = {STAGE: np.minimum(np.arange(periods, dtype=float), last)} if last >= 0 else {}
-        if model.shock_variable is not None:
-            paths[model.shock_variable] = getattr(model, model.shock_variable) + model.shock(periods)
-        return paths
-
-    def economies(self) -> list[Economy]:
-        """The old one, then every one that the reform passes through, and one in which each input has moved."""
-        before = self.model.at_rest_with()
-        nudged = [values for name in self.inputs if (values := nudge(before, name))]
-        return [self._economy(values) for values in (self.stages[-1], *self.stages[:-1], *nudged)]
-
-    def _timeline(self, after: bool, grid: Grid, debt: float | None) -> Timeline:
-        rest, stage = self._rest(after, grid, debt), len(self.stages) - 2 if after else -1
-        values = {name: getattr(self.model, name) for name in self.inputs} | self.stages[stage]
-        parameters = {name: float(values[name]) for name in self.inputs} | (
-            {STAGE: stage} if len(self.stages) > 1 else {}
-        )
+    def _new_timeline(self, after: bool, level: tuple[int, float], debt: float | None) -> Timeline:
+        rest, stage = self._rest_at(after, level, debt), len(self.stages) - 2 if after else -1
         given = ({"r": rest.r} if rest.economy.fixed_rate is None else {}) | rest.terms.values | {"transfer": 0.0}
-        fixed: tuple[dict[str, Any], dict[str, Any]] = {}, {}
-        if self.instrument:
-            given.pop(self.instrument, None)
-            given[DEBT_DUE] = part_of(self.model, Government).debt_output if debt is None else debt
-            old = self._rests.get((False, grid, None)) or next(x for key, x in self._rests.items() if not key[0])
-            by_debt = {"balance": "debt_output", "debt_output": 0.0}
-            fixed = tuple(by_debt | {self.instrument: getattr(end.aggregates, self.instrument)} for end in (old, rest))  # type: ignore[assignment]
-
-        def economy_at(stage: float = -1, **inputs: float) -> Economy:
-            values = self.stages[round(stage)] | inputs | fixed[stage >= self.model.delay]
-            if (
-                key := (round(stage), *inputs.items(), *fixed[stage >= self.model.delay].values())
-            ) not in self._economies:
-                if len(self._economies) > _REMEMBERED:
-                    self._economies.clear()
-                self._economies[key] = self._economy(values)
-            return self._economies[key]
-
-        start = Start(rest) if after else self._start(rest)
-        ahead = self.model.rate_agreed_ahead
+        old = new = {unknown.name: given.pop(unknown.name) for unknown in self._unknowns if unknown.calibrated}
+        values = {name: getattr(self.before, name) for name in self.inputs} | old | self.stages[stage]
+        parameters = {name: float(values[name]) for name in self.inputs}
+        if tax := self.instrument:  # it is then a parameter, and the debt balances the budget
+            given.pop(tax, None)
+            given[DEBT_DUE] = part_of(self.before, Government).debt_output if debt is None else debt
+            ends, by_debt = (self._rest_at(False, level, None), rest), {"balance": "debt_output", "debt_output": 0.0}
+            old, new = (old | by_debt | {tax: getattr(end.aggregates, tax)} for end in ends)  # type: ignore[operator]
         return Timeline(
-            rest=rest, start=start, economy_at=economy_at, parameters=parameters, given=given, rate_agreed_ahead=ahead
+            rest=rest,
+            start=Start(rest) if after else self._start(rest),
+            economy_at=self._economies_with(old, new),
+            parameters=parameters | ({STAGE: stage} if len(self.stages) > 1 else {}),
+            given=given,
+            rate_agreed_ahead=self.before._rate_agreed_ahead,
         )
+
+    def _economies_with(self, old: dict[str, Any], new: dict[str, Any]) -> Callable[..., Economy]:
+        """`old` and `new` are further values, before and from the end of the delay."""
+
+        @functools.lru_cache(maxsize=_REMEMBERED)
+        def economy_at(stage: float = -1, **inputs: float) -> Economy:
+            return self._economy((new if stage >= self.schedule.delay else old) | self.stages[round(stage)] | inputs)
+
+        return economy_at
 
     def _start(self, rest: SteadyState) -> Start:
-        how = self.model.how
-        if how.start_assets is None or how.start_distribution is None:
+        assets, masses = self.schedule.how.start_assets, self.schedule.how.start_distribution
+        if assets is None or masses is None:
             return Start(rest)
-        return given_start(
-            rest, np.array(how.start_assets), np.array(how.start_distribution), self.model.rate_agreed_ahead
-        )
+        return given_start(rest, np.array(assets), np.array(masses), self.before._rate_agreed_ahead)
 
-    def _rest(self, after: bool, grid: Grid, debt: float | None) -> SteadyState:
-        after = after and (self.ends[1] is not self.ends[0] or debt is not None)
-        if (key := (after, grid, debt)) not in self._rests:
-            values = self.stages[-2 if after else -1] | ({} if debt is None else {"debt_output": debt})
-            self._rests = {other: rest for other, rest in self._rests.items() if other[2] is None}
-            self._rests[key] = at_rest(self._economy(values, at_rest=True), self.ends[after], grid)
-        return self._rests[key]
+    def _rest_at(self, after: bool, level: tuple[int, float], debt: float | None) -> SteadyState:
+        moved = after and (self.ends[1] is not self.ends[0] or debt is not None)
+        return self._rest(moved, grids(self.ends[0], self.ends[1], *level)[after], debt)
 
-    def _economy(self, values: dict[str, Any], at_rest: bool = False) -> Economy:
-        economy = self.model.in_one_period(values, self._kinds, at_rest).stationary_economy()
+    def _new_rest(self, after: bool, grid: Grid, debt: float | None) -> SteadyState:
+        values = self.stages[-2 if after else -1] | ({} if debt is None else {"debt_output": debt})
+        return at_rest(self._economy(values, on_path=False), self.ends[after], grid)
+
+    def _economy(self, values: dict[str, Any], on_path: bool = True) -> Economy:
+        economy = self.before._derived(values, self._kinds, on_path).stationary_economy()
         return dataclasses.replace(economy, **self._shared) if self._shared else economy
 
     def _parts_in_any(self, every: Iterable[dict[str, Any]]) -> tuple[type, ...]:
         """In the order in which they are called. Taxed benefits always need theirs, as unemployment may move."""
-        kinds = {type(part) for values in every for part in active_parts(self.model.in_one_period(values))}
-        kinds |= {Benefits} if Benefits in self.model._parts and self.model.benefit == "taxed" else set()
-        return tuple(kind for kind in self.model._parts if kind in kinds)
+        kinds = {type(part) for values in every for part in active_parts(self.before._derived(values))}
+        kinds |= {Benefits} if Benefits in self.before._parts and self.before.benefit == "taxed" else set()
+        return tuple(kind for kind in self.before._parts if kind in kinds)
 
     def _constant_instrument(self) -> str:
-        model, key = self.model, "shock_budget" if self.model.shock_variable else "reform_budget"
+        variable, balance = self.schedule.variable, part_of(self.before, Government).balance
+        key = "shock_budget" if variable else "reform_budget"
         if not any(issubclass(kind, Government) for kind in self._kinds):
             raise InvalidParameter(key, 'is "constant", but there is no government. Remove it.')
         if self.ends[0].economy.fixed_rate is not None:
             raise InvalidParameter(key, 'is "constant", which needs a market for the debt. Use huggett or aiyagari.')
-        if "debt_output" in (balance := part_of(model, Government).balance, model.shock_variable, *model.reform):
+        if "debt_output" in (balance, variable, *self.schedule.reform):
             raise InvalidParameter(key, 'is "constant", so debt takes up the deficits, and cannot be set as well.')
         return str(balance)
-
-
-def nudge(model: Changing, name: str) -> dict[str, float]:
-    """A value just beside the parameter's; nothing if it cannot move."""
-    for step in (_NUDGE, -_NUDGE):
-        try:
-            model.at_rest_with(**(values := {name: getattr(model, name) + step}))
-        except InvalidParameter:
-            continue
-        return values
-    return {}

@@ -1,28 +1,32 @@
-"""What the one-asset models share beyond their steady state: how a reform or a shock is solved, and their blocks."""
+"""What the one-asset models share beyond their steady state: reforms, shocks, cycles, and their blocks."""
 
 import dataclasses
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any, ClassVar, Self
 
-from solver.bewley.changes import Changing
-from solver.bewley.course import Course, nudge
+from solver.bewley.course import Course
 from solver.bewley.overrides import left_out_of_paths, why_no_path
 from solver.bewley.path_outputs import WELFARE
 from solver.bewley.path_report import report
+from solver.bewley.schedule import Schedule
 from solver.bewley.stationary import Bewley, active_parts
+from solver.bewley.twins import add_paths, add_twins
 from solver.caching import lazy
-from solver.composition import part_of
+from solver.composition import changed, part_of
 from solver.contract import Array, Moment, Solution, solve
 from solver.dynamics.blocks import listed
 from solver.dynamics.demography import check_reachable
-from solver.dynamics.ends import grids
+from solver.dynamics.effects import effects_on_households
 from solver.dynamics.graph import Graph
 from solver.dynamics.groups import QUINTILES
 from solver.dynamics.households import CannotPay, HouseholdBlock
 from solver.dynamics.transition import Experiment, transition
 from solver.dynamics.welfare import same_tastes
-from solver.equilibrium.grid import Grid
 from solver.errors import BewleyError, InvalidParameter, NoEquilibrium, NotConverged
+from solver.part import Part
+from solver.parts.cycles import Cycles
 from solver.parts.hours import Hours
 from solver.parts.mortality import Mortality
 
@@ -33,11 +37,42 @@ _OTHER_TASTES = (
 _NOT_OF_HOUSEHOLDS = ("alpha", "delta", "tfp", "r", "w", "borrowing_limit", "sigma")
 _ALWAYS_INPUTS = ("tfp", "w", "borrowing_limit")  # of a graph, even at their defaults
 _ROOM = 2.0  # a block's grid reaches this many times as far as its steady state needs
+_LIVES = 3  # with a lifespan, a path may well have come to rest after so many
 
 
 @dataclass(frozen=True, kw_only=True)
-class Dynamic(Changing):
-    """Subclasses list their paths in `dynamic_outputs`, and in `outputs` too."""
+class Dynamic(Bewley):
+    """Subclasses have the parts `Changes` and `Cycles`, and list their paths in `dynamic_outputs` and in `outputs`.
+
+    One with a method `market(households)`, which returns a `Graph` around their block, has that in place of ours.
+    """
+
+    dynamic_outputs: ClassVar[tuple[Moment | Array, ...]] = ()
+    holds_in_every_period: ClassVar[bool] = False  # a subclass's promise about its own `economy` and `limit_at`
+    market_shocks: ClassVar[tuple[str, ...]] = ()  # exogenous variables of its `market` that are no parameters
+    market_only: ClassVar[tuple[str, ...]] = ()  # parameters of its `market` that leave the steady state alone
+    _rate_agreed_ahead: ClassVar[bool] = False
+    _dated_moments: ClassVar[tuple[str, ...]] = ()  # those that got a path from `add_paths`
+    _shockable: ClassVar[tuple[str, ...]] = ()
+
+    def __init_subclass__(cls, parts: Sequence[type[Part]] = (), without: Sequence[type[Part] | str] = ()) -> None:
+        super().__init_subclass__(parts=parts, without=without)
+        add_twins(cls)
+        add_paths(cls)
+
+    @property
+    def new_values(self) -> dict[str, Any]:
+        """Those that hold after the reform, by the parameter's name."""
+        return self._schedule.new_values
+
+    @lazy
+    def changes(self) -> bool:
+        schedule = self._schedule
+        return bool(schedule.reform or schedule.variable or schedule.how.start_assets)
+
+    def at_rest_with(self, **values: Any) -> Self:
+        """The stationary model at these values, with no reform or shock."""
+        return self._schedule.at_rest_with(values)
 
     def household_block(self, also: Sequence[str] = (), *, after_reform: bool = False) -> HouseholdBlock:
         """The households at this model's steady state, before or `after_reform`, as a block for a `Graph`.
@@ -45,16 +80,25 @@ class Dynamic(Changing):
         Its inputs are prices, the parts' unknowns, the parameters that the model gives them, and those in `also`.
         """
         names = [name for name in self._given_numbers() if name not in _NOT_OF_HOUSEHOLDS]
-        course, grid = self._around_steady_state([*names, *listed(also)], after_reform)
-        return course.household_block(after_reform, grid)
+        return self._course([*names, *listed(also)], after_reform).household_block(after_reform, 0, _ROOM)
 
     def graph(self, also: Sequence[str] = (), *, after_reform: bool = False) -> Graph:
         """This economy around its steady state. The parameters that it gives, and those in `also`, are exogenous."""
-        course, grid = self._around_steady_state([*self._given_numbers(), *listed(also)], after_reform)
-        return course.graph(after_reform, grid)
+        names = [name for name in self._given_numbers() if not (self._has_own_market and name in _NOT_OF_HOUSEHOLDS)]
+        return self._course([*names, *listed(also)], after_reform).graph(after_reform, 0, _ROOM)
+
+    def check(self) -> None:
+        super().check()
+        if not self._on_path:
+            self._schedule.check()
+
+    def notes(self) -> list[str]:
+        return super().notes() + self._schedule.notes()
 
     def reports(self) -> tuple[Moment | Array, ...]:
         reported = super().reports()
+        if self._cycles.cycles_shocks:
+            reported = (*reported, *self._cycles.statistics_reported())
         if not self.changes or not self._changes_tastes:
             return reported
         return tuple(
@@ -63,43 +107,40 @@ class Dynamic(Changing):
         )
 
     def sizes(self) -> dict[str, int]:
-        return super().sizes() | ({"time": self.horizon, "quintile": QUINTILES} if self.changes else {})
+        paths = {"time": self.horizon, "quintile": QUINTILES} if self.changes else {}
+        return super().sizes() | paths | self._cycles.sizes()
 
     def quick_twin(self) -> Bewley | None:
-        return self.at_rest_with().quick_twin() if self.changes else super().quick_twin()
+        return self.at_rest_with().quick_twin() if self.changes or self._schedule.keys else super().quick_twin()
 
     def tile_size(self) -> int:
         return 1 if self.changes else super().tile_size()
 
     def solve(self, start: Solution | None) -> Solution:
-        if not self.changes:
-            return super().solve(start)
-        initial, final = self._steady_states(start)
-        limits = initial.moments["effective_borrowing_limit"], final.moments["effective_borrowing_limit"]
-        stages = self.stages(limits) if self.reform or self.constant_tax else []
-        course = Course(
-            self, (initial.state, final.state), stages, [self.shock_variable] if self.shock_variable else []
-        )
-        self._check_course(course)
-        experiment = Experiment(
-            initial=initial.state,
-            final=final.state,
-            start=course.start,
-            end=course.end,
-            exogenous=course.exogenous,
-            method="linear" if self.is_linear else "shooting" if self.reform_method == "shooting" else "nonlinear",
-            horizon=self.horizon,
-            lasts=self.periods_of_change(),
-            welfare=not self._changes_tastes,
-        )
-        try:
-            return report(self, initial, final, transition(experiment))
-        except CannotPay as error:
-            remedy = "Phase the reform in over more periods, with phase_in" if self.reform else "Shrink the shock"
-            raise NoEquilibrium(f"{error} {remedy}, or start from a tighter borrowing_limit.") from None
+        if shocks := self._cycles.cycles_shocks:
+            same = changed(self.at_rest_with(), **{name: self.parameters()[name].default for name in self.market_only})
+            steady, course = _linearised(same, self._of_households(self._cycles.variables(shocks)))
+            graphs = [self._graph_of(course, halvings) for halvings in (0, 1)]
+            return self._cycles.added_to(self._along_path(start) if self.changes else steady, graphs)
+        return self._along_path(start) if self.changes else super().solve(start)
+
+    @property
+    def _schedule(self) -> Schedule:
+        """Made anew each time: it refers to the model, and keeping it would leave both to the garbage collector."""
+        return Schedule(self)
+
+    @property
+    def _cycles(self) -> Cycles:
+        return part_of(self, Cycles)
+
+    @property
+    def _has_own_market(self) -> bool:
+        return callable(getattr(type(self), "market", None))
 
     def _kind_of_path(self) -> tuple[bool, ...]:
-        return (True, bool(self.reform) or self.constant_tax, self.constant_tax) if self.changes else ()
+        if not self.changes:
+            return ()
+        return True, bool(self._schedule.reform), self._schedule.constant_tax
 
     def _applicable(self) -> tuple[Moment | Array, ...]:
         outputs = super()._applicable()
@@ -107,9 +148,9 @@ class Dynamic(Changing):
         if not self.changes:
             return tuple(output for output in outputs if output.name not in dynamic)
         lives, idle = part_of(self, Mortality), set(self._dated_moments) - {output.name for output in outputs}
-        idle -= {"debt_output"} if self.constant_tax else set()
+        idle -= {"debt_output"} if self._schedule.constant_tax else set()
         absent = {form.format(name) for name in idle for form in ("{}_path", "final_{}")}
-        if not (self.reform or self.constant_tax):
+        if not (self._schedule.reform or self._schedule.constant_tax):
             absent |= {name for name in dynamic if name.startswith("final_")}
         if not lives.lifespan:
             absent |= {name for name in dynamic if "_by_age" in name}
@@ -119,68 +160,108 @@ class Dynamic(Changing):
             absent |= {"hours_path", "final_mean_hours"}
         return tuple(output for output in outputs if output.name not in absent & dynamic)
 
+    def _along_path(self, start: Solution | None) -> Solution:
+        schedule, (initial, final) = self._schedule, self._steady_states(start)
+        limits = initial.moments["effective_borrowing_limit"], final.moments["effective_borrowing_limit"]
+        stages = schedule.stages(limits) if schedule.reform or schedule.constant_tax else []
+        inputs = self._of_households([schedule.variable] if schedule.variable else [])
+        course, ages = Course(schedule, (initial.state, final.state), stages, inputs), initial.state.economy.people.ages
+        self._check_course(course)
+        settings, welfare = initial.state.settings, not self._changes_tastes
+        experiment = Experiment(
+            settings=settings,
+            start=course.start,
+            end=course.end,
+            exogenous=course.exogenous,
+            effects=functools.partial(effects_on_households, settings, schedule.is_linear, welfare),
+            method="linear" if schedule.is_linear else "shooting" if self.reform_method == "shooting" else "nonlinear",
+            horizon=self.horizon,
+            lasts=schedule.lasts,
+            likely=self.horizon if ages == 1 else _LIVES * ages,
+            lead="output" if self._has_own_market else None,
+        )
+        try:
+            return report(schedule, initial, final, transition(experiment))
+        except CannotPay as error:
+            remedy = "Phase the reform in over more periods, with phase_in" if schedule.reform else "Shrink the shock"
+            raise NoEquilibrium(f"{error} {remedy}, or start from a tighter borrowing_limit.") from None
+
     def _steady_states(self, start: Solution | None) -> tuple[Solution, Solution]:
         before, after = self.at_rest_with(), self.at_rest_with(**self.new_values)
         initial = solve(before, start)
+        if after != before and (self._has_own_market or any(u.calibrated for u in initial.state.economy.unknowns)):
+            problem = f"is given, but {type(self).__name__} is calibrated or has its own market. Give a [shock]."
+            raise InvalidParameter(self._schedule.first_key, problem)
         try:
             return initial, initial if after == before else solve(after, initial)
         except InvalidParameter as error:
-            raise InvalidParameter(self.first_change, f"leads to a fault: {error}") from None
+            raise InvalidParameter(self._schedule.first_key, f"leads to a fault: {error}") from None
         except (NoEquilibrium, NotConverged) as error:
             raise type(error)(f"After the reform: {error}") from None
 
     def _check_course(self, course: Course) -> None:
-        old, *others = course.economies()
-        if old.people.income_growth is not None and any(
-            new.people.preferences.aversion != old.people.preferences.aversion for new in others
+        old, *others = (economy.people for economy in course.economies)
+        if old.income_growth is not None and any(
+            new.preferences.aversion != old.preferences.aversion for new in others
         ):
             raise InvalidParameter(
-                self.first_change,
+                course.schedule.first_key,
                 "changes risk aversion, which cannot go with permanent_sd: saving would not scale with income.",
             )
-        if self.how.start_distribution is None:
-            check_reachable(old.people.shares, course.ends[1].economy.people, self.first_change)
+        if course.schedule.how.start_distribution is None:
+            check_reachable(old.shares, course.ends[1].economy.people, course.schedule.first_key)
 
     @lazy
     def _changes_tastes(self) -> bool:
-        if self.shock_variable:
-            steps = [nudge(self.at_rest_with(), self.shock_variable)]
-        else:
-            paths = [
-                {name: x} for name, new in self.reform.items() if self._is_path(name) for x in (min(new), max(new))
-            ]
-            steps = [self.new_values | values for values in ({}, *paths)]
+        schedule, before = self._schedule, self.at_rest_with()
+        shocked = self._of_households([schedule.variable] if schedule.variable else [])
+        steps = [schedule.nudged(name) for name in shocked] or schedule.extremes()
         try:
-            old, *others = (self.in_one_period(values).stationary_economy() for values in ({}, *steps))
+            old, *others = (before._derived(values).stationary_economy() for values in ({}, *steps))
             return not all(same_tastes(old, new) for new in others)
         except BewleyError:  # `solve` says why
             return False
 
+    def _of_households(self, variables: Sequence[str]) -> tuple[str, ...]:
+        """Those that are fields. Where the model has its own market, only those of the households' parts."""
+        of_parts = {name for part in self._parts for name in part.parameters()} - {"r", "w", "borrowing_limit"}
+        return tuple(name for name in variables if name in (of_parts if self._has_own_market else self.parameters()))
+
     def _given_numbers(self) -> list[str]:
         """The parameters that are numbers and not at their defaults, and can move without bringing in another part."""
-        before, declared = self.at_rest_with(), self.parameters()
+        schedule, before, declared = self._schedule, self.at_rest_with(), self.parameters()
         numbers = [name for name in self._shockable if name in declared and isinstance(getattr(self, name), float)]
         given = [name for name in numbers if getattr(self, name) != declared[name].default or name in _ALWAYS_INPUTS]
-        moved = {name: before.at_rest_with(**values) for name in given if (values := nudge(before, name))}
+        names = self._of_households([*given, *self.market_shocks])
+        moved = {name: before._derived(values) for name in names if (values := schedule.nudged(name))}
         parts = [type(part) for part in active_parts(before)]
         return [name for name, model in moved.items() if [type(part) for part in active_parts(model)] == parts]
 
-    def _around_steady_state(self, inputs: Sequence[str], after_reform: bool) -> tuple[Course, Grid]:
-        kind: type = type(self)
-        if changed := left_out_of_paths(kind):
-            raise InvalidParameter(changed[0], f"is replaced, so there are no blocks: {why_no_path(kind, changed[0])}")
-        self.check_methods()
+    def _course(self, inputs: Sequence[str], after_reform: bool = False, steady: Solution | None = None) -> Course:
+        kind, schedule = type(self), self._schedule
+        if replaced := left_out_of_paths(kind):  # type: ignore[arg-type]
+            raise InvalidParameter(
+                replaced[0], f"is replaced, so there are no blocks: {why_no_path(kind, replaced[0])}"
+            )
+        schedule.check_methods()
         for name in inputs:
-            if (
-                name not in self._shockable
-                or not isinstance(getattr(self, name), float)
-                or not nudge(self.at_rest_with(), name)
-            ):
-                raise InvalidParameter("also", f"has {name}, which is no parameter that has a number and can move.")
-        if after_reform and not self.reform:
+            if not (name in self._shockable and isinstance(getattr(self, name, 0), float) and schedule.nudged(name)):
+                raise InvalidParameter(name, "is no parameter that has a number and can move.")
+        if after_reform and not schedule.reform:
             raise InvalidParameter("after_reform", "is true, but the model has no reform. Give a reform_ parameter.")
-        if self.constant_tax:
+        if schedule.constant_tax:
             raise InvalidParameter("reform_budget", 'is "constant", so its steady state is known only with its path.')
-        initial, final = (end.state for end in self._steady_states(None))
-        course = Course(self, (initial, final), [self.new_values] if self.reform else [], dict.fromkeys(inputs))
-        return course, grids(initial, final, 0, _ROOM)[after_reform]
+        ends = [end.state for end in ((steady, steady) if steady else self._steady_states(None))]
+        return Course(schedule, ends, [self.new_values] * bool(schedule.reform), dict.fromkeys(inputs))
+
+    def _graph_of(self, course: Course, halvings: int) -> Graph:
+        """At this model's own `market_only` parameters."""
+        if self._has_own_market:
+            return course.own_market(self, course.household_block(False, halvings, _ROOM))
+        return course.graph(False, halvings, _ROOM)
+
+
+@functools.lru_cache(maxsize=1)
+def _linearised(model: Dynamic, inputs: tuple[str, ...]) -> tuple[Solution, Course]:
+    """Solved from cold, so that it makes no difference whether it was remembered. Its blocks keep their Jacobians."""
+    return (steady := solve(model)), model._course(inputs, steady=steady)

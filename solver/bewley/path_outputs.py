@@ -42,23 +42,26 @@ INEQUALITY: tuple[Moment | Array, ...] = (
     *finals("wealth_gini", "top1_share", "top10_share"),
 )
 
-DYNAMICS: tuple[Moment | Array, ...] = (
+PATH_DIAGNOSTICS = tuple(
+    Moment(name, meaning, diagnostic=True)
+    for name, meaning in {
+        "horizon_used": "the number of periods that the path covers, at least horizon",
+        "terminal_gap": "how far from rest the last of them are, relative to the largest move",
+        "path_error": "an estimate of the asset grid's error, relative to the largest move",
+        "path_residual": "the largest miss of any equation in any period; assets are in mean incomes",
+    }.items()
+)
+
+OF_HOUSEHOLDS: tuple[Moment | Array, ...] = (
     *WELFARE,
-    *finals("r", "mean_consumption", "cash_gini", "income_gini", "consumption_gini", "effective_borrowing_limit"),
-    *finals("mean_assets", "mean_hours", "debt_output"),
-    Moment("horizon_used", "the number of periods that the path covers, at least horizon", diagnostic=True),
-    Moment("terminal_gap", "how far from rest the last of them are, relative to the largest move", diagnostic=True),
-    Moment("path_error", "an estimate of the asset grid's error, relative to the largest move", diagnostic=True),
-    Moment("path_residual", "the largest excess of assets in any period, in mean incomes", diagnostic=True),
+    *PATH_DIAGNOSTICS,
     path("consumption", "mean consumption in each period"),
     path("assets", "mean assets chosen in each period, for the next"),
     path("hours", "if hours are chosen: mean hours in each period"),
-    path("population_growth", "with births: the growth of the whole population from each period to the next"),
-    path("debt_output", "the public debt issued in each period, over its output"),
     path("cash_gini", "the Gini coefficient of cash on hand in each period"),
     path("income_gini", "the Gini coefficient of labour income in each period"),
     path("consumption_gini", "the Gini coefficient of consumption in each period"),
-    path("effective_borrowing_limit", "the limit that holds on the debt chosen in each period"),
+    *INEQUALITY,
     *(
         Array(
             f"consumption_by_{by}_path",
@@ -68,4 +71,13 @@ DYNAMICS: tuple[Moment | Array, ...] = (
         )
         for by, dim in GROUPS.items()
     ),
+)
+
+DYNAMICS: tuple[Moment | Array, ...] = (
+    *OF_HOUSEHOLDS,
+    *finals("r", "mean_consumption", "cash_gini", "income_gini", "consumption_gini", "effective_borrowing_limit"),
+    *finals("mean_assets", "mean_hours", "debt_output"),
+    path("population_growth", "with births: the growth of the whole population from each period to the next"),
+    path("debt_output", "the public debt issued in each period, over its output"),
+    path("effective_borrowing_limit", "the limit that holds on the debt chosen in each period"),
 )

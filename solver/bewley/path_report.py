@@ -5,15 +5,15 @@ import math
 
 import numpy as np
 
-from solver.bewley.changes import Changing
+from solver.bewley.schedule import Schedule
 from solver.composition import part_of
 from solver.contract import Array, LazyArrays, Solution
+from solver.dynamics.effects import INDIFFERENT, Gains, households_of
 from solver.dynamics.groups import Groups
 from solver.dynamics.households import HouseholdBlock
-from solver.dynamics.markets import EXCESS
 from solver.dynamics.outcomes import heads_at_start
 from solver.dynamics.timeline import DEBT_DUE
-from solver.dynamics.transition import INDIFFERENT, Transition, households_of
+from solver.dynamics.transition import Transition
 from solver.dynamics.welfare import share_above_zero
 from solver.equilibrium.level import MOST_REFINEMENTS
 from solver.equilibrium.moments import moments
@@ -22,9 +22,9 @@ from solver.kernels.jit import Matrix
 from solver.parts.government import Government
 
 
-def report(model: Changing, initial: Solution, final: Solution, found: Transition) -> Solution:
+def report(schedule: Schedule, initial: Solution, final: Solution, found: Transition[Gains]) -> Solution:
     """The moments at both ends are those on the path's own grid, so that a path less its moment is a response."""
-    path = found.path
+    model, path, gains = schedule.model, found.path, found.effects.found
     first, last = households_of(path.start), households_of(path.end)
     old = moments(first.rest)
     new = old if last.rest is first.rest else moments(last.rest)
@@ -32,22 +32,19 @@ def report(model: Changing, initial: Solution, final: Solution, found: Transitio
     values |= {
         f"final_{name}": value if math.isnan(value) else new.get(name, value) for name, value in final.moments.items()
     }
-    values |= found.gains | {
-        "cev_mean": math.nan if found.gain_unreliable else found.gains["cev_mean"],
-        "cev_mean_error": found.errors["cev_mean"],
-        "horizon_used": max(path.lead.size, model.horizon),
-        "terminal_gap": path.gap,
-        "path_error": found.path_error,
-        "path_residual": float(np.abs(path.series[EXCESS]).max()) if EXCESS in path.series else 0.0,
+    values |= gains.moments | {
+        "cev_mean": math.nan if found.effects.unreliable else gains.moments["cev_mean"],
+        "cev_mean_error": gains.errors["cev_mean"],
     }
+    values |= found.diagnostics(model.horizon)
     if DEBT_DUE in path.series:
         values["final_debt_output"] = path.series[DEBT_DUE].final
-    errors = {**initial.errors, **{f"final_{name}": error for name, error in final.errors.items()}, **found.errors}
+    errors = {**initial.errors, **{f"final_{name}": error for name, error in final.errors.items()}, **gains.errors}
     declared = {output.name: output for output in model.reports()}
     made = _paths(found, values) | _gains(found, first)
-    if model.constant_tax:
+    if schedule.constant_tax:
         tax = part_of(model, Government).balance
-        made[f"{tax}_path"] = np.append(np.full(model.delay, old[tax]), new[tax])
+        made[f"{tax}_path"] = np.append(np.full(schedule.delay, old[tax]), new[tax])
     arrays = {name: functools.partial(initial.arrays.__getitem__, name) for name in initial.arrays}
     for output in (declared[out.name] for out in model.dynamic_outputs if out.name in declared):
         if isinstance(output, Array) and output.name != "cev":
@@ -58,7 +55,7 @@ def report(model: Changing, initial: Solution, final: Solution, found: Transitio
                 else np.full(shape, math.nan)
             )
             arrays[output.name] = functools.partial(np.asarray, kept)
-    arrays["cev"] = functools.partial(_on_reported_nodes, found.outcomes.gain, first, initial)
+    arrays["cev"] = functools.partial(_on_reported_nodes, found.effects.found.outcomes.gain, first, initial)
     pinned = dict(initial.pinned)
     if "refinements" in pinned:
         pinned["refinements"] = min(pinned["refinements"] + path.halvings, MOST_REFINEMENTS)
@@ -71,25 +68,28 @@ def report(model: Changing, initial: Solution, final: Solution, found: Transitio
     )
 
 
-def _paths(found: Transition, values: dict[str, float]) -> dict[str, Matrix]:
-    """Each ends with its final value. A moment of a part that is idle all the way stays at 0."""
+def _paths(found: Transition[Gains], values: dict[str, float]) -> dict[str, Matrix]:
+    """Each ends with its final value. The moment of an idle part stays at 0, and a calibrated one where it is."""
     series = found.path.series
     paths = {name: np.full(1, value) for name, value in values.items() if value == 0}
+    paths |= {name: np.full(1, value) for name, value in households_of(found.path.end).rest.terms.values.items()}
     paths |= {name: path.over(0, path.size + 1) for name, path in series.items()}
-    paths |= {"assets": paths.get("bonds", paths["assets"]), "population_growth": paths["growth"]}
-    paths |= found.outcomes.paths
+    paths |= {"assets": paths["bonds"]} if "q" in paths and "bonds" in paths else {}
+    paths |= {"population_growth": paths["growth"]} if "growth" in paths else {}
+    paths |= found.effects.found.outcomes.paths
     return {f"{name}_path": path for name, path in paths.items()}
 
 
-def _gains(found: Transition, households: HouseholdBlock) -> dict[str, Matrix]:
-    if (gain := found.outcomes.gain) is None:
+def _gains(found: Transition[Gains], households: HouseholdBlock) -> dict[str, Matrix]:
+    if (gain := found.effects.found.outcomes.gain) is None:
         return {}
     before = households.rest
     groups = Groups(heads_at_start(households), before.layout.assets, not before.people.in_levels)
     tables = {"cev": gain, "in_favor": share_above_zero(gain - INDIFFERENT)}
     made = {f"{name}_by_{by}": means for name, table in tables.items() for by, means in groups.means(table).items()}
     made |= {name: np.clip(means, 0.0, 1.0) for name, means in made.items() if name.startswith("in_favor")}
-    return made if found.outcomes.cohorts is None else made | {"cev_by_cohort": found.outcomes.cohorts}
+    cohorts = found.effects.found.outcomes.cohorts
+    return made if cohorts is None else made | {"cev_by_cohort": cohorts}
 
 
 def _on_reported_nodes(gain: Matrix | None, households: HouseholdBlock, initial: Solution) -> Matrix:

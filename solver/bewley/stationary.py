@@ -4,11 +4,11 @@ import dataclasses
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from solver.caching import per_class
+from solver.caching import lazy, per_class
 from solver.composition import Composed, changed, given_names, given_parts, part_of, taken_names
 from solver.contract import Array, Moment, Solution
 from solver.equilibrium.accuracy import allowed_errors
@@ -192,7 +192,12 @@ class Bewley(Composed):
             return economy
         distribution = "auto" if self.distribution == "monte_carlo" else self.distribution
         economy = dataclasses.replace(
-            economy, parts=parts, reported=self.outputs, method=self.method, distribution=distribution
+            economy,
+            parts=parts,
+            reported=self.outputs,
+            method=self.method,
+            distribution=distribution,
+            recalibrated=self._recalibrated,
         )
         if low is None or high is None or economy.fixed_rate is not None or self._on_path:
             return economy
@@ -200,6 +205,20 @@ class Bewley(Composed):
             if not lowest_rate(economy) < r < highest_rate(economy):
                 raise InvalidParameter(name, f"is {r:g}, but {_range_of_rates(economy)}")
         return dataclasses.replace(economy, bracket=(low, high))
+
+    def _derived(self, values: Mapping[str, Any], parts: tuple[type, ...] | None = None, on_path: bool = True) -> Self:
+        """This model at other values, with these `parts` active. If `on_path`, it need have no steady state."""
+        model: Any = object.__new__(type(self))
+        vars(model).update(_on_path=on_path, _is_derived=True, _active_kinds=parts)
+        model.__init__(**{**self._fields, **values})
+        return model
+
+    @lazy
+    def _fields(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in (*self.parameters(), *self._hidden)}
+
+    def _recalibrated(self, values: Mapping[str, float]) -> Economy:
+        return self._derived(values, vars(self).get("_active_kinds"), on_path=False).stationary_economy()
 
     def economy_at(self, r: float) -> Economy:
         """The households alone, at the prices and the limit that go with `r`."""

@@ -10,33 +10,36 @@ from typing import Any, Literal
 
 from solver.bewley.path_outputs import finals, path
 from solver.contract import Array, Moment
-from solver.parameters import Parameter, parameter
+from solver.parameters import Parameter, fields_of, parameter
 from solver.part import is_built_in
+from solver.parts.shock import SHOCKED
 
 PREFIX = "reform_"
-SHOCKED = "the parameter that a passing shock moves"
 
 
 def add_twins(model: Any) -> None:
     """For the fields that the class `model` declares itself, before `dataclass` reads them."""
-    own, added, shocked = inspect.get_annotations(model), {}, list(model._shockable)
+    own, added, shocked = inspect.get_annotations(model), {}, [*model._shockable, *model.market_shocks]
     for original in _own_parameters(model):
         twin, kinds = PREFIX + original.name, original.kinds
         is_table = any(typing.get_origin(kind) is tuple for kind in kinds)
         if original.table != "parameters" or not (is_table or float in kinds or int in kinds):
             continue
         shocked += [original.name] * (float in kinds)
-        if twin not in own and not _is_users(model, twin):
+        if twin not in own and not _is_users(model, twin) and not hasattr(model, "market"):
             as_path = [tuple[float, ...]] * (float in kinds and not is_table)
             added[twin] = functools.reduce(operator.or_, [*kinds, *as_path, None])
             meaning = f"after the reform, {original.meaning or original.name}"
             setattr(
                 model, twin, parameter(meaning, default=None, hint=original.hint, table="reform", **original.bounds)
             )
-    if len(shocked) > len(model._shockable) and not _is_users(model, "shock_variable"):
-        model._shockable = tuple(dict.fromkeys(shocked))
+    shocked = [name for name in dict.fromkeys(shocked) if name in model.market_shocks or name not in model._hidden]
+    if tuple(shocked) != model._shockable and not _is_users(model, "shock_variable"):
+        model._shockable = tuple(shocked)
         added["shock_variable"] = Literal[model._shockable] | None
         model.shock_variable = parameter(SHOCKED, default=None, table="shock")
+    if hasattr(model, "market"):  # it has no reforms
+        model._hidden |= {name for name, field in fields_of(model).items() if field.metadata.get("table") == "reform"}
     if added:
         model.__annotations__ = own | added
 

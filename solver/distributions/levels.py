@@ -42,7 +42,7 @@ class Levels:
         self._moved: list[list[_Complex]] | None = None  # by block and type
 
     def inequality(self, tables: Matrix, means: Matrix, positive: Matrix) -> list[Inequality]:
-        """For each of `tables`, (table, type, age, state, assets), given its mean and the share for whom it is above 0."""
+        """For each of `tables`, (table, type, age, state, assets), given its mean and the share who have some."""
         relative = np.maximum(tables, 0.0) / np.where(means > 0, means, 1.0)[:, None, None, None, None]
         turn = np.exp(1j * _SPACING * np.log(np.maximum(relative, 1e-300))).reshape(len(tables), -1)
         powered, found = np.sqrt(relative).reshape(turn.shape) + 0j, list[_Complex]()

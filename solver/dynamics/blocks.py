@@ -108,6 +108,9 @@ class Block:
         """Those of its outputs in period -1 that are not the steady state's there."""
         return {}
 
+    def forget(self) -> None:
+        """Free what it remembers of the last path."""
+
     def verify(self, paths: Paths) -> None:
         """Raise if `evaluate` gives numbers at `paths` only so that a search can pass through them."""
 

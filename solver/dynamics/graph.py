@@ -37,12 +37,13 @@ class Graph:
         self._makers = {name: block for block in self.blocks for name in block.outputs}
         self._check_roles()
         self.steady = self._at_rest(steady or {})
+        self.exogenous = tuple(name for name in self.steady if name not in (*self._makers, *self.unknowns))
         self._solvers: dict[int, Callable[[Matrix], Matrix]] = {}
 
     def jacobian(self, inputs: Sequence[str], horizon: int = 300) -> dict[str, dict[str, Matrix]]:
         """J[output][input][t, s]: how an output in period t moves with an input in period s, in equilibrium."""
         check_horizon(horizon)
-        self._check_exogenous(listed(inputs))
+        self.check_exogenous(listed(inputs))
         by_input = {name: self._first_order({name: np.eye(horizon)}) for name in listed(inputs)}
         return {
             output: {name: moved.get(output, np.zeros((horizon, horizon))) for name, moved in by_input.items()}
@@ -57,6 +58,11 @@ class Graph:
             name: value + (moved[name][:, 0] if name in moved else np.zeros(horizon))
             for name, value in self.steady.items()
         }
+
+    def responses(self, changes: Mapping[str, Vector], outputs: Sequence[str]) -> Matrix:
+        """(period, output): the first-order changes in `outputs`, from `changes` in exogenous variables."""
+        moved = self._first_order({name: change[:, None] for name, change in changes.items()}, outputs)
+        return np.hstack([moved.get(name, np.zeros((len(next(iter(changes.values()))), 1))) for name in outputs])
 
     def nonlinear(
         self,
@@ -130,6 +136,11 @@ class Graph:
             block.verify(paths)
         return paths
 
+    def forget(self) -> None:
+        """Free what its blocks remember of the last path."""
+        for block in self.blocks:
+            block.forget()
+
     def search_like(self, other: "Graph") -> None:
         """Steer `transition` by the Jacobian of a nearly equal graph. That would make `linear` inexact."""
         self._solvers = other._solvers
@@ -151,12 +162,12 @@ class Graph:
         moved, shape = self._accumulate(changes, self.targets), next(iter(changes.values())).shape
         return np.concatenate([moved.get(name, np.zeros(shape)) for name in self.targets])
 
-    def _first_order(self, changes: Mapping[str, Matrix]) -> dict[str, Matrix]:
+    def _first_order(self, changes: Mapping[str, Matrix], wanted: Iterable[str] = ()) -> dict[str, Matrix]:
         """dU = -H_U^-1 H_Z dZ, and all that follows from it."""
         if self.unknowns:
             solved = -self._solver(len(next(iter(changes.values()))))(self._on_targets(changes))
             changes = {**changes, **dict(zip(self.unknowns, np.split(solved, len(self.unknowns)), strict=True))}
-        return self._accumulate(changes, self._makers)
+        return self._accumulate(changes, wanted or self._makers)
 
     def _solver(self, horizon: int) -> Callable[[Matrix], Matrix]:
         """Multiplication by H_U^-1."""
@@ -197,14 +208,14 @@ class Graph:
                 raise InvalidParameter("steady", f"is no steady state: the target {name} is {values[name]:.3g}, not 0.")
         return values
 
-    def _check_exogenous(self, names: Iterable[str]) -> None:
-        exogenous = [name for name in self.steady if name not in self._makers and name not in self.unknowns]
+    def check_exogenous(self, names: Iterable[str]) -> None:
         for name in names:
-            if name not in exogenous:
-                raise InvalidParameter(name, f"is not exogenous in this graph. Those that are: {', '.join(exogenous)}.")
+            if name not in self.exogenous:
+                known = ", ".join(self.exogenous)
+                raise InvalidParameter(name, f"is not exogenous in this graph. Those that are: {known}.")
 
     def _checked(self, paths: Mapping[str, Any], start: "Graph") -> tuple[dict[str, Vector], int]:
-        self._check_exogenous(paths)
+        self.check_exogenous(paths)
         given = {name: np.asarray(path, float) for name, path in paths.items()}
         shapes = {path.shape for path in given.values()}
         if len(shapes) != 1 or len(shape := shapes.pop()) != 1 or shape[0] < 2:

@@ -13,7 +13,7 @@ from solver.dynamics.households import HouseholdBlock
 from solver.dynamics.timeline import DEBT_DUE, Timeline
 from solver.errors import BewleyError
 from solver.kernels.jit import Vector
-from solver.part import Aggregates
+from solver.part import Aggregates, issued_by
 
 EXCESS = "excess_assets"
 _REACH = 6  # periods: an equation may look back this far through `v.previous`
@@ -64,7 +64,7 @@ class MarketBlock(Block):
                 v = terms.aggregates(labor)
                 vars(v).update({name: columns[name][t] for name in self.flows}, _previous=previous)
                 terms.add_equations(v)
-                issued, previous, row = sum(part.bonds(v) for part in terms.parts), v, row | vars(v)
+                issued, previous, row = issued_by(terms.parts, v), v, row | vars(v)
             if timeline.rate_agreed_ahead:
                 row |= {EXCESS: (assets - issued - budget.demand) / terms.unit, "bonds": assets * face_value}
             elif terms.economy.fixed_rate is None:
@@ -78,7 +78,7 @@ class MarketBlock(Block):
         if not before.terms.parts and not self.timeline.rest.terms.parts:
             return None, 0.0
         v = copy.copy(before.aggregates)
-        issued = sum(part.bonds(v) for part in before.terms.parts)
+        issued = issued_by(before.terms.parts, v)
         if DEBT_DUE in paths:
             debt = paths[DEBT_DUE][0] * v.output
             v.debt, issued = debt, issued + debt - v.debt

@@ -3,27 +3,21 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Any, Generic, Literal, NamedTuple, TypeVar
 
 import numpy as np
 
-from solver.dynamics.blocks import Series
-from solver.dynamics.ends import grids
+from solver.dynamics.blocks import Series, Values
 from solver.dynamics.graph import Graph
-from solver.dynamics.households import HouseholdBlock
-from solver.dynamics.outcomes import Outcomes, first_order_outcomes, heads_at_start, outcomes
 from solver.dynamics.timeline import DEBT_DUE
-from solver.dynamics.welfare import Valuation, share_above_zero
-from solver.equilibrium.grid import Grid
-from solver.equilibrium.level import TopBinds
-from solver.equilibrium.refine import Equilibrium
+from solver.equilibrium.level import GridSettings, TopBinds
 from solver.errors import NoEquilibrium, NotConverged
-from solver.kernels.jit import Matrix, Vector
+from solver.kernels.jit import Vector
+
+Found = TypeVar("Found")
 
 LONGEST_HORIZON = 2400
-INDIFFERENT = 1e-8  # a consumption equivalent below this is what iteration leaves
 _SHORTEST_HORIZON = 100
-_LIVES = 3  # with a lifespan, a path may well have come to rest after so many
 _LAST_PERIODS = 10  # which show whether it has
 _AT_REST = 1e-7  # of its largest move, and of all households: from then on the final steady state is reported
 _ROUGH = 1e-6  # the share of its first miss that a search leaves on a grid that only helps to judge the error
@@ -31,25 +25,28 @@ _MOST_HALVINGS = 3
 _MOST_CELLS = 30_000_000  # periods times types times ages times states times nodes
 _SMALLEST_MOVE = 1e-5  # of capital or the price, relative to its level; errors count against at least this
 _OF_CONSUMPTION = 0.05  # and against at least this share of the relative move in consumption
-_GAIN_SHARE = 0.02  # the relative error allowed in the mean gain
 _ROOMS = (2.0, 10.0, 100.0, 1e4)  # the grid's top, over that which the steady states need
 _DEBT_STEPS = 12
 _DEBT_PRECISION = 1e-8  # over output
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Experiment:
-    """From one steady state to another, or back to the same one."""
+class Experiment(Generic[Found]):
+    """From one steady state to another, or back to the same one.
 
-    initial: Equilibrium
-    final: Equilibrium
-    start: Callable[[Grid], Graph]
-    end: Callable[[Grid, float | None], Graph]  # if debt takes up the government's deficits, at this final debt_output
-    exogenous: Callable[[int], dict[str, Vector]]  # the paths that differ from the final steady state
+    `start` and `end` take how often the steady state's grid is refined, from -1, and how many times further it reaches.
+    """
+
+    settings: GridSettings
+    start: Callable[[int, float], Graph]
+    end: Callable[[int, float, float | None], Graph]  # if debt takes up the deficits, at this final debt_output
+    exogenous: Callable[[int, Values], dict[str, Vector]]  # the paths that differ from these final values
+    effects: "Callable[[Path, int, Transition[Found] | None], Effects[Found]]"  # over so many periods
     method: Literal["linear", "nonlinear", "shooting"]
     horizon: int  # the periods to report
     lasts: int  # the periods for which exogenous paths move
-    welfare: bool
+    likely: int  # and those after which the path may be at rest
+    lead: str | None = None  # the variable by which errors are measured, if not capital, q or assets
 
 
 class Path(NamedTuple):
@@ -59,12 +56,13 @@ class Path(NamedTuple):
     end: Graph
     series: dict[str, Series]
     halvings: int
+    led_by: str | None
     debt_slope: float = 1.0  # of the debt that can be carried into period 0, in that at the end
 
     @property
     def lead(self) -> Series:
         """The path by which errors are measured."""
-        return self.series[next(name for name in ("capital", "q", "assets") if name in self.series)]
+        return self.series[self.led_by or next(name for name in ("capital", "q", "assets") if name in self.series)]
 
     @property
     def move(self) -> Vector:
@@ -74,7 +72,7 @@ class Path(NamedTuple):
     def peak(self) -> float:
         spent = self.series["consumption"]
         least = max(_SMALLEST_MOVE, _OF_CONSUMPTION * float(np.abs(spent / spent.initial - 1).max()))
-        level = abs(self.lead.final) if self.lead is not self.series["assets"] else abs(self.lead.final) + spent.final
+        level = abs(self.lead.final) + (spent.final if self.lead is self.series.get("assets") else 0.0)
         return max(float(np.abs(self.move).max()), least * level)
 
     @property
@@ -87,32 +85,41 @@ class Path(NamedTuple):
         return float(np.abs(moves[0] - moves[1]).max()) / self.peak
 
 
-class Transition(NamedTuple):
+class Effects(NamedTuple, Generic[Found]):
+    """What a path does to households."""
+
+    found: Found
+    cells: int  # the kinds of household times the nodes
+    unrest: Vector | float = 1.0  # the share who are not where the final steady state has them, in each period
+    top_binds: bool = False
+    unreliable: bool = False  # something in `found` needs a finer grid
+
+
+class Transition(NamedTuple, Generic[Found]):
     path: Path
-    outcomes: Outcomes
-    gains: dict[str, float]  # cev_mean, share_in_favor and final_cev
-    errors: dict[str, float]  # theirs
+    effects: Effects[Found]
     path_error: float
-    gain_unreliable: bool  # its mean hangs on the few who are next to starving
+
+    def diagnostics(self, horizon: int) -> dict[str, float]:
+        path = self.path
+        missed = [float(np.abs(path.series[name]).max()) for name in path.end.targets]
+        found = {"horizon_used": max(path.lead.size, horizon), "terminal_gap": path.gap, "path_error": self.path_error}
+        return found | {"path_residual": max(missed, default=0.0)}
 
 
-def households_of(graph: Graph) -> HouseholdBlock:
-    return next(block for block in graph.blocks if isinstance(block, HouseholdBlock))
-
-
-def transition(experiment: Experiment) -> Transition:
+def transition(experiment: Experiment[Found]) -> Transition[Found]:
     """Solve `experiment`, raising the grid's top if households reach it on the way."""
     for room in _ROOMS[:-1]:
         try:
             return _refined(experiment, room)
         except TopBinds:
-            if experiment.initial.settings.max_assets is not None:
+            if experiment.settings.max_assets is not None:
                 raise
     return _refined(experiment, _ROOMS[-1])
 
 
-def _refined(experiment: Experiment, room: float) -> Transition:
-    settings = experiment.initial.settings
+def _refined(experiment: Experiment[Found], room: float) -> Transition[Found]:
+    settings = experiment.settings
     fixed = settings.n_assets is not None or settings.refinements is not None
     try:
         coarse = _judged(experiment, _on_grid(experiment, -1, room, None), None, 0)
@@ -120,11 +127,11 @@ def _refined(experiment: Experiment, room: float) -> Transition:
         coarse = None
     for halvings in range(_MOST_HALVINGS + 1):
         path = _on_grid(experiment, halvings, room, coarse)
-        fine, rest = _judged(experiment, path, coarse, experiment.horizon), households_of(path.end).rest
-        if fine.outcomes.overflow > 10 * settings.precision * max(rest.supply, 1.0) / path.lead.size:
+        fine = _judged(experiment, path, coarse, experiment.horizon)
+        if fine.effects.top_binds:
             raise TopBinds("On the way, households save beyond the grid's top. Raise max_assets, or leave it out.")
-        agree = fine.path_error <= 100 * settings.tolerance and not fine.gain_unreliable
-        if agree or fixed or halvings == _MOST_HALVINGS or 2 * path.lead.size * rest.mass.size > _MOST_CELLS:
+        agree = fine.path_error <= 100 * settings.tolerance and not fine.effects.unreliable
+        if agree or fixed or halvings == _MOST_HALVINGS or 2 * path.lead.size * fine.effects.cells > _MOST_CELLS:
             break
         coarse = fine
     if not fine.path_error <= 1000 * settings.tolerance and not fixed:
@@ -134,66 +141,30 @@ def _refined(experiment: Experiment, room: float) -> Transition:
         )
     if experiment.method != "shooting":
         return fine
-    given = experiment.exogenous(path.lead.size)
+    given = experiment.exogenous(path.lead.size, path.end.steady)
     shot = path.end.transition(path.start, given, path.lead.size, shoot_to=settings.tolerance / 10)
     return _judged(experiment, path._replace(series=shot), coarse, experiment.horizon)
 
 
-def _judged(experiment: Experiment, path: Path, coarse: Transition | None, periods: int) -> Transition:
-    """`path` with its effects on households, and with errors from its distance to `coarse`."""
-    before, after = households_of(path.start), households_of(path.end)
-    welfare = experiment.welfare and _is_comparable(before, after, path)
-    if experiment.method == "linear":
-        found = first_order_outcomes(after, path.series, periods, welfare)
-    else:
-        found = outcomes(before, after, path.series, periods, welfare)
-    after.forget()
-    path_error = path.distance(coarse.path, experiment.horizon) if coarse else math.nan
-    gains = dict.fromkeys(("cev_mean", "share_in_favor", "final_cev"), math.nan)
-    errors, allowed = dict(gains), math.inf
-    if found.gain is not None:
-        heads = heads_at_start(before)
-        in_favor = _mean(share_above_zero(found.gain - INDIFFERENT), heads)
-        gains = {"cev_mean": _mean(found.gain, heads), "share_in_favor": round(min(max(in_favor, 0.0), 1.0), 9)}
-        gains["final_cev"] = found.long_run
-    if coarse and coarse.outcomes.gain is not None and found.gain is not None:
-        # State by state as well, since two means can agree by chance.
-        rough = households_of(coarse.path.start).rest.grid.policy_on(before.rest.grid, coarse.outcomes.gain)
-        votes = [share_above_zero(gain - INDIFFERENT) for gain in (rough, found.gain)]
-        apart = {"cev_mean": np.abs(rough - found.gain), "share_in_favor": np.abs(votes[0] - votes[1])}
-        errors = {name: abs(gains[name] - coarse.gains[name]) for name in gains}
-        errors |= {name: max(errors[name], _mean(table, heads)) for name, table in apart.items()}
-        allowed = experiment.initial.settings.tolerance + _GAIN_SHARE * abs(gains["cev_mean"])
-    return Transition(path, found, gains, errors, path_error, errors["cev_mean"] > allowed)
+def _judged(
+    experiment: Experiment[Found], path: Path, coarse: Transition[Found] | None, periods: int
+) -> Transition[Found]:
+    error = path.distance(coarse.path, experiment.horizon) if coarse else math.nan
+    return Transition(path, experiment.effects(path, periods, coarse), error)
 
 
-def _mean(table: Matrix, heads: Matrix) -> float:
-    return float(np.vdot(table, heads)) / len(heads)
-
-
-def _is_comparable(before: HouseholdBlock, after: HouseholdBlock, path: Path) -> bool:
-    """Whether utility keeps its measure along the path. Quadratic utility's bliss point moves with mean income."""
-    if "bliss" in path.series and np.abs(path.series["bliss"] / path.series["bliss"].initial - 1).max() > 1e-9:
-        return False
-    return Valuation(before.rest).keeps_weights(set(after.timeline.economies(path.series, path.lead.size)))
-
-
-def _on_grid(experiment: Experiment, halvings: int, room: float, guide: Transition | None) -> Path:
+def _on_grid(experiment: Experiment[Any], halvings: int, room: float, guide: Transition[Any] | None) -> Path:
     """Double the horizon until the path comes to rest, or until the reported periods no longer feel its end."""
-    first, last = grids(experiment.initial, experiment.final, halvings, room)
-    start, allowed = experiment.start(first), 10 * experiment.initial.settings.tolerance
+    start, allowed = experiment.start(halvings, room), 10 * experiment.settings.tolerance
 
     def solved(periods: int, near: Path | None) -> Path:
         if DEBT_DUE in start.steady:
-            return _with_debt_settled(experiment, start, last, periods, halvings, near)
-        return _solved(experiment, start, experiment.end(last, None), periods, halvings, near)
+            return _with_debt_settled(experiment, start, room, periods, halvings, near)
+        return _solved(experiment, start, experiment.end(halvings, room, None), periods, halvings, near)
 
     if guide is not None:
         return solved(_periods_needed(experiment, guide), guide.path)
-    people = experiment.final.economy.people
-    periods = max(
-        experiment.horizon if people.ages == 1 else min(experiment.horizon, _LIVES * people.ages), _SHORTEST_HORIZON
-    )
+    periods = max(min(experiment.horizon, experiment.likely), _SHORTEST_HORIZON)
     while periods < experiment.lasts:
         periods = min(2 * periods, LONGEST_HORIZON)
     path = solved(periods, None)
@@ -214,19 +185,22 @@ def _on_grid(experiment: Experiment, halvings: int, room: float, guide: Transiti
     return path
 
 
-def _periods_needed(experiment: Experiment, guide: Transition) -> int:
+def _periods_needed(experiment: Experiment[Any], guide: Transition[Any]) -> int:
     """As many as a coarser grid took to come to rest, prices and households alike. Later ones need not be solved."""
     path = guide.path
-    moving = (np.abs(path.lead - path.lead.final) > _AT_REST * path.peak) | (guide.outcomes.unrest > _AT_REST)
+    moving = (np.abs(path.lead - path.lead.final) > _AT_REST * path.peak) | (guide.effects.unrest > _AT_REST)
     needed = max(int(np.flatnonzero(moving).max(initial=0)) + _LAST_PERIODS, experiment.lasts, _SHORTEST_HORIZON)
     return needed if needed <= path.lead.size else max(path.lead.size, experiment.horizon)
 
 
-def _solved(experiment: Experiment, start: Graph, end: Graph, periods: int, halvings: int, near: Path | None) -> Path:
-    given = experiment.exogenous(periods)
+def _solved(
+    experiment: Experiment[Any], start: Graph, end: Graph, periods: int, halvings: int, near: Path | None
+) -> Path:
+    given = experiment.exogenous(periods, end.steady)
+    end.check_exogenous(given)
     if experiment.method == "linear":
         series = {name: Series(x, end.steady[name], end.steady[name]) for name, x in end.linear(given).items()}
-        return Path(start, end, series, halvings)
+        return Path(start, end, series, halvings, experiment.lead)
     guess = None
     if near is not None:
         end.search_like(near.end)
@@ -234,24 +208,25 @@ def _solved(experiment: Experiment, start: Graph, end: Graph, periods: int, halv
             near.series[name].over(0, periods) - near.series[name].final + end.steady[name] for name in end.unknowns
         ]
         guess = np.concatenate([np.zeros(0), *moves])
-    return Path(start, end, end.transition(start, given, periods, guess, share_left=_ROUGH * (halvings < 0)), halvings)
+    series = end.transition(start, given, periods, guess, share_left=_ROUGH * (halvings < 0))
+    return Path(start, end, series, halvings, experiment.lead)
 
 
 def _with_debt_settled(
-    experiment: Experiment, start: Graph, grid: Grid, periods: int, halvings: int, near: Path | None
+    experiment: Experiment[Any], start: Graph, room: float, periods: int, halvings: int, near: Path | None
 ) -> Path:
     """By the secant method: the final debt whose constant tax just pays for the debt that there is in period 0."""
     debt, slope = (near.end if near else start).steady[DEBT_DUE], near.debt_slope if near else 1.0
     last: tuple[float, float] | None = None
     for _ in range(_DEBT_STEPS):
-        end = experiment.end(grid, debt)
-        if (rest := households_of(end).rest).r <= rest.people.growth_rate:
+        end = experiment.end(halvings, room, debt)
+        if (r := end.steady["r"]) <= end.steady["growth"]:
             raise NoEquilibrium(
-                f"At r = {rest.r:.4g} debt costs nothing, so any constant value would do, each with its own debt. "
+                f"At r = {r:.4g} debt costs nothing, so any constant value would do, each with its own debt. "
                 'Use budget = "balanced".'
             )
         near = _solved(experiment, start, end, periods, halvings, near)
-        households_of(end).forget()
+        end.forget()
         spare = near.series[DEBT_DUE][0] - start.steady[DEBT_DUE]
         slope = slope if last is None else (spare - last[1]) / (debt - last[0])
         if abs(spare) < _DEBT_PRECISION:

@@ -46,6 +46,7 @@ class Economy:
     reported: tuple[object, ...] = ()  # the model's outputs: a part's moment is left out unless it is one
     held: Mapping[str, float] = field(default_factory=dict)  # unknowns that are fixed for now
     also_unknown: tuple[Unknown, ...] = ()  # those that the parts need only at other dates of a path
+    recalibrated: Callable[[Mapping[str, float]], "Economy"] | None = None  # at other values of such unknowns
     kinked: bool = False  # whether the return jumps at zero assets at any date of a path
     method: str = "egm"
     distribution: str = "auto"
@@ -87,14 +88,19 @@ class Economy:
     @lazy
     def outermost(self) -> tuple[Unknown, ...]:
         """Those of them that are solved for with the market cleared at each value."""
-        return tuple(each for each in self.unknowns if each.outermost) if self.fixed_rate is None else ()
+        return tuple(each for each in self.unknowns if each.calibrated or (each.outermost and self.fixed_rate is None))
 
     def holding(self, values: Vector) -> "Economy":
         """This economy with its `outermost` unknowns fixed."""
         if not self.outermost:
             return self
+        held = {each.name: value for each, value in zip(self.outermost, values.tolist(), strict=True)}
+        if not (calibrated := {each.name: held[each.name] for each in self.outermost if each.calibrated}):
+            return replace(self, held={**self.held, **held})
+        assert self.recalibrated is not None
+        new = self.recalibrated(calibrated)
         return replace(
-            self, held={each.name: value for each, value in zip(self.outermost, values.tolist(), strict=True)}
+            new, held={**new.held, **held}, also_unknown=self.also_unknown, kinked=self.kinked, work=self.work
         )
 
     @lazy

@@ -64,7 +64,7 @@ def _with_outermost(
         steady, jacobian = broyden(economy.outermost, solve, solve(values, None), jacobian, precision)
     except Unbalanced as error:
         raise NoRate(str(error)) from None
-    roots[steady].outermost = np.array(list(steady.economy.held.values())), jacobian
+    roots[steady].outermost = np.array([steady.economy.held[each.name] for each in economy.outermost]), jacobian
     return roots[steady], steady
 
 

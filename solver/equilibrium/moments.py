@@ -20,7 +20,7 @@ from solver.equilibrium.cross_section import NOTHING, CrossSection
 from solver.equilibrium.steady import SteadyState
 from solver.equilibrium.welfare import welfare
 from solver.kernels.jit import Matrix, Vector
-from solver.part import writes
+from solver.part import issued_by, writes
 
 if TYPE_CHECKING:
     from solver.distributions.levels import Levels
@@ -63,7 +63,7 @@ def mean_assets(steady: SteadyState) -> float:
     if not terms.parts:
         return terms.budget.demand / terms.unit
     v = terms.aggregates(steady.labor)
-    return (terms.employing(steady.labor).demand + sum(part.bonds(v) for part in terms.parts)) / terms.unit
+    return (terms.employing(steady.labor).demand + issued_by(terms.parts, v)) / terms.unit
 
 
 def _of_parts(section: CrossSection) -> dict[str, float]:

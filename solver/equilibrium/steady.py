@@ -18,7 +18,7 @@ from solver.households.problem import Problem
 from solver.households.tail import spectral_radius
 from solver.kernels.anderson import accelerate, new_history
 from solver.kernels.jit import Matrix, Vector
-from solver.part import Aggregates
+from solver.part import Aggregates, issued_by
 
 _FAST_MIXING = 0.05  # no faster than this is counted on
 _MEMORY = 4
@@ -166,7 +166,7 @@ def demand_for_assets(terms: Terms, limits: Vector, labor: float) -> float:
         return (terms.budget.demand + terms.budget.limit) / terms.unit
     people, v = terms.people, terms.aggregates(labor)
     debts = float((people.shares * people.saving_price).sum(axis=1) @ limits[1:]) / (1 + people.growth_rate)
-    return (terms.employing(labor).demand + sum(part.bonds(v) for part in terms.parts)) / terms.unit + debts
+    return (terms.employing(labor).demand + issued_by(terms.parts, v)) / terms.unit + debts
 
 
 def settle(terms: Terms, grid: Grid, guess: Iterate | None, precision: float) -> SteadyState:

@@ -3,6 +3,7 @@
 from solver.contract import Model
 from solver.models.aiyagari import Aiyagari
 from solver.models.entrepreneurs import Entrepreneurs
+from solver.models.hank import Hank
 from solver.models.household import Household
 from solver.models.huggett import Huggett
 from solver.models.krusell_smith import KrusellSmith
@@ -15,6 +16,7 @@ MODELS: dict[str, type[Model]] = {
     "household": Household,
     "huggett": Huggett,
     "aiyagari": Aiyagari,
+    "hank": Hank,
     "krusell_smith": KrusellSmith,
     "money": Money,
     "matching": Matching,

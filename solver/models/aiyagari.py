@@ -3,9 +3,8 @@
 import dataclasses
 from dataclasses import dataclass
 
-from solver.bewley.changes import Changes
 from solver.bewley.dynamic import Dynamic
-from solver.bewley.path_outputs import DYNAMICS, INEQUALITY, finals, path
+from solver.bewley.path_outputs import DYNAMICS, finals, path
 from solver.composition import part_of
 from solver.contract import Moment
 from solver.equilibrium.economy import Budget, Economy
@@ -13,7 +12,9 @@ from solver.income import Chain
 from solver.outputs import ARRAYS, DIAGNOSTICS, HOUSEHOLDS, RATE, WAGE, WEALTH
 from solver.parts.ages import AgesWithPayroll
 from solver.parts.benefits import Benefits
+from solver.parts.changes import Changes
 from solver.parts.credit import Credit
+from solver.parts.cycles import Cycles
 from solver.parts.estates import Estates
 from solver.parts.firm import Firm
 from solver.parts.government import Government
@@ -33,7 +34,7 @@ _BUDGET = (Credit, ReturnsInMarket, Estates, Government, RandomWalk)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Aiyagari(Dynamic, parts=(Firm, *_PEOPLE, *_BUDGET, Methods, Bracket, Changes)):
+class Aiyagari(Dynamic, parts=(Firm, *_PEOPLE, *_BUDGET, Methods, Bracket, Changes, Cycles)):
     """Households own the capital: c + a' = (1 + r) a + w y, Y = tfp K^alpha L^(1 - alpha), K = E a, L = E y."""
 
     dynamic_outputs = (
@@ -44,7 +45,6 @@ class Aiyagari(Dynamic, parts=(Firm, *_PEOPLE, *_BUDGET, Methods, Bracket, Chang
         path("output", "output in each period"),
         path("tax_rate", "the tax on workers that pays for each period's benefits"),
         *finals("w", "capital", "labor", "output", "tax_rate"),
-        *INEQUALITY,
         *DYNAMICS,
     )
     outputs = (

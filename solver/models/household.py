@@ -3,16 +3,17 @@
 import math
 from dataclasses import dataclass
 
-from solver.bewley.changes import Changes
 from solver.bewley.dynamic import Dynamic
-from solver.bewley.path_outputs import DYNAMICS, INEQUALITY, finals, path
+from solver.bewley.path_outputs import DYNAMICS, finals, path
 from solver.bewley.stationary import active_parts
 from solver.composition import changed, part_of
 from solver.equilibrium.economy import Budget, Economy
 from solver.errors import InvalidParameter, NoEquilibrium
 from solver.outputs import ARRAYS, DIAGNOSTICS, EARNINGS, HOUSEHOLDS, RATE, WAGE, WEALTH
 from solver.parts.ages import Ages
+from solver.parts.changes import Changes
 from solver.parts.credit import Credit
+from solver.parts.cycles import Cycles
 from solver.parts.estates import Estates
 from solver.parts.government import Government
 from solver.parts.hours import Hours
@@ -31,7 +32,7 @@ _PARTS = (Prices, Income, Jobs, Ages, Mortality, Patience, Hours, Utility, Types
 
 
 @dataclass(frozen=True, kw_only=True)
-class Household(Dynamic, parts=(*_PARTS, RandomWalkOrRatios, Methods, Changes)):
+class Household(Dynamic, parts=(*_PARTS, RandomWalkOrRatios, Methods, Changes, Cycles)):
     """Saving at given prices: c + a' = (1 + r) a + w y, and the distribution that it leads to."""
 
     dynamic_outputs = (
@@ -39,7 +40,6 @@ class Household(Dynamic, parts=(*_PARTS, RandomWalkOrRatios, Methods, Changes)):
         path("w", "the wage in each period"),
         path("output", "mean earnings before tax in each period"),
         *finals("w", "output"),
-        *INEQUALITY,
         *DYNAMICS,
     )
     outputs = (RATE, WAGE, EARNINGS, *WEALTH, *HOUSEHOLDS, *DIAGNOSTICS, *ARRAYS, *dynamic_outputs)

@@ -4,7 +4,6 @@ import dataclasses
 import math
 from dataclasses import dataclass
 
-from solver.bewley.changes import Changes
 from solver.bewley.dynamic import Dynamic
 from solver.bewley.path_outputs import DYNAMICS, INEQUALITY, finals, path
 from solver.bewley.stationary import active_parts
@@ -17,6 +16,8 @@ from solver.outputs import ARRAYS, DIAGNOSTICS, EARNINGS, HOUSEHOLDS, PARETO, RA
 from solver.part import is_built_in
 from solver.parts.ages import Ages
 from solver.parts.bonds import BondCredit, Bonds
+from solver.parts.changes import Changes
+from solver.parts.cycles import Cycles
 from solver.parts.estates import Estates
 from solver.parts.government import Government
 from solver.parts.hours import Hours
@@ -40,16 +41,15 @@ _UNDEFINED = {dataclasses.replace(moment, undefined=_NO_WEALTH): moment for mome
 
 
 @dataclass(frozen=True, kw_only=True)
-class Huggett(Dynamic, parts=(*_PEOPLE, *_BUDGET, Methods, Bracket, Changes)):
+class Huggett(Dynamic, parts=(*_PEOPLE, *_BUDGET, Methods, Bracket, Changes, Cycles)):
     """Households lend to each other: c + q a' = a + y, with bonds in zero net supply."""
 
-    rate_agreed_ahead = True  # either bond repays at the rate agreed when it was sold, so news leaves old debts alone
+    _rate_agreed_ahead = True  # either bond repays at the rate agreed when it was sold, so news leaves old debts alone
     dynamic_outputs = (
         path("q", "the price in each period of a bond that pays 1 in the next"),
         path("r", "the interest rate agreed in each period and paid in the next, 1/q - 1"),
         path("output", "mean income in each period"),
         *finals("q", "output"),
-        *INEQUALITY,
         *DYNAMICS,
     )
     outputs = (
@@ -68,14 +68,14 @@ class Huggett(Dynamic, parts=(*_PEOPLE, *_BUDGET, Methods, Bracket, Changes)):
         reports = super()._applicable()
         if _has_bonds(self):
             return tuple(_UNDEFINED.get(out, out) for out in reports)  # type: ignore[arg-type]
-        return reports if self.changes_bonds else tuple(out for out in reports if out not in INEQUALITY)
+        return reports if self._changes_bonds else tuple(out for out in reports if out not in INEQUALITY)
 
     @property
-    def changes_bonds(self) -> bool:
-        return bool({"bond_supply", "debt_output"} & {*self.reform, self.shock_variable})
+    def _changes_bonds(self) -> bool:
+        return bool({"bond_supply", "debt_output"} & {*self._schedule.reform, self.shock_variable})
 
     def _kind_of_path(self) -> tuple[bool, ...]:
-        return (*super()._kind_of_path(), self.changes_bonds)
+        return (*super()._kind_of_path(), self.changes and self._changes_bonds)
 
     def solve(self, start: Solution | None) -> Solution:
         try:

@@ -5,7 +5,7 @@ from typing import Literal
 from solver.contract import Moment
 from solver.errors import InvalidParameter
 from solver.parameters import parameter
-from solver.part import Accounts, Aggregates, Part
+from solver.part import Accounts, Aggregates, Part, issued_by
 from solver.parts.credit import Credit, owed
 from solver.parts.hours import chooses_hours
 
@@ -41,7 +41,7 @@ class Bonds(Part):
         v.bond_tax = self._tax(v)
 
     def _tax(self, v: Aggregates) -> float:
-        return (1 + v.r) * self.previous.bonds(v.previous) - (1 + self.population_growth) * self.bonds(v)
+        return (1 + v.r) * issued_by([self.previous], v.previous) - (1 + self.population_growth) * issued_by([self], v)
 
 
 class BondCredit(Credit):

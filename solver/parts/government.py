@@ -9,7 +9,7 @@ import numpy as np
 from solver.contract import Array, Moment
 from solver.households.population import Population
 from solver.parameters import parameter
-from solver.part import Accounts, Aggregates, Part, Unknown
+from solver.part import Accounts, Aggregates, Part, Unknown, issued_by
 
 # How far each instrument is moved in search of a balance. Purchases just take what is left.
 _RANGES = {
@@ -81,7 +81,7 @@ class Government(Part):
         return self.debt_output * v.output
 
     def equations(self, v: Aggregates) -> None:
-        v.debt = self.bonds(v)
+        v.debt = issued_by([self], v)
         borrowed = (1 + self.population_growth) * v.debt - (1 + v.r) * v.previous.debt
         v.budget_gap = (v.revenue + borrowed) / v.output - self.transfer_output - self.spending_output
         if self.balance == "spending_output":

@@ -1,0 +1,83 @@
+"""An economy under recurring shocks, to first order (Auclert, Bardóczy, Rognlie and Straub 2021, section 5).
+
+`responses` are (period, series, shock): each series is their sum over all past innovations, which are standard normal.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from solver.dynamics.graph import Graph
+from solver.dynamics.transition import LONGEST_HORIZON
+from solver.errors import InvalidParameter, NotConverged
+from solver.kernels.jit import Matrix, Vector
+
+MOST_OBSERVATIONS = 5000  # their covariance is one dense matrix
+_SHORTEST_HORIZON = 100
+_LEFT_OVER = 1e-4  # the share of a series' variance that the last tenth of the periods may have
+
+
+def impulse_responses(graph: Graph, shocks: Mapping[str, float], series: Sequence[str], horizon: int) -> Matrix:
+    """To a unit innovation in each of the AR(1)s `shocks`, given with their persistence, until they have died out."""
+    horizon = max(horizon, _SHORTEST_HORIZON)
+    while True:
+        paths = {name: rho ** np.arange(horizon) for name, rho in shocks.items()}
+        if max(abs(path[-1]) for path in paths.values()) ** 2 <= _LEFT_OVER:
+            found = np.stack([graph.responses({name: path}, series) for name, path in paths.items()], axis=-1)
+            squares = found**2
+            if (squares[-horizon // 10 :].sum(axis=0) <= _LEFT_OVER * squares.sum(axis=0) + 1e-16).all():
+                return found
+        if horizon >= LONGEST_HORIZON:
+            raise NotConverged(
+                f"The responses to the cycles' shocks last beyond {LONGEST_HORIZON:,} periods, the longest horizon. "
+                "Lower their rho."
+            )
+        horizon = min(2 * horizon, LONGEST_HORIZON)
+
+
+def first_periods(responses: Matrix, count: int) -> Matrix:
+    return np.concatenate([responses, np.zeros((max(count - len(responses), 0), *responses.shape[1:]))])[:count]
+
+
+def autocovariances(responses: Matrix, lags: int) -> Matrix:
+    """(lag, series, later series), from lag 0."""
+    size = len(responses) + lags
+    waves = np.fft.rfft(responses, size, axis=0)
+    return np.fft.irfft(np.einsum("wiz,wjz->wij", waves.conj(), waves), size, axis=0)[:lags]
+
+
+def simulated(responses: Matrix, periods: int, seed: int) -> Matrix:
+    """(period, series), from the stationary distribution on."""
+    memory, _, shocks = responses.shape
+    size = periods + memory - 1
+    innovations = np.random.default_rng(seed).standard_normal((size, shocks))
+    waves = np.einsum("wiz,wz->wi", np.fft.rfft(responses, size, axis=0), np.fft.rfft(innovations, axis=0))
+    return np.fft.irfft(waves, size, axis=0)[memory - 1 :]
+
+
+def log_likelihood(responses: Matrix, data: Matrix, noise: Vector) -> float:
+    """-(log det V + y' V^-1 y)/2, where y is all of `data`, (period, series), and V its covariance with `noise`."""
+    from scipy import linalg  # slow to import
+
+    periods, count = data.shape
+    by_lag = autocovariances(responses, periods)
+    both_ways = np.concatenate([by_lag[:0:-1].transpose(0, 2, 1), by_lag])
+    time = np.arange(periods)
+    covariance = both_ways[time - time[:, None] + periods - 1].transpose(0, 2, 1, 3).reshape(data.size, data.size)
+    covariance[np.diag_indices(data.size)] += np.tile(noise**2, periods)
+    try:
+        factor = linalg.cholesky(covariance, lower=True, check_finite=False)
+    except linalg.LinAlgError:
+        factor = np.zeros((1, 1))
+    moving = int(np.any(responses, axis=(0, 1)).sum())
+    if moving + np.count_nonzero(noise) < count or not np.diag(factor).min() > 1e-7 * math.sqrt(
+        covariance.diagonal().min()
+    ):
+        raise InvalidParameter(
+            "cycles_noise",
+            f"leaves some combination of the {count} series with no variance, so the data have no likelihood. "
+            "Give as many shocks and noises above 0 as there are series, and no series that the others determine.",
+        )
+    scaled = linalg.solve_triangular(factor, data.ravel(), lower=True, check_finite=False)
+    return -float(np.log(np.diag(factor)).sum() + scaled @ scaled / 2)

@@ -1,0 +1,155 @@
+"""The `[cycles]` table: recurring AR(1) shocks, the second moments that they cause, and the likelihood of data."""
+
+import dataclasses
+import functools
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+
+from solver.contract import Array, LazyArrays, Moment, Solution
+from solver.dynamics import time_series
+from solver.dynamics.graph import Graph
+from solver.errors import InvalidParameter
+from solver.kernels.jit import Matrix
+from solver.parameters import parameter
+from solver.part import Part
+
+_LOG = "log_"
+_SHOCKS = "the variables that follow AR(1)s; log_tfp moves tfp by shares of its steady value"
+_SERIES = "the variables to report on; log_output is output's distance from its steady value, as a share of that"
+
+
+class Cycles(Part):
+    """Every response is to first order, so each series is a moving average of the innovations."""
+
+    cycles_shocks: tuple[str, ...] | None = parameter(_SHOCKS, default=None, table="cycles")
+    cycles_rho: tuple[float, ...] | None = parameter(
+        "the persistence of each", default=None, gt=-1, lt=1, table="cycles"
+    )
+    cycles_sd: tuple[float, ...] | None = parameter(
+        "the s.d. of each one's innovations, which are normal and independent", default=None, ge=0, table="cycles"
+    )
+    cycles_series: tuple[str, ...] | None = parameter(_SERIES, default=None, table="cycles")
+    cycles_data: tuple[tuple[float, ...], ...] | None = parameter(
+        "observations of the series, a row for each period, as distances from their steady values",
+        default=None,
+        table="cycles",
+    )
+    cycles_noise: tuple[float, ...] | None = parameter(
+        "with data: the s.d. of the error with which each series is observed", default=None, ge=0, table="cycles"
+    )
+    cycles_lags: int = parameter("the longest lag of the autocovariances", default=20, ge=1, le=1000, table="cycles")
+    cycles_periods: int = parameter("the length of the simulated series", default=200, ge=1, le=10**6, table="cycles")
+    cycles_seed: int = parameter("the seed of their innovations", default=0, ge=0, table="cycles")
+
+    def check(self) -> None:
+        self.together("cycles_shocks", "cycles_rho", "cycles_sd", "cycles_series")
+        if self.cycles_shocks is None or self.cycles_series is None:
+            self.unused(*Cycles.parameters(), why="there are no cycles. Give their shocks, rho, sd and series")
+            return
+        for name, names in (("cycles_shocks", self.cycles_shocks), ("cycles_series", self.cycles_series)):
+            if not names or len(set(self.variables(names))) < len(names):
+                raise InvalidParameter(name, "must name one variable or more, each once.")
+        counts = {"rho": self.cycles_shocks, "sd": self.cycles_shocks, "noise": self.cycles_series}
+        for key, names in counts.items():
+            if (values := getattr(self, f"cycles_{key}")) is not None and len(values) != len(names):
+                raise InvalidParameter(
+                    f"cycles_{key}", f"has {len(values)} values. Give one for each of {', '.join(names)}."
+                )
+        if self.cycles_data is None:
+            self.unused("cycles_noise", why="there are no data. Remove it, or give data")
+        elif not self.cycles_data or any(len(row) != len(self.cycles_series) for row in self.cycles_data):
+            problem = f"must have a row for each period, and a column for each of {', '.join(self.cycles_series)}."
+            raise InvalidParameter("cycles_data", problem)
+        elif (size := np.size(self.cycles_data)) > time_series.MOST_OBSERVATIONS:
+            problem = (
+                f"has {size:,} numbers, but the likelihood of more than {time_series.MOST_OBSERVATIONS:,} is too slow."
+            )
+            raise InvalidParameter("cycles_data", problem)
+
+    def notes(self) -> list[str]:
+        data, names = np.array(self.cycles_data or [[]]), self.cycles_series or ()
+        off = [name for name, x in zip(names, data.T, strict=False) if x.size > 9 and abs(x.mean()) > 2 * x.std()]
+        return [
+            f"The data of {name} lie far from 0. They must be distances from a steady value or a trend." for name in off
+        ]
+
+    def variables(self, names: Sequence[str]) -> list[str]:
+        """The graph's names for these."""
+        return [name.removeprefix(_LOG) for name in names]
+
+    def sizes(self) -> dict[str, int]:
+        if self.cycles_shocks is None or self.cycles_series is None:
+            return {}
+        series = dict.fromkeys(("series", "later_series"), len(self.cycles_series))
+        return series | {"shock": len(self.cycles_shocks), "lag": self.cycles_lags + 1, "period": self.cycles_periods}
+
+    def statistics_reported(self) -> tuple[Moment | Array, ...]:
+        """Their names depend on the series."""
+        series, shocks = self.cycles_series or (), self.cycles_shocks or ()
+        likelihood = Moment("log_likelihood", "that of the data, less the constant in 2 pi")
+        return (
+            *(Moment(f"sd_{name}", f"the s.d. of {name} over the cycles") for name in series),
+            *(Moment(f"autocorrelation_{name}", f"that of {name}, at one period") for name in series),
+            *(Moment(f"correlation_{x}_{y}", f"that of {x} and {y}") for x, y in itertools.combinations(series, 2)),
+            *(Moment(f"share_{x}_{z}", f"the share of the variance of {x} due to {z}") for x in series for z in shocks),
+            *([likelihood] if self.cycles_data else []),
+            Array(
+                "autocovariance", "of each series with each so many periods later", ("lag", "series", "later_series")
+            ),
+            Array(
+                "impulse_response", "to an innovation of one s.d., so many periods later", ("lag", "series", "shock")
+            ),
+            Array("simulated", "each series, under seeded innovations", ("period", "series")),
+        )
+
+    def added_to(self, solution: Solution, graphs: Sequence[Graph]) -> Solution:
+        """`graphs` are the economy on a grid and on a finer one. Their gap is the error."""
+        rough, responses = (self._responses(graph) for graph in graphs)
+        coarse, moments = self._moments(rough), self._moments(responses)
+        lags, arrays = self.cycles_lags + 1, solution.arrays
+        makers = {name: functools.partial(arrays.__getitem__, name) for name in arrays} | {
+            "autocovariance": functools.partial(time_series.autocovariances, responses, lags),
+            "impulse_response": functools.partial(time_series.first_periods, responses, lags),
+            "simulated": functools.partial(time_series.simulated, responses, self.cycles_periods, self.cycles_seed),
+        }
+        errors = {name: abs(value - coarse[name]) for name, value in moments.items()}
+        return dataclasses.replace(
+            solution,
+            moments={**solution.moments, **moments},
+            arrays=LazyArrays(makers),
+            errors={**solution.errors, **errors},
+        )
+
+    def _responses(self, graph: Graph) -> Matrix:
+        """(period, series, shock)."""
+        assert self.cycles_shocks and self.cycles_series and self.cycles_rho and self.cycles_sd
+        units = {}
+        for key, names, known in (
+            ("shocks", self.cycles_shocks, graph.exogenous),
+            ("series", self.cycles_series, graph.steady),
+        ):
+            for name, variable in zip(names, self.variables(names), strict=True):
+                if variable not in known:
+                    raise InvalidParameter(f"cycles_{key}", f"has {name}, but it must be among {', '.join(known)}.")
+                units[name] = graph.steady[variable] if name.startswith(_LOG) else 1.0
+                if not units[name] > 1e-8:
+                    raise InvalidParameter(
+                        f"cycles_{key}", f"has {name}, but {variable} is not above 0. Write {variable}."
+                    )
+        shocks = dict(zip(self.variables(self.cycles_shocks), self.cycles_rho, strict=True))
+        found = time_series.impulse_responses(graph, shocks, self.variables(self.cycles_series), self.horizon)
+        sizes = [sd * units[name] for name, sd in zip(self.cycles_shocks, self.cycles_sd, strict=True)]
+        return found * np.outer([1 / units[name] for name in self.cycles_series], sizes)
+
+    def _moments(self, responses: Matrix) -> dict[str, float]:
+        (now, later), by_shock = time_series.autocovariances(responses, 2), (responses**2).sum(axis=0)
+        sd = np.sqrt(np.diag(now))
+        with np.errstate(all="ignore"):  # a series that never moves has no correlations
+            values = [*sd, *np.diag(later) / sd**2, *(now / np.outer(sd, sd))[np.triu_indices(sd.size, 1)]]
+            values += [*(by_shock / sd[:, None] ** 2).ravel()]
+        if self.cycles_data:
+            noise = np.array(self.cycles_noise or np.zeros(sd.size))
+            values.append(time_series.log_likelihood(responses, np.array(self.cycles_data), noise))
+        return {output.name: float(value) for output, value in zip(self.statistics_reported(), values, strict=False)}
