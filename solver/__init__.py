@@ -28,6 +28,8 @@ from solver.models.matching import Matching
 from solver.models.money import Money
 from solver.models.portfolio import Portfolio
 from solver.models.static_portfolio import StaticPortfolio
+from solver.models.two_asset_hank import TwoAssetHank
+from solver.models.two_asset_household import TwoAssetHousehold
 from solver.own import chain_notes, solve
 from solver.parameters import parameter, setting
 from solver.part import Accounts, Aggregates, Part, Unknown
@@ -60,6 +62,8 @@ __all__ = [
     "Portfolio",
     "Solution",
     "StaticPortfolio",
+    "TwoAssetHank",
+    "TwoAssetHousehold",
     "Unknown",
     "asset_curves",
     "chain_notes",

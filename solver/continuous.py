@@ -7,14 +7,10 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol, TypeGuard
 
 from solver.contract import Model, Solution
-from solver.equilibrium.doubling import Attempt, first_accurate
+from solver.equilibrium.doubling import Attempt, first_accurate, slow_errors
 from solver.errors import BewleyError, InvalidParameter, NotConverged
 from solver.income import AUTO, FEWEST_CHAIN_REFINEMENTS, MOST_CHAIN_REFINEMENTS
 
-# A kink leaves an error that falls with the square of the spacing, and may change sign with the place of the nodes.
-# Each chain is at least 1.18 times finer than the last, so one that keeps its sign is up to 2.5 times the last
-# change, and 1.07 times the last two together. Three chains seldom agree by chance.
-_OF_LAST_CHANGE, _OF_BOTH_CHANGES = 3.0, 1.2
 _SAME_LIMIT = 1e-3  # relative
 _FOR_A_NOTE = 1  # refinements: enough for three digits
 _NAMED_FIRST, _MOST_NAMED = ("r", "wealth_gini", "top1_share"), 3  # of the moments that a fixed chain moves
@@ -89,18 +85,11 @@ def _attempts(model: Any, starts: Mapping[int, Solution], solve: Solve) -> Itera
         if len(solved) >= 3:
             moments, grid = solved[-1].moments, solved[-1].errors
             allowed = {name: max(most, grid[name]) for name, most in model.allowed_errors(moments).items()}
+            errors = {
+                name: x for name, x in slow_errors(*(each.moments for each in solved[-3:])).items() if name in grid
+            }
             where = f"chain, after {refinements} refinements"
-            yield Attempt(solved, dict(moments), _chain_errors(*solved[-3:]), allowed, where)
-
-
-def _chain_errors(coarse: Solution, middle: Solution, fine: Solution) -> dict[str, float]:
-    errors = {}
-    for name in fine.errors.keys() & fine.moments.keys():
-        value = fine.moments[name]
-        last, both = abs(value - middle.moments[name]), abs(value - coarse.moments[name])
-        unsure = math.isfinite(value) and math.isnan(last + both)  # a coarser chain gave it no value
-        errors[name] = math.inf if unsure else max(_OF_LAST_CHANGE * last, _OF_BOTH_CHANGES * both)
-    return errors
+            yield Attempt(solved, dict(moments), errors, allowed, where)
 
 
 def _check_limit(solved: list[Solution]) -> None:

@@ -97,7 +97,7 @@ def check_inherited(model: Model) -> None:
                 )
     if (
         isinstance(model, Dynamic)
-        and (model.changes or model._cycles.cycles_shocks)
+        and (model._changes or model._cycles.cycles_shocks)
         and (changed := left_out_of_paths(kind))
     ):
         raise InvalidParameter(model._schedule.first_key, f"is given, but {why_no_path(kind, changed[0])}")

@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from solver.bewley.overrides import replaced, why_no_path
 from solver.bewley.schedule import Schedule
 from solver.bewley.stationary import active_parts
 from solver.composition import part_of
 from solver.dynamics.blocks import Values
+from solver.dynamics.demography import check_reachable
 from solver.dynamics.ends import at_rest, grids
 from solver.dynamics.graph import Graph
 from solver.dynamics.households import HouseholdBlock
@@ -27,8 +29,9 @@ from solver.errors import InvalidParameter
 from solver.kernels.jit import Vector
 from solver.parts.benefits import Benefits
 from solver.parts.government import Government
+from solver.parts.returns import ReturnsInMarket
 
-STAGE = "stage"  # the number of the reform's values that hold in a period; -1 for the old ones
+STAGE = "_stage"  # the number of the reform's values that hold in a period; -1 for the old ones
 _REMEMBERED = 10_000  # economies
 
 
@@ -37,6 +40,8 @@ class Course:
 
     A grid is named by its `halvings` and its `room`, as for `solver.dynamics.ends.grids`.
     """
+
+    for_users = False  # then its graphs also have a transfer, and Huggett's a wage, for them to move
 
     def __init__(
         self, schedule: Schedule, ends: Sequence[Equilibrium], stages: Sequence[dict[str, Any]], inputs: Iterable[str]
@@ -48,15 +53,19 @@ class Course:
         self._kinds = self._parts_in_any(every)
         self.economies = [self._economy(values) for values in every]  # the old one is first
         self._unknowns = tuple({u.name: u for each in self.economies for u in each.unknowns}.values())
+        if schedule.how.start_distribution and ReturnsInMarket in self._kinds:  # wealth may go with this period's luck
+            self._unknowns = tuple(
+                {u.name: u for u in (part_of(self.before, ReturnsInMarket).offset, *self._unknowns)}.values()
+            )
         if self._kinds:
             r = ends[0].steady.r
             jumps = (Terms(each, r, each.guess).jump_at_zero for each in self.economies if r > each.lowest_rate)
             self._shared = {"also_unknown": self._unknowns, "kinked": any(map(np.any, jumps))}
         self.instrument = self._constant_instrument() if schedule.constant_tax else None
         # Each is needed at both ends of a path, on two grids.
-        self._rest, self._timeline, self._graph, self._block = map(
-            functools.lru_cache(maxsize=4), (self._new_rest, self._new_timeline, self._new_graph, self._new_block)
-        )
+        remembered = functools.lru_cache(maxsize=4)
+        self._rest, self._timeline = remembered(self._new_rest), remembered(self._new_timeline)
+        self._graph, self._block = remembered(self._new_graph), remembered(self._new_block)
 
     def start(self, halvings: int, room: float) -> Graph:
         return self.graph(False, halvings, room)
@@ -94,39 +103,50 @@ class Course:
             return self.own_market(self.schedule.model, self._block(after, level))
         targets = {u.name: u.target for u in self._unknowns if u.name != self.instrument and not u.calibrated}
         targets |= {DEBT_DUE: "budget_gap"} if self.instrument else {}
-        return economy_graph(self._timeline(after, level, debt), targets)
+        timeline = self._timeline(after, level, debt)
+        if self.for_users:
+            wage = {"w": timeline.rest.terms.budget.wage} if self.before._rate_agreed_ahead else {}
+            timeline = dataclasses.replace(timeline, replaced=wage | self._transfer(timeline.rest))
+        return economy_graph(timeline, targets)
+
+    def _transfer(self, rest: SteadyState) -> dict[str, float]:
+        """An input for users' own blocks, unless their parts have the name."""
+        taken = "transfer" in self.inputs or (rest.terms.parts and hasattr(rest.aggregates, "transfer"))
+        return {} if taken else {"transfer": 0.0}
 
     def _new_block(self, after: bool, level: tuple[int, float]) -> HouseholdBlock:
         timeline = self._timeline(after, level, None)
         rest, stage, terms = timeline.rest, timeline.parameters.get(STAGE, -1), timeline.rest.terms
         limit = max(rest.layout.limits.tolist()) * terms.unit if math.isinf(terms.budget.limit) else terms.budget.limit
-        prices = {"r": rest.r, "w": terms.budget.wage, "transfer": 0.0, "limit": limit}
         taxed = {"tax_rate": rest.aggregates.tax_rate} if Benefits in self._kinds else {}
         alone = dataclasses.replace(
             timeline,
-            economy_at=functools.partial(timeline.economy_at, stage=stage),
+            economy_at=functools.partial(timeline.economy_at, **{STAGE: stage}),
             parameters={name: timeline.parameters[name] for name in self.inputs},
-            given={**prices, **timeline.given, **taxed},
+            given={"r": rest.r, **timeline.given, **taxed},
+            replaced={"w": terms.budget.wage, **self._transfer(rest), "limit": limit},
         )
         return HouseholdBlock.of(alone, alone=True)
 
     def _new_timeline(self, after: bool, level: tuple[int, float], debt: float | None) -> Timeline:
         rest, stage = self._rest_at(after, level, debt), len(self.stages) - 2 if after else -1
-        given = ({"r": rest.r} if rest.economy.fixed_rate is None else {}) | rest.terms.values | {"transfer": 0.0}
-        old = new = {unknown.name: given.pop(unknown.name) for unknown in self._unknowns if unknown.calibrated}
+        given = ({"r": rest.r} if rest.economy.fixed_rate is None else {}) | rest.terms.values
+        old: dict[str, Any] = {each.name: given.pop(each.name) for each in self._unknowns if each.calibrated}
+        new = old
         values = {name: getattr(self.before, name) for name in self.inputs} | old | self.stages[stage]
         parameters = {name: float(values[name]) for name in self.inputs}
         if tax := self.instrument:  # it is then a parameter, and the debt balances the budget
             given.pop(tax, None)
             given[DEBT_DUE] = part_of(self.before, Government).debt_output if debt is None else debt
             ends, by_debt = (self._rest_at(False, level, None), rest), {"balance": "debt_output", "debt_output": 0.0}
-            old, new = (old | by_debt | {tax: getattr(end.aggregates, tax)} for end in ends)  # type: ignore[operator]
+            old, new = (old | by_debt | {tax: getattr(end.aggregates, tax)} for end in ends)
         return Timeline(
             rest=rest,
             start=Start(rest) if after else self._start(rest),
             economy_at=self._economies_with(old, new),
             parameters=parameters | ({STAGE: stage} if len(self.stages) > 1 else {}),
             given=given,
+            replaced={},
             rate_agreed_ahead=self.before._rate_agreed_ahead,
         )
 
@@ -134,7 +154,8 @@ class Course:
         """`old` and `new` are further values, before and from the end of the delay."""
 
         @functools.lru_cache(maxsize=_REMEMBERED)
-        def economy_at(stage: float = -1, **inputs: float) -> Economy:
+        def economy_at(**inputs: float) -> Economy:
+            stage = inputs.pop(STAGE, -1)
             return self._economy((new if stage >= self.schedule.delay else old) | self.stages[round(stage)] | inputs)
 
         return economy_at
@@ -143,7 +164,9 @@ class Course:
         assets, masses = self.schedule.how.start_assets, self.schedule.how.start_distribution
         if assets is None or masses is None:
             return Start(rest)
-        return given_start(rest, np.array(assets), np.array(masses), self.before._rate_agreed_ahead)
+        start = given_start(rest, np.array(assets), np.array(masses), self.before._rate_agreed_ahead)
+        check_reachable(start.shares[0], self.ends[1].economy.people, "start_distribution")
+        return start
 
     def _rest_at(self, after: bool, level: tuple[int, float], debt: float | None) -> SteadyState:
         moved = after and (self.ends[1] is not self.ends[0] or debt is not None)
@@ -160,7 +183,10 @@ class Course:
     def _parts_in_any(self, every: Iterable[dict[str, Any]]) -> tuple[type, ...]:
         """In the order in which they are called. Taxed benefits always need theirs, as unemployment may move."""
         kinds = {type(part) for values in every for part in active_parts(self.before._derived(values))}
-        kinds |= {Benefits} if Benefits in self.before._parts and self.before.benefit == "taxed" else set()
+        if Benefits in self.before._parts and self.before.benefit == "taxed" and Benefits not in kinds:
+            if own := replaced(type(self.before), ("job_chain", "income_chain", "tax_rate")):
+                raise InvalidParameter("benefit", f'is "taxed", but {why_no_path(type(self.before), own[0])}')
+            kinds.add(Benefits)
         return tuple(kind for kind in self.before._parts if kind in kinds)
 
     def _constant_instrument(self) -> str:

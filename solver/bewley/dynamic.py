@@ -18,6 +18,7 @@ from solver.composition import changed, part_of
 from solver.contract import Array, Moment, Solution, solve
 from solver.dynamics.blocks import listed
 from solver.dynamics.demography import check_reachable
+from solver.dynamics.determinacy import Explodes
 from solver.dynamics.effects import effects_on_households
 from solver.dynamics.graph import Graph
 from solver.dynamics.groups import QUINTILES
@@ -25,8 +26,9 @@ from solver.dynamics.households import CannotPay, HouseholdBlock
 from solver.dynamics.transition import Experiment, transition
 from solver.dynamics.welfare import same_tastes
 from solver.errors import BewleyError, InvalidParameter, NoEquilibrium, NotConverged
-from solver.part import Part
+from solver.part import Aggregates, Part
 from solver.parts.cycles import Cycles
+from solver.parts.government import Government
 from solver.parts.hours import Hours
 from solver.parts.mortality import Mortality
 
@@ -65,8 +67,12 @@ class Dynamic(Bewley):
         """Those that hold after the reform, by the parameter's name."""
         return self._schedule.new_values
 
-    @lazy
+    @property
     def changes(self) -> bool:
+        return self._changes
+
+    @lazy
+    def _changes(self) -> bool:
         schedule = self._schedule
         return bool(schedule.reform or schedule.variable or schedule.how.start_assets)
 
@@ -85,7 +91,9 @@ class Dynamic(Bewley):
     def graph(self, also: Sequence[str] = (), *, after_reform: bool = False) -> Graph:
         """This economy around its steady state. The parameters that it gives, and those in `also`, are exogenous."""
         names = [name for name in self._given_numbers() if not (self._has_own_market and name in _NOT_OF_HOUSEHOLDS)]
-        return self._course([*names, *listed(also)], after_reform).graph(after_reform, 0, _ROOM)
+        course = self._course([*names, *listed(also)], after_reform)
+        course.for_users = True
+        return course.graph(after_reform, 0, _ROOM)
 
     def check(self) -> None:
         super().check()
@@ -99,7 +107,7 @@ class Dynamic(Bewley):
         reported = super().reports()
         if self._cycles.cycles_shocks:
             reported = (*reported, *self._cycles.statistics_reported())
-        if not self.changes or not self._changes_tastes:
+        if not self._changes or not self._changes_tastes:
             return reported
         return tuple(
             dataclasses.replace(out, undefined=_OTHER_TASTES) if isinstance(out, Moment) and out in WELFARE else out
@@ -107,22 +115,28 @@ class Dynamic(Bewley):
         )
 
     def sizes(self) -> dict[str, int]:
-        paths = {"time": self.horizon, "quintile": QUINTILES} if self.changes else {}
+        paths = {"time": self._schedule.how.horizon, "quintile": QUINTILES} if self._changes else {}
         return super().sizes() | paths | self._cycles.sizes()
 
     def quick_twin(self) -> Bewley | None:
-        return self.at_rest_with().quick_twin() if self.changes or self._schedule.keys else super().quick_twin()
+        return (
+            self._schedule.at_rest_with({}).quick_twin()
+            if self._changes or self._schedule.keys
+            else super().quick_twin()
+        )
 
     def tile_size(self) -> int:
-        return 1 if self.changes else super().tile_size()
+        return 1 if self._changes else super().tile_size()
 
     def solve(self, start: Solution | None) -> Solution:
         if shocks := self._cycles.cycles_shocks:
-            same = changed(self.at_rest_with(), **{name: self.parameters()[name].default for name in self.market_only})
+            same = changed(
+                self._schedule.at_rest_with({}), **{name: self.parameters()[name].default for name in self.market_only}
+            )
             steady, course = _linearised(same, self._of_households(self._cycles.variables(shocks)))
             graphs = [self._graph_of(course, halvings) for halvings in (0, 1)]
-            return self._cycles.added_to(self._along_path(start) if self.changes else steady, graphs)
-        return self._along_path(start) if self.changes else super().solve(start)
+            return self._cycles.added_to(self._along_path(start) if self._changes else steady, graphs)
+        return self._along_path(start) if self._changes else super().solve(start)
 
     @property
     def _schedule(self) -> Schedule:
@@ -137,15 +151,22 @@ class Dynamic(Bewley):
     def _has_own_market(self) -> bool:
         return callable(getattr(type(self), "market", None))
 
-    def _kind_of_path(self) -> tuple[bool, ...]:
-        if not self.changes:
+    def _kind_of_path(self) -> tuple[object, ...]:
+        if not self._changes:
             return ()
-        return True, bool(self._schedule.reform), self._schedule.constant_tax
+        schedule = self._schedule
+        return (
+            True,
+            *schedule.reform,
+            *(x != 0 for x in schedule.new_values.values()),
+            schedule.variable,
+            schedule.constant_tax,
+        )
 
     def _applicable(self) -> tuple[Moment | Array, ...]:
         outputs = super()._applicable()
         dynamic = {output.name for output in self.outputs if output in self.dynamic_outputs}
-        if not self.changes:
+        if not self._changes:
             return tuple(output for output in outputs if output.name not in dynamic)
         lives, idle = part_of(self, Mortality), set(self._dated_moments) - {output.name for output in outputs}
         idle -= {"debt_output"} if self._schedule.constant_tax else set()
@@ -154,7 +175,8 @@ class Dynamic(Bewley):
             absent |= {name for name in dynamic if name.startswith("final_")}
         if not lives.lifespan:
             absent |= {name for name in dynamic if "_by_age" in name}
-        if not (lives.lifespan or lives.death_rate or lives.population_growth):
+        ends = (lives, part_of(self._schedule.at_rest_with(self._schedule.new_values), Mortality))
+        if not any(end.lifespan or end.death_rate or end.population_growth for end in ends):
             absent |= {"cev_by_cohort", "final_cev", "population_growth_path"}
         if not part_of(self, Hours).active():
             absent |= {"hours_path", "final_mean_hours"}
@@ -162,7 +184,7 @@ class Dynamic(Bewley):
 
     def _along_path(self, start: Solution | None) -> Solution:
         schedule, (initial, final) = self._schedule, self._steady_states(start)
-        limits = initial.moments["effective_borrowing_limit"], final.moments["effective_borrowing_limit"]
+        limits = _stated_limit(initial), _stated_limit(final)
         stages = schedule.stages(limits) if schedule.reform or schedule.constant_tax else []
         inputs = self._of_households([schedule.variable] if schedule.variable else [])
         course, ages = Course(schedule, (initial.state, final.state), stages, inputs), initial.state.economy.people.ages
@@ -174,20 +196,39 @@ class Dynamic(Bewley):
             end=course.end,
             exogenous=course.exogenous,
             effects=functools.partial(effects_on_households, settings, schedule.is_linear, welfare),
-            method="linear" if schedule.is_linear else "shooting" if self.reform_method == "shooting" else "nonlinear",
-            horizon=self.horizon,
+            method="linear"
+            if schedule.is_linear
+            else "shooting"
+            if schedule.how.reform_method == "shooting"
+            else "nonlinear",
+            horizon=self._schedule.how.horizon,
             lasts=schedule.lasts,
-            likely=self.horizon if ages == 1 else _LIVES * ages,
-            lead="output" if self._has_own_market else None,
+            likely=self._schedule.how.horizon if ages == 1 else _LIVES * ages,
+            leads=("consumption", "w") if self._has_own_market else (),
         )
         try:
             return report(schedule, initial, final, transition(experiment))
         except CannotPay as error:
             remedy = "Phase the reform in over more periods, with phase_in" if schedule.reform else "Shrink the shock"
             raise NoEquilibrium(f"{error} {remedy}, or start from a tighter borrowing_limit.") from None
+        except Explodes as error:
+            raise NoEquilibrium(f"{error} {self._remedy_for_explosion()}".strip()) from None
+        except AttributeError as error:
+            if not isinstance(error.obj, Aggregates):
+                raise
+            raise InvalidParameter(
+                "parts",
+                f"read {error.name}, which a path does not have there. Before equations(), v.previous has only "
+                "prices and unknowns: make it an unknown.",
+            ) from None
+
+    def _remedy_for_explosion(self) -> str:
+        if (government := part_of(self, Government)).balance == "debt_output":
+            return "At given taxes debt feeds on its interest: name a tax as balance."
+        return 'A balanced budget can feed on itself: try budget = "constant".' if government.debt_output else ""
 
     def _steady_states(self, start: Solution | None) -> tuple[Solution, Solution]:
-        before, after = self.at_rest_with(), self.at_rest_with(**self.new_values)
+        before, after = self._schedule.at_rest_with({}), self._schedule.at_rest_with(self._schedule.new_values)
         initial = solve(before, start)
         if after != before and (self._has_own_market or any(u.calibrated for u in initial.state.economy.unknowns)):
             problem = f"is given, but {type(self).__name__} is calibrated or has its own market. Give a [shock]."
@@ -201,6 +242,9 @@ class Dynamic(Bewley):
 
     def _check_course(self, course: Course) -> None:
         old, *others = (economy.people for economy in course.economies)
+        if any(new.shape != old.shape for new in others):
+            problem = "changes the number of ages or states, but those of period 0 must stay."
+            raise InvalidParameter(course.schedule.first_key, problem)
         if old.income_growth is not None and any(
             new.preferences.aversion != old.preferences.aversion for new in others
         ):
@@ -213,11 +257,11 @@ class Dynamic(Bewley):
 
     @lazy
     def _changes_tastes(self) -> bool:
-        schedule, before = self._schedule, self.at_rest_with()
+        schedule, before = self._schedule, self._schedule.at_rest_with({})
         shocked = self._of_households([schedule.variable] if schedule.variable else [])
-        steps = [schedule.nudged(name) for name in shocked] or schedule.extremes()
+        steps: list[dict[str, Any]] = [schedule.nudged(name) for name in shocked] or schedule.extremes()
         try:
-            old, *others = (before._derived(values).stationary_economy() for values in ({}, *steps))
+            old, *others = (before._derived(values).stationary_economy() for values in [dict[str, Any](), *steps])
             return not all(same_tastes(old, new) for new in others)
         except BewleyError:  # `solve` says why
             return False
@@ -229,7 +273,7 @@ class Dynamic(Bewley):
 
     def _given_numbers(self) -> list[str]:
         """The parameters that are numbers and not at their defaults, and can move without bringing in another part."""
-        schedule, before, declared = self._schedule, self.at_rest_with(), self.parameters()
+        schedule, before, declared = self._schedule, self._schedule.at_rest_with({}), self.parameters()
         numbers = [name for name in self._shockable if name in declared and isinstance(getattr(self, name), float)]
         given = [name for name in numbers if getattr(self, name) != declared[name].default or name in _ALWAYS_INPUTS]
         names = self._of_households([*given, *self.market_shocks])
@@ -252,13 +296,20 @@ class Dynamic(Bewley):
         if schedule.constant_tax:
             raise InvalidParameter("reform_budget", 'is "constant", so its steady state is known only with its path.')
         ends = [end.state for end in ((steady, steady) if steady else self._steady_states(None))]
-        return Course(schedule, ends, [self.new_values] * bool(schedule.reform), dict.fromkeys(inputs))
+        return Course(schedule, ends, [self._schedule.new_values] * bool(schedule.reform), dict.fromkeys(inputs))
 
     def _graph_of(self, course: Course, halvings: int) -> Graph:
         """At this model's own `market_only` parameters."""
         if self._has_own_market:
             return course.own_market(self, course.household_block(False, halvings, _ROOM))
         return course.graph(False, halvings, _ROOM)
+
+
+def _stated_limit(steady: Solution) -> float:
+    """From or to which a limit is phased: the one that holds, unless a user's part may have changed it."""
+    stated = steady.model.borrowing_limit  # type: ignore[attr-defined]
+    own = steady.state.economy.has_own_budget and not isinstance(stated, str)
+    return stated if own else steady.moments["effective_borrowing_limit"]
 
 
 @functools.lru_cache(maxsize=1)

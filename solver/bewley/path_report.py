@@ -11,7 +11,9 @@ from solver.contract import Array, LazyArrays, Solution
 from solver.dynamics.effects import INDIFFERENT, Gains, households_of
 from solver.dynamics.groups import Groups
 from solver.dynamics.households import HouseholdBlock
+from solver.dynamics.markets import HELD, PRICED
 from solver.dynamics.outcomes import heads_at_start
+from solver.dynamics.passes import GROWTH
 from solver.dynamics.timeline import DEBT_DUE
 from solver.dynamics.transition import Transition
 from solver.dynamics.welfare import share_above_zero
@@ -20,6 +22,8 @@ from solver.equilibrium.moments import moments
 from solver.kernels.interpolation import interpolate_rows
 from solver.kernels.jit import Matrix
 from solver.parts.government import Government
+
+_PRICED = (("r", 0), ("capital", 1))  # with the periods from when each is reported to when it is used
 
 
 def report(schedule: Schedule, initial: Solution, final: Solution, found: Transition[Gains]) -> Solution:
@@ -36,12 +40,18 @@ def report(schedule: Schedule, initial: Solution, final: Solution, found: Transi
         "cev_mean": math.nan if found.effects.unreliable else gains.moments["cev_mean"],
         "cev_mean_error": gains.errors["cev_mean"],
     }
-    values |= found.diagnostics(model.horizon)
+    values |= found.diagnostics(schedule.how.horizon)
     if DEBT_DUE in path.series:
         values["final_debt_output"] = path.series[DEBT_DUE].final
     errors = {**initial.errors, **{f"final_{name}": error for name, error in final.errors.items()}, **gains.errors}
     declared = {output.name: output for output in model.reports()}
     made = _paths(found, values) | _gains(found, first)
+    if model.holds_in_every_period and not model._has_own_market:
+        made |= {
+            f"{name}_path": made[f"{PRICED}{name}_path"][lead:]
+            for name, lead in _PRICED
+            if f"{PRICED}{name}_path" in made
+        }
     if schedule.constant_tax:
         tax = part_of(model, Government).balance
         made[f"{tax}_path"] = np.append(np.full(schedule.delay, old[tax]), new[tax])
@@ -74,8 +84,7 @@ def _paths(found: Transition[Gains], values: dict[str, float]) -> dict[str, Matr
     paths = {name: np.full(1, value) for name, value in values.items() if value == 0}
     paths |= {name: np.full(1, value) for name, value in households_of(found.path.end).rest.terms.values.items()}
     paths |= {name: path.over(0, path.size + 1) for name, path in series.items()}
-    paths |= {"assets": paths["bonds"]} if "q" in paths and "bonds" in paths else {}
-    paths |= {"population_growth": paths["growth"]} if "growth" in paths else {}
+    paths |= {name: paths[ours] for name, ours in (("assets", HELD), ("population_growth", GROWTH)) if ours in paths}
     paths |= found.effects.found.outcomes.paths
     return {f"{name}_path": path for name, path in paths.items()}
 

@@ -1,4 +1,4 @@
-"""What a model's `[reform]`, `[shock]` and `[start]` say: whether they make sense, and the parameters in each period."""
+"""What a model's `[reform]`, `[shock]` and `[start]` say: whether that makes sense, and each period's parameters."""
 
 import math
 import operator
@@ -25,7 +25,13 @@ class Schedule:
     def __init__(self, model: Bewley) -> None:
         kind: type = type(model)
         names, read = _twins(kind)
-        values, self.model, self.variable = read(vars(model)), model, model.shock_variable
+        values, self.model = read(vars(model)), model
+        self.variable: Any = None
+        if (
+            model.shock_variable is not None
+            and getattr(model.parameters().get("shock_variable"), "table", "") == "shock"
+        ):
+            self.variable = model.shock_variable
         self.how, self.keys = part_of(model, Changes), _keys(given_names(model))
         self.reform: dict[str, Any] = {}  # the new values as they were given, by the parameter's name
         if values.count(None) < len(values):
@@ -71,7 +77,9 @@ class Schedule:
     def at_rest_with(self, values: dict[str, Any]) -> Any:
         """The stationary model at these values."""
         declared, twins = self.model.parameters(), [PREFIX + name for name in self.reform]
-        cleared = {name: declared[name].default for name in (*self.keys, *twins, "shock_variable")}
+        cleared = {
+            name: declared[name].default for name in (*self.keys, *twins, *["shock_variable"] * bool(self.variable))
+        }
         return changed(self.model, **cleared | values)
 
     def extremes(self) -> list[dict[str, Any]]:
@@ -136,7 +144,7 @@ class Schedule:
             return new
         first, last = map(np.array, limits if name == "borrowing_limit" else (old, new))
         between = first + done * (last - first)
-        return round(float(between)) if isinstance(new, int) else between.tolist()
+        return math.floor(between + 0.5) if isinstance(new, int) else between.tolist()
 
     def _check_reform(self, first: str) -> None:
         if not self.reform:
@@ -160,6 +168,12 @@ class Schedule:
             raise InvalidParameter(twin, f"is given, but {name} is no parameter of {type(self.model).__name__}.")
         if (old := getattr(self.model, name)) is None:
             raise InvalidParameter(twin, f"changes {name}, which has no value yet. Give it one first.")
+        if phased and len(self.paths) == len(self.reform):
+            raise InvalidParameter(
+                "reform_phase_in", f"is given, but the list for {name} is its whole path. Remove it."
+            )
+        if phased and name != "borrowing_limit" and old != new and any(isinstance(x, str) for x in (old, new)):
+            raise InvalidParameter("reform_phase_in", f"is given, but there are no steps from {old} to {new}.")
         if not isinstance(old, tuple):
             if isinstance(new, tuple) and not 0 < len(new) <= LATEST:
                 raise InvalidParameter(twin, f"has {len(new)} periods, but a path must have from 1 to {LATEST}.")

@@ -112,7 +112,7 @@ class Bewley(Composed):
             _REPORTS[key] = Outputs(self._applicable())
         return _REPORTS[key]
 
-    def _kind_of_path(self) -> tuple[bool, ...]:
+    def _kind_of_path(self) -> tuple[object, ...]:
         return ()
 
     def _applicable(self) -> tuple[Moment | Array, ...]:

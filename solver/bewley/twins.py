@@ -27,7 +27,7 @@ def add_twins(model: Any) -> None:
             continue
         shocked += [original.name] * (float in kinds)
         if twin not in own and not _is_users(model, twin) and not hasattr(model, "market"):
-            as_path = [tuple[float, ...]] * (float in kinds and not is_table)
+            as_path = [] if is_table else [tuple[float, ...] if float in kinds else tuple[int, ...]]
             added[twin] = functools.reduce(operator.or_, [*kinds, *as_path, None])
             meaning = f"after the reform, {original.meaning or original.name}"
             setattr(

@@ -100,6 +100,16 @@ class Block:
         """The outputs while the inputs stay at `values`."""
         return {name: float(path[0]) for name, path in self.evaluate(steady_paths(values, self.inputs, 1)).items()}
 
+    def check_at_rest(self, values: Values, scales: Values) -> None:
+        """For households, who know their steady state: raise unless their inputs are at it."""
+        for name in self.inputs:
+            if not abs(values[name] - self.steady[name]) <= 1e-8 * scales[name] + 1e-7 * abs(self.steady[name]):
+                raise InvalidParameter(
+                    "steady",
+                    f"makes {name} {values[name]:.10g}, but the households are at rest at {self.steady[name]:.10g}. "
+                    "Take steady values from their block's `steady`.",
+                )
+
     def after(self, previous: Any) -> "Block":
         """This block, entering period 0 in the state of its counterpart in another steady state."""
         return self

@@ -31,6 +31,17 @@ def populations(stationary: Sequence[Population], shares: Matrix, heads: Matrix)
     return found
 
 
+def with_lagged_growth(before: Population, stationary: Sequence[Population]) -> list[Population]:
+    """The parameters of a period govern the growth of permanent income into the next, as they do other moves."""
+    found = list(stationary)
+    for t, (earlier, people) in enumerate(zip([before, *stationary], stationary, strict=False)):
+        if people.income_growth is not None and earlier is not people and (earlier.growth != people.growth).any():
+            kept = {"shares": people.shares, "heads": people.heads, "income_growth": earlier.income_growth}
+            vars(other := copy.copy(people)).update(kept, growth=earlier.growth, arriving=earlier.arriving)
+            found[t] = other
+    return found
+
+
 def check_reachable(shares: Matrix, final: Population, name: str) -> None:
     """Where nobody is born, the mass of each group of states that none leave cannot change."""
     if not final.has_births:

@@ -52,8 +52,9 @@ def effects_on_households(
         apart = {"cev_mean": np.abs(moved - found.gain), "share_in_favor": np.abs(votes[0] - votes[1])}
         errors = {name: abs(gains[name] - rough.moments[name]) for name in gains}
         errors |= {name: max(errors[name], _mean(table, heads)) for name, table in apart.items()}
+        errors["final_cev"] = 2 * errors["final_cev"] + errors["cev_mean"]
         allowed = settings.tolerance + _GAIN_SHARE * abs(gains["cev_mean"])
-    top_binds = found.overflow > 10 * settings.precision * max(after.rest.supply, 1.0) / path.lead.size
+    top_binds = found.overflow > 10 * settings.precision
     unreliable = errors["cev_mean"] > allowed  # it hangs on the few who are next to starving
     return Effects(Gains(found, gains, errors), after.rest.mass.size, found.unrest, top_binds, unreliable)
 

@@ -44,7 +44,7 @@ class HouseholdBlock(Block):
         layout.terms = timeline.periods(steady_paths(inputs, inputs, 1), 1, np.array([rest.people.growth_rate]))[0]
         period = plan_at_rest(rest)._replace(layout=layout).followed_by(rest.mass, rest.grid)
         outputs = {name: period.mean(table) for name, table in mean_tables(period).items()}
-        outputs |= {} if alone else numbers(period)
+        outputs = {name: x for name, x in outputs.items() if name[0] != "_"} if alone else outputs | numbers(period)
         if both := inputs.keys() & outputs.keys():
             raise InvalidParameter("parts", f"have both a parameter and a flow called {min(both)}. Rename the flow.")
         return cls(
@@ -70,13 +70,7 @@ class HouseholdBlock(Block):
         return {out: {name: found[out, name].copy() for name in names} for out in self.outputs}
 
     def at_rest(self, values: Values) -> dict[str, float]:
-        for name in self.inputs:
-            if not abs(values[name] - self.steady[name]) <= 1e-8 * self.scale(name) + 1e-7 * abs(self.steady[name]):
-                raise InvalidParameter(
-                    "steady",
-                    f"makes {name} {values[name]:.10g}, but the households are at rest at {self.steady[name]:.10g}. "
-                    "Take steady values from their block's `steady`.",
-                )
+        self.check_at_rest(values, {name: self.scale(name) for name in self.inputs})
         return {name: self.steady[name] for name in self.outputs}
 
     def after(self, previous: "HouseholdBlock") -> "HouseholdBlock":

@@ -7,18 +7,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from solver.caching import lazy
 from solver.dynamics.blocks import Block, Paths, steady_paths
 from solver.dynamics.graph import Graph
 from solver.dynamics.households import HouseholdBlock
+from solver.dynamics.passes import FLOW, GROWTH, LIMIT, OUR_TABLES
 from solver.dynamics.timeline import DEBT_DUE, Timeline
 from solver.errors import BewleyError
 from solver.kernels.jit import Vector
 from solver.part import Aggregates, issued_by
 
 EXCESS = "excess_assets"
+HELD = "_held"  # assets as the model reports them, where that is not at their price
+PRICED = "_priced_"  # before r and capital as the model's own `prices` has them
 _REACH = 6  # periods: an equation may look back this far through `v.previous`
 _OF_STEADY_STATES = ("capital_output", "saving_rate")
-_NOT_FLOWS = ("assets", "consumption", "labor", "labor_gap", "limit", "growth")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -31,10 +34,14 @@ class MarketBlock(Block):
     @classmethod
     def of(cls, households: HouseholdBlock) -> "MarketBlock":
         inputs = tuple(name for name in households.steady if name != "consumption")
-        flows = tuple(name for name in households.outputs if name not in _NOT_FLOWS)
+        flows = tuple(name for name in households.outputs if name not in (*OUR_TABLES, LIMIT, GROWTH))
         block = cls(name="markets", inputs=inputs, outputs=(), reach=_REACH, timeline=households.timeline, flows=flows)
         row = next(block._rows(steady_paths(households.steady, inputs, 1)))
-        names = [name for name, value in row.items() if name[0] != "_" and np.ndim(value) == 0]
+        names = [
+            name
+            for name, value in row.items()
+            if (name[0] != "_" or name.startswith((HELD, PRICED))) and np.ndim(value) == 0
+        ]
         left_out = (*households.steady, *_OF_STEADY_STATES)
         return dataclasses.replace(block, outputs=tuple(name for name in names if name not in left_out))
 
@@ -53,24 +60,33 @@ class MarketBlock(Block):
 
     def _rows(self, paths: Paths) -> Iterator[dict[str, float]]:
         timeline, held = self.timeline, paths["assets"].initial
-        columns = {name: paths[name].tolist() for name in ("assets", "labor", "limit", *self.flows)}
+        columns = {name: paths[name].tolist() for name in ("assets", "labor", LIMIT, *self.flows)}
         previous, issued = self._before(paths)
-        for t, terms in enumerate(timeline.periods(paths, paths["assets"].size, paths["growth"])):
+        for t, terms in enumerate(timeline.periods(paths, paths["assets"].size, paths[GROWTH])):
             assets, labor, face_value = columns["assets"][t], columns["labor"][t], terms.budget.face_value
             budget, capital = terms.employing(labor), held - issued
             row = terms.economy.prices(budget._replace(r=terms.next_r) if timeline.rate_agreed_ahead else budget)
-            row = {"output": budget.wage * labor, **row, "effective_borrowing_limit": columns["limit"][t] * face_value}
+            row = {"output": budget.wage * labor, **row, "effective_borrowing_limit": columns[LIMIT][t] * face_value}
+            row |= {PRICED + name: row[name] for name in ("r", "capital") if name in row}
             if terms.parts:
                 v = terms.aggregates(labor)
-                vars(v).update({name: columns[name][t] for name in self.flows}, _previous=previous)
+                vars(v).update({name.removeprefix(FLOW): columns[name][t] for name in self.flows}, _previous=previous)
                 terms.add_equations(v)
-                issued, previous, row = issued_by(terms.parts, v), v, row | vars(v)
+                issued, previous, of_parts = issued_by(terms.parts, v), v, vars(v).keys() & self._moments
+                row = vars(v) | row | {name: vars(v)[name] for name in of_parts}
             if timeline.rate_agreed_ahead:
-                row |= {EXCESS: (assets - issued - budget.demand) / terms.unit, "bonds": assets * face_value}
+                row |= {EXCESS: (assets - issued - budget.demand) / terms.unit, HELD: assets * face_value}
+                row.setdefault("bonds", row[HELD])
             elif terms.economy.fixed_rate is None:
                 row |= {EXCESS: (capital - budget.demand) / terms.unit, "capital": assets - issued}
             held = assets
+            row.setdefault("limit", columns[LIMIT][t])
             yield row
+
+    @lazy
+    def _moments(self) -> set[str]:
+        """Those that the parts have in place of the model's `prices`."""
+        return {"tax_rate", *(output.name for part in self.timeline.rest.terms.parts for output in part.outputs)}
 
     def _before(self, paths: Paths) -> tuple[Aggregates | None, float]:
         """The aggregates of period -1, and the bonds issued then."""

@@ -13,7 +13,7 @@ from solver.dynamics.groups import Groups
 from solver.dynamics.households import HouseholdBlock
 from solver.dynamics.welfare import Valuation
 from solver.equilibrium.cross_section import NOTHING, CrossSection
-from solver.equilibrium.diagnostics import check_satiation
+from solver.equilibrium.diagnostics import NEAR_TOP, check_satiation
 from solver.equilibrium.moments import inequality, inequality_in_levels, stationary_levels, statistics_of_parts
 from solver.equilibrium.steady import SteadyState
 from solver.errors import NotConverged
@@ -27,6 +27,7 @@ _TINY_SHOCK = 1e-6  # of the largest input's natural size
 _MOST_MISS = 0.02  # between two ways to a first-order response, as a share of it
 _ROUNDING = 1e-11  # of a gain, so that no change is exactly no gain
 _NO_WEALTH = 1e-6  # in mean incomes: a mean below this has no shares
+_MORE_AT_TOP = 3.0  # so many times the steady states' households may be near the grid's top
 _UNLIKELY = 1e-12  # a share of households whose gain may be without bound and still not count
 
 
@@ -35,7 +36,7 @@ class Outcomes(NamedTuple):
     gain: Matrix | None  # the consumption equivalent at each state of period 0
     cohorts: Vector | None  # that of the newborn in each period, and in the final steady state
     long_run: float  # and of the newborn in the final steady state
-    overflow: float  # the saving that the grid's top cuts off in a period, at most, in mean incomes
+    overflow: float  # roughly the share of wealth or of households that the grid's top misplaces on the way
     unrest: Vector  # the share of households who are not where the final steady state has them, in each period
 
 
@@ -124,14 +125,19 @@ def _walk(households: HouseholdBlock, paths: Paths, periods: int, valuation: Val
     before, rest = households.timeline.start.before, households.rest
     periods = min(periods, next(iter(paths.values())).size)
     cohorts = periods * (before.people.has_births and rest.people.has_births)
-    lives = valuation and valuation.along(households.plans(paths)[0], cohorts)
+    plans, usual = households.plans(paths)[0], _MORE_AT_TOP * max(_near_top(before), _near_top(rest))
+    lives = valuation and valuation.along(plans, cohorts)
     rows, born, overflow, unrest = [], [], 0.0, []
     newborn = CrossSection(before).newborn if cohorts else None
+    if cohorts and before.people.ages > 1:
+        newborn = households.timeline.start.mass[:, 0]
     levels = stationary_levels(before) if before.people.in_levels and periods else None
     for t, (period, heads) in enumerate(_with_heads(households, paths, periods)):
         if not period.economy.may_have_tail:
             lost = saved_above(rest.grid.top, period.saved.ravel(), period.mass.ravel())
-            overflow = max(overflow, lost / len(period.mass))
+            overflow = max(overflow, lost / len(period.mass) * len(plans) / max(rest.supply, 1.0))
+        else:  # wealth is kept beyond the top, which is right only while as few are there as in a steady state
+            overflow = max(overflow, _near_top(period) - usual)
         unrest.append(np.abs(period.mass - rest.mass).sum() / len(rest.mass))
         if t < periods:
             check_satiation(period)
@@ -139,12 +145,16 @@ def _walk(households: HouseholdBlock, paths: Paths, periods: int, valuation: Val
         if levels and t < periods:
             levels.advance([period.moves(k) for k in range(len(period.mass))])
         if lives and newborn is not None and t < cohorts:
-            born.append(np.vdot(newborn, lives.at_birth[t]) / newborn.sum())
+            born.append(np.vdot(newborn, lives.at_birth[t]) / (newborn.sum() or math.nan))
             newborn = np.array([newborn_mass(mass, period.moves(k)) for k, mass in enumerate(period.mass)])
     rows += [_distribution(rest, CrossSection(rest).heads, levels and stationary_levels(rest))] if periods else []
     born += [valuation.at_birth] if valuation and cohorts else []
     found = {name: np.array([row[name] for row in rows]) for name in (rows[0] if rows else ())}
     return _Walk(found, lives.now if lives else None, np.array(born), overflow, np.array(unrest))
+
+
+def _near_top(period: SteadyState) -> float:
+    return float(np.abs(period.marginal[period.grid.nodes > period.grid.top / NEAR_TOP]).sum())
 
 
 def _with_heads(households: HouseholdBlock, paths: Paths, periods: int) -> Iterator[tuple[SteadyState, Matrix]]:

@@ -18,6 +18,9 @@ from solver.households.egm import backward_step
 from solver.households.problem import Problem
 from solver.kernels.jit import Matrix
 
+OUR_TABLES = ("assets", "consumption", "labor", "labor_gap")
+LIMIT, GROWTH = "_limit", "_growth"  # of the population. No name of a user's begins like these
+FLOW = "_flow_"  # before the name of a part's flow that one of our tables has too
 _HOURS_PRECISION = 1e-11  # differences between paths are divided by steps as small as 1e-6
 _NOTHING = np.empty((0, 0, 0))
 
@@ -86,13 +89,14 @@ def mean_tables(period: SteadyState) -> dict[str, ArrayLike]:
     if "labor_ratio" in terms.values:
         expected = terms.values["labor_ratio"] / people.shares.sum()
         tables["labor_gap"] = expected - labor / (terms.typical_hours * people.labor)
-    return tables | period.flows(period.mass)[1] if terms.parts else tables
+    flows = period.flows(period.mass)[1] if terms.parts else {}
+    return tables | {FLOW * (name in OUR_TABLES) + name: table for name, table in flows.items()}
 
 
 def numbers(period: SteadyState) -> dict[str, float]:
     """The aggregates that no choice changes."""
     people = period.people
-    found = {"limit": max(period.layout.chosen_limits.tolist()) * period.terms.unit, "growth": people.growth_rate}
+    found = {LIMIT: max(period.layout.chosen_limits.tolist()) * period.terms.unit, GROWTH: people.growth_rate}
     return found | {"labor": people.labor} if people.preferences.labor is None else found
 
 

@@ -22,7 +22,7 @@ def impulse_responses(graph: Graph, shocks: Mapping[str, float], series: Sequenc
     """To a unit innovation in each of the AR(1)s `shocks`, given with their persistence, until they have died out."""
     horizon = max(horizon, _SHORTEST_HORIZON)
     while True:
-        paths = {name: rho ** np.arange(horizon) for name, rho in shocks.items()}
+        paths: dict[str, Vector] = {name: np.power(rho, np.arange(float(horizon))) for name, rho in shocks.items()}
         if max(abs(path[-1]) for path in paths.values()) ** 2 <= _LEFT_OVER:
             found = np.stack([graph.responses({name: path}, series) for name, path in paths.items()], axis=-1)
             squares = found**2

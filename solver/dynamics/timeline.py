@@ -10,7 +10,7 @@ import numpy as np
 
 from solver.caching import lazy
 from solver.dynamics.blocks import Paths, Values
-from solver.dynamics.demography import populations
+from solver.dynamics.demography import populations, with_lagged_growth
 from solver.dynamics.start import Start
 from solver.equilibrium.economy import Budget, Economy
 from solver.equilibrium.steady import SteadyState
@@ -20,8 +20,7 @@ from solver.households.population import Population
 from solver.kernels.jit import Vector
 from solver.part import Aggregates
 
-DEBT_DUE = "debt_due"  # the debt_output of the period before, as an unknown that looks forward
-_IN_BUDGET = ("r", "w", "limit", "transfer")
+DEBT_DUE = "_debt_due"  # the debt_output of the period before, as an unknown that looks forward
 _ROOM = 3e-5  # for the steps of a derivative
 
 
@@ -70,12 +69,13 @@ class Timeline:
     start: Start
     economy_at: Callable[..., Economy]  # at any values of `parameters`; it must remember its answers
     parameters: Values  # at rest, as are the next
-    given: Values  # r if there is a market, and the parts' unknowns; w, limit and transfer replace the economy's own
+    given: Values  # r if there is a market, and the parts' unknowns
+    replaced: Values  # any of w, limit and transfer, which then replace the economy's own
     rate_agreed_ahead: bool  # r in period t is paid in t + 1, as on a bond
 
     @property
     def steady(self) -> dict[str, float]:
-        return {**self.parameters, **self.given}
+        return {**self.replaced, **self.given, **self.parameters}
 
     def direction(self, name: str) -> int:
         """Of the step for a derivative: upward, unless the parameter is at its upper bound."""
@@ -102,19 +102,16 @@ class Timeline:
         economies, unit = self.economies(paths, count), self.rest.terms.unit
         people = [economy.people for economy in economies]
         people = self._populations(people) if growth is None else people
-        given = {name: paths[name].over(0, count).tolist() for name in self.given}
-        unknowns = {name: column for name, column in given.items() if name not in (*_IN_BUDGET, DEBT_DUE)}
-        if DEBT_DUE in given:
+        replaced = {name: paths[name].over(0, count).tolist() for name in self.replaced}
+        unknowns = {name: paths[name].over(0, count).tolist() for name in self.given if name not in ("r", DEBT_DUE)}
+        if DEBT_DUE in self.given:
             unknowns["debt_output"] = paths[DEBT_DUE].over(1, count + 1).tolist()
-        rates = self._rates(paths, economies)
+        rates, transfers = self._rates(paths, economies), replaced.get("transfer", [0.0] * count)
         found: list[Period] = []
         for t, economy in enumerate(economies):
-            values, budget = (
-                {name: column[t] for name, column in unknowns.items()},
-                self._budget(economy, given, rates, t),
-            )
-            period = Period(economy, people[t], budget, values, found[-1] if t else self.start.before.terms, unit)
-            period.next_r, period.transfer = rates[t + 1], given["transfer"][t] if "transfer" in given else 0.0
+            values, previous = {name: x[t] for name, x in unknowns.items()}, found[-1] if t else self.start.before.terms
+            period = Period(economy, people[t], self._budget(economy, replaced, rates, t), values, previous, unit)
+            period.next_r, period.transfer = rates[t + 1], transfers[t]
             if period.parts:
                 period.date_parts(people[t].growth_rate if growth is None else float(growth[t]))
             found.append(period)
@@ -127,21 +124,23 @@ class Timeline:
             return paths["r"].over(-lag, len(economies) + 1 - lag).tolist()
         return [economy.fixed_rate or 0.0 for economy in (*economies, self.rest.economy)]
 
-    def _budget(self, economy: Economy, given: dict[str, list[float]], rates: list[float], t: int) -> Budget:
+    def _budget(self, economy: Economy, replaced: dict[str, list[float]], rates: list[float], t: int) -> Budget:
         r = rates[t + self.rate_agreed_ahead]
-        if "w" in given and not economy.parts:
-            return Budget(rates[t], given["w"][t], given["limit"][t], np.nan)
+        if "limit" in replaced and not economy.parts:
+            return Budget(rates[t], replaced["w"][t], replaced["limit"][t], np.nan)
         if not r > max(economy.lowest_rate, -1.0):
             raise NotConverged(f"In period {t}, r is {r:.6g}, but it must be above {economy.lowest_rate:.6g}.")
         _, wage, limit, demand, face_value = economy.budget(r)
-        if "w" in given:
-            wage, limit = given["w"][t], given["limit"][t]
+        wage, limit = (
+            replaced["w"][t] if "w" in replaced else wage,
+            replaced["limit"][t] if "limit" in replaced else limit,
+        )
         return Budget(rates[t], wage, limit, demand, face_value)
 
     def _populations(self, stationary: Sequence[Population]) -> list[Population]:
         """A search asks again and again at the same parameters."""
         if self._remembered.get("stationary") != stationary:
-            found = populations(stationary, *self.start.shares)
+            found = populations(with_lagged_growth(self.start.before.people, stationary), *self.start.shares)
             self._remembered.update(stationary=stationary, found=found)
         return self._remembered["found"]
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from solver.dynamics.blocks import Series, Values
 from solver.dynamics.graph import Graph
+from solver.dynamics.passes import GROWTH
 from solver.dynamics.timeline import DEBT_DUE
 from solver.equilibrium.level import GridSettings, TopBinds
 from solver.errors import NoEquilibrium, NotConverged
@@ -46,7 +47,7 @@ class Experiment(Generic[Found]):
     horizon: int  # the periods to report
     lasts: int  # the periods for which exogenous paths move
     likely: int  # and those after which the path may be at rest
-    lead: str | None = None  # the variable by which errors are measured, if not capital, q or assets
+    leads: tuple[str, ...] = ()  # the variables by which errors are measured, if not capital, q or assets
 
 
 class Path(NamedTuple):
@@ -56,13 +57,13 @@ class Path(NamedTuple):
     end: Graph
     series: dict[str, Series]
     halvings: int
-    led_by: str | None
+    leads: tuple[str, ...]
     debt_slope: float = 1.0  # of the debt that can be carried into period 0, in that at the end
 
     @property
     def lead(self) -> Series:
         """The path by which errors are measured."""
-        return self.series[self.led_by or next(name for name in ("capital", "q", "assets") if name in self.series)]
+        return self.series[next(name for name in (*self.leads, "capital", "q", "assets") if name in self.series)]
 
     @property
     def move(self) -> Vector:
@@ -81,8 +82,14 @@ class Path(NamedTuple):
         return float(np.abs(self.lead[-_LAST_PERIODS:] - self.lead.final).max()) / self.peak
 
     def distance(self, other: "Path", periods: int) -> float:
+        """The largest gap in any of the leading paths, as a share of its peak."""
         moves = [path.lead.over(0, periods) - path.lead.initial for path in (self, other)]
-        return float(np.abs(moves[0] - moves[1]).max()) / self.peak
+        further = (
+            [self._replace(leads=self.leads[1:]).distance(other._replace(leads=self.leads[1:]), periods)]
+            if len(self.leads) > 1
+            else []
+        )
+        return max([float(np.abs(moves[0] - moves[1]).max()) / self.peak, *further])
 
 
 class Effects(NamedTuple, Generic[Found]):
@@ -127,11 +134,13 @@ def _refined(experiment: Experiment[Found], room: float) -> Transition[Found]:
         coarse = None
     for halvings in range(_MOST_HALVINGS + 1):
         path = _on_grid(experiment, halvings, room, coarse)
-        fine = _judged(experiment, path, coarse, experiment.horizon)
+        has_room = coarse is None or 4 * path.lead.size * coarse.effects.cells <= _MOST_CELLS
+        last = fixed or halvings == _MOST_HALVINGS or not has_room
+        near = coarse is not None and path.distance(coarse.path, experiment.horizon) <= 100 * settings.tolerance
+        fine = _judged(experiment, path, coarse, experiment.horizon if near or last else 0)
         if fine.effects.top_binds:
             raise TopBinds("On the way, households save beyond the grid's top. Raise max_assets, or leave it out.")
-        agree = fine.path_error <= 100 * settings.tolerance and not fine.effects.unreliable
-        if agree or fixed or halvings == _MOST_HALVINGS or 2 * path.lead.size * fine.effects.cells > _MOST_CELLS:
+        if last or (near and not fine.effects.unreliable):
             break
         coarse = fine
     if not fine.path_error <= 1000 * settings.tolerance and not fixed:
@@ -200,7 +209,7 @@ def _solved(
     end.check_exogenous(given)
     if experiment.method == "linear":
         series = {name: Series(x, end.steady[name], end.steady[name]) for name, x in end.linear(given).items()}
-        return Path(start, end, series, halvings, experiment.lead)
+        return Path(start, end, series, halvings, experiment.leads)
     guess = None
     if near is not None:
         end.search_like(near.end)
@@ -209,7 +218,7 @@ def _solved(
         ]
         guess = np.concatenate([np.zeros(0), *moves])
     series = end.transition(start, given, periods, guess, share_left=_ROUGH * (halvings < 0))
-    return Path(start, end, series, halvings, experiment.lead)
+    return Path(start, end, series, halvings, experiment.leads)
 
 
 def _with_debt_settled(
@@ -220,7 +229,7 @@ def _with_debt_settled(
     last: tuple[float, float] | None = None
     for _ in range(_DEBT_STEPS):
         end = experiment.end(halvings, room, debt)
-        if (r := end.steady["r"]) <= end.steady["growth"]:
+        if (r := end.steady["r"]) <= end.steady[GROWTH]:
             raise NoEquilibrium(
                 f"At r = {r:.4g} debt costs nothing, so any constant value would do, each with its own debt. "
                 'Use budget = "balanced".'

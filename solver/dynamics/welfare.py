@@ -85,19 +85,16 @@ class Valuation:
             return np.expm1(log / (1 - preferences.weight if preferences.labor == "cobb_douglas" else 1.0))
 
     def keeps_weights(self, economies: Iterable[Economy]) -> bool:
-        """Whether the chances of moving between states of different patience stay as they are."""
-        own, futures = self.steady.people.chain.transition, [bellman.future for bellman in self._bellmans[0]]
-        return all(np.abs(f @ (e.people.chain.transition - own).T).max() < 1e-9 for e in economies for f in futures)
+        """Whether the chances of reaching states of different patience, at birth too, stay as they are."""
+        own, futures = self.steady.people.chain, [bellman.future for bellman in self._bellmans[0]]
+        chains = [economy.people.chain for economy in economies]
+        changes = [np.vstack([new.transition - own.transition, new.at_birth - own.at_birth]) for new in chains]
+        return all(np.abs(future @ change.T).max() < 1e-9 for change in changes for future in futures)
 
     def _for_each_type(self, felicity: Felicity, with_bequest: bool) -> list[Bellman]:
-        return [
-            Bellman(
-                problem,
-                felicity.sigma,
-                self.section.of_estates(problem.estates).flow if with_bequest and problem.estates is not None else None,
-            )
-            for problem in self.steady.problems
-        ]
+        estates = self.steady.problems[0].estates
+        left = self.section.of_estates(estates).flow if with_bequest and estates is not None else None
+        return [Bellman(problem, felicity.sigma, left, felicity.degree) for problem in self.steady.problems]
 
     def _constant_flow(self, felicity: Felicity, bellmans: list[Bellman]) -> Matrix:
         saved = np.maximum(self.steady.saved, 0.0)

@@ -1,5 +1,6 @@
 """Refinement: solve on ever finer grids or chains until the errors are small enough."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Generic, Protocol, TypeVar
@@ -7,6 +8,11 @@ from typing import Generic, Protocol, TypeVar
 from solver.equilibrium.accuracy import grid_errors, part_that_lasts, worst_error
 from solver.errors import NotConverged
 from solver.kernels.jit import Matrix
+
+# A kink leaves an error that falls with the square of the spacing, and may change sign with the place of the nodes.
+# Each chain or grid is at least 1.18 times finer than the last, so one that keeps its sign is up to 2.5 times the
+# last change, and 1.07 times the last two together. Three seldom agree by chance.
+_OF_LAST_CHANGE, _OF_BOTH_CHANGES = 3.0, 1.2
 
 
 class HasHistogram(Protocol):
@@ -38,6 +44,18 @@ def first_accurate(attempts: Iterable[Attempt[Solved]]) -> Attempt[Solved]:
             return attempt
     error = attempt.errors[name]
     return replace(attempt, shortfall=f"On the finest {attempt.finest}, {name} is still uncertain by {error:.1e}.")
+
+
+def slow_errors(
+    coarse: Mapping[str, float], middle: Mapping[str, float], fine: Mapping[str, float]
+) -> dict[str, float]:
+    """Those of the `fine` moments, where each refinement is less than a halving of the spacing."""
+    errors = {}
+    for name, value in fine.items():
+        last, both = abs(value - middle[name]), abs(value - coarse[name])
+        unsure = math.isfinite(value) and math.isnan(last + both)  # a coarser one gave it no value
+        errors[name] = math.inf if unsure else max(_OF_LAST_CHANGE * last, _OF_BOTH_CHANGES * both)
+    return errors
 
 
 def on_doubling_grids(

@@ -60,6 +60,8 @@ class Economy:
     @lazy
     def people(self) -> Population:
         factors = {name: chain for part in self.parts for name, chain in part.factors().items()}
+        for name, factor in factors.items() if self.parts else ():
+            _check_factor(name, factor)
         people = Population(self.income, factors, Preferences(sigma=self.sigma))
         known = set(vars(people))
         for part in self.parts:
@@ -127,7 +129,8 @@ class Economy:
         return budget.wage * self.income.mean
 
     def _budget_needs_labor(self, others: tuple[Unknown, ...]) -> bool:
-        v = Aggregates(r=0.01, w=1.0, mean_income=self.income.mean, **{each.name: each.guess for each in others})
+        values = {**self.held, **{each.name: each.guess for each in others}}
+        v = Aggregates(r=0.01, w=1.0, mean_income=self.income.mean, **values)
         try:
             with np.errstate(all="ignore"):
                 budgeted(self.parts, Accounts(self.people, np.ones((1, 1, 1)), 0.5, v.r, v.w, 0.0), v)
@@ -148,6 +151,21 @@ def budgeted(parts: tuple[Part, ...], accounts: Accounts, v: Aggregates) -> Acco
                 )
                 raise InvalidParameter("parts", problem)
     return accounts
+
+
+def _check_factor(name: str, factor: Chain) -> None:
+    levels, transition, shares = map(np.asarray, (factor.levels, factor.transition, factor.shares))
+    fits = transition.shape == (levels.size, levels.size) and shares.shape == levels.shape and transition.min() >= 0
+    if (
+        not fits
+        or max(
+            np.abs(transition.sum(axis=1) - 1).max(), np.abs(shares @ transition - shares).max(), abs(shares.sum() - 1)
+        )
+        > 1e-8
+    ):
+        raise InvalidParameter(
+            "parts", f"have a factor {name} whose chances or long-run shares do not add up. Use solver.markov_chain."
+        )
 
 
 def _check_population(people: Population, betas: tuple[float, ...]) -> None:

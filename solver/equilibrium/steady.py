@@ -84,6 +84,11 @@ class SteadyState:
     def r(self) -> float:
         return self.terms.budget.r
 
+    @property
+    def values(self) -> dict[str, float]:
+        """Of the unknowns."""
+        return self.terms.values
+
     @lazy
     def within_period(self) -> tuple[Matrix, Matrix | float, Matrix | float]:
         """Consumption, hours, and d outlay on consumption / d spending."""

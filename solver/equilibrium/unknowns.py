@@ -1,7 +1,8 @@
 """The unknowns other than the rate, such as a tax that balances the budget: by Broyden's method, within bounds."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
@@ -20,7 +21,21 @@ _NUDGE = 2e-3  # of an unknown, for a derivative
 _LOOSEST = 3e-4  # a precision at which such a derivative is still more than noise
 _LONGEST_STEP = 0.5  # relative to an unknown's size, or to 1
 
-_Solver = Callable[[Vector, SteadyState], SteadyState]
+
+class Trial(Protocol):
+    """A steady state at some `values` of the unknowns, whose targets are among its `aggregates`."""
+
+    @property
+    def r(self) -> float: ...
+
+    @property
+    def values(self) -> Mapping[str, float]: ...
+
+    @property
+    def aggregates(self) -> Any: ...
+
+
+_Trial = TypeVar("_Trial", bound=Trial)
 
 
 class Unbalanced(NotConverged):
@@ -47,8 +62,12 @@ def balanced(
 
 
 def broyden(
-    unknowns: Sequence[Unknown], solve: _Solver, steady: SteadyState, jacobian: Matrix | None, precision: float
-) -> tuple[SteadyState, Matrix]:
+    unknowns: Sequence[Unknown],
+    solve: Callable[[Vector, _Trial], _Trial],
+    steady: _Trial,
+    jacobian: Matrix | None,
+    precision: float,
+) -> tuple[_Trial, Matrix]:
     """From `steady` to where `solve(values, near)` meets the targets; and the Jacobian there, for the next search."""
     (low, high), fresh, reach, setbacks = _bounds(unknowns), False, _LONGEST_STEP, 0
     for _ in range(_STEPS):
@@ -68,7 +87,7 @@ def broyden(
             trial = solve(values + step, steady)
             left = float(np.abs(inverse @ (reached := _read(unknowns, trial)[1]) / size).max())
         except (NotConverged, NoEquilibrium):
-            if steady.economy.work.left < 0:
+            if isinstance(steady, SteadyState) and steady.economy.work.left < 0:
                 raise
             left = math.inf
         if left >= distance and met and distance < 30 * max(precision, 1e-11):  # as near as iteration's noise allows
@@ -94,13 +113,13 @@ def check_balanced(steady: SteadyState, precision: float) -> None:
         raise _unbalanced(steady.economy.unknowns, steady)
 
 
-def _read(unknowns: Sequence[Unknown], steady: SteadyState) -> tuple[Vector, Vector]:
+def _read(unknowns: Sequence[Unknown], steady: Trial) -> tuple[Vector, Vector]:
     """Their values, and those of their targets."""
-    values = [steady.terms.values[each.name] for each in unknowns]
+    values = [steady.values[each.name] for each in unknowns]
     return np.array(values), np.array([getattr(steady.aggregates, each.target) for each in unknowns], float)
 
 
-def _unbalanced(unknowns: Sequence[Unknown], steady: SteadyState, remedy: str = "") -> Unbalanced:
+def _unbalanced(unknowns: Sequence[Unknown], steady: Trial, remedy: str = "") -> Unbalanced:
     values, targets = _read(unknowns, steady)
     unknown = unknowns[k := int(np.abs(targets).argmax())]
     return Unbalanced(
@@ -113,7 +132,7 @@ def _bounds(unknowns: Sequence[Unknown]) -> tuple[Vector, Vector]:
     return np.array([each.low for each in unknowns]), np.array([each.high for each in unknowns])
 
 
-def _derivatives(unknowns: Sequence[Unknown], solve: _Solver, steady: SteadyState) -> Matrix:
+def _derivatives(unknowns: Sequence[Unknown], solve: Callable[[Vector, _Trial], _Trial], steady: _Trial) -> Matrix:
     (values, targets), columns = _read(unknowns, steady), []
     for unknown, value, direction in zip(unknowns, values.tolist(), np.eye(values.size), strict=True):
         nudge = min(_NUDGE * max(abs(value), 1.0), (unknown.high - unknown.low) / 20)

@@ -5,7 +5,7 @@ import numpy as np
 from solver.errors import NotConverged
 from solver.households import choices, vfi
 from solver.households.egm import Tables, backward_step, euler_equation, stationary_policy
-from solver.households.hours import Tastes
+from solver.households.hours import FIXED, Tastes
 from solver.households.newton import newton_policy
 from solver.households.problem import HOWARD_STEPS, Bellman, Problem
 from solver.kernels.fixed_point import fixed_point
@@ -40,10 +40,10 @@ def best_policy(spending: Matrix, problem: Problem, method: str, tolerance: floa
 def _stationary(z: Matrix, tables: Tables, tastes: Tastes | None, tolerance: float) -> float:
     """By the quickest of three ways that works."""
     sweep = _SWEEP_NANOSECONDS * z.size * (1 if tastes is None else 4)
-    if (used := stationary_policy(z, tables, tastes, tolerance, 250)) > 0 and _consumes(z):
+    if (used := stationary_policy(z, tables, tastes, tolerance, 250)) > 0 and _consumes(z, tastes):
         return used * sweep
     work = 1000 * sweep
-    if newton_policy(z, tables, tastes, tolerance) and _consumes(z):
+    if newton_policy(z, tables, tastes, tolerance) and _consumes(z, tastes):
         return work
     # From a last period, in which all is consumed, plain steps always approach the solution.
     approaching = tables.cash.copy()
@@ -52,17 +52,21 @@ def _stationary(z: Matrix, tables: Tables, tastes: Tastes | None, tolerance: flo
         for _ in range(steps):
             backward_step(approaching, tables, tastes, tables, tastes, approaching)
         z[:] = approaching[0]
-        if newton_policy(z, tables, tastes, tolerance) and _consumes(z):
+        if newton_policy(z, tables, tastes, tolerance) and _consumes(z, tastes):
             return work
         z[:] = approaching[0]
-        if stationary_policy(z, tables, tastes, tolerance, 500) > 0 and _consumes(z):
+        if stationary_policy(z, tables, tastes, tolerance, 500) > 0 and _consumes(z, tastes):
             return work
     return -work
 
 
-def _consumes(z: Matrix) -> bool:
-    """With zero income possible, only this check rules out spending nothing, which solves the Euler equation too."""
-    return bool(abs(z[-1, 0]) > 1e-5 or np.abs(z[:, 0]).max() > 1e-5)
+def _consumes(z: Matrix, tastes: Tastes | None) -> bool:
+    """With zero income possible, only this check rules out spending nothing, which solves the Euler equation too.
+
+    Whoever chooses their hours consumes what those earn, even if they spend nothing else.
+    """
+    works = tastes is not None and tastes.kind != FIXED and tastes.wage[0, :, 0].min() > 0
+    return bool(works or abs(z[-1, 0]) > 1e-5 or np.abs(z[:, 0]).max() > 1e-5)
 
 
 def _iterate_euler(spending: Matrix, problem: Problem, method: str, tolerance: float) -> None:

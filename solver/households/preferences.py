@@ -20,6 +20,7 @@ class Felicity(NamedTuple):
     flow: Matrix  # in units of `scale`
     sigma: float
     scale: float = 1.0
+    degree: float = 1.0  # the flow is in proportion to this power of permanent income
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -101,16 +102,17 @@ class Preferences:
             return Felicity(-0.5, (self.bliss - c) ** 2, 0.0, unit**2)
         if self.labor == "cobb_douglas":
             share = 1 - self.weight
-            return Felicity(1.0, c**share * np.maximum(self.time - n, 0.0) ** self.weight, self.sigma, unit**share)
+            bundle = c**share * np.maximum(self.time - n, 0.0) ** self.weight
+            return Felicity(1.0, bundle, self.sigma, unit**share, share)
         return Felicity(1.0, c, self.sigma, unit)
 
     def of_hours(self, n: Matrix) -> Felicity | None:
         """The part of utility that is of hours alone."""
         if self.labor == "frisch":
-            return Felicity(-self.weight / (1 + self.curvature), n ** (1 + self.curvature), 0.0)
-        return (
-            Felicity(self.weight, np.maximum(self.time - n, 0.0), self.curvature) if self.labor == "separable" else None
-        )
+            return Felicity(-self.weight / (1 + self.curvature), n ** (1 + self.curvature), 0.0, degree=0.0)
+        if self.labor == "separable":
+            return Felicity(self.weight, np.maximum(self.time - n, 0.0), self.curvature, degree=0.0)
+        return None
 
     def sure(self, c: Vector, chances: Vector) -> float:
         """The certain consumption that is as good."""

@@ -49,7 +49,7 @@ class Problem:
 
         `estates` is (age, saving), and is to a bequest what the felicity's flow is to consumption.
         """
-        bellman, flow, sigma = Bellman(self, felicity.sigma, estates), felicity.flow, felicity.sigma
+        bellman, flow, sigma = Bellman(self, felicity.sigma, estates, felicity.degree), felicity.flow, felicity.sigma
         sure = bellman.constant_equivalent(flow, savings, precision) * felicity.scale
         if sigma != 0:
             with np.errstate(divide="ignore", over="ignore"):
@@ -61,8 +61,8 @@ class Problem:
 class Bellman:
     """The Bellman equation of one CRRA part of utility, in the constant flows of `solver.households.vfi`."""
 
-    def __init__(self, problem: Problem, sigma: float, estates: Matrix | None) -> None:
-        people, self.problem, self.sigma = problem.people, problem, sigma
+    def __init__(self, problem: Problem, sigma: float, estates: Matrix | None, degree: float = 1.0) -> None:
+        people, self.problem, self.sigma, self.degree = problem.people, problem, sigma, degree
         transition, discount = people.chain.transition, problem.discount
         self.estates = np.ones_like(problem.tables.nodes) if estates is None else estates
         self.dying = problem.patience * (1 - people.surviving) * (estates is not None) * people.bequest_weight
@@ -78,7 +78,8 @@ class Bellman:
         """The value of each saving at `age`, from the values at the next."""
         people, following = self.problem.people, (age + 1) % self.problem.people.ages
         (weights, dying), nodes = self._weights(age), self.problem.tables.nodes[following]
-        return vfi.continuation(v_next, weights, people.growth[following], dying, self.estates[age], nodes, self.sigma)
+        growth = people.growth[following] ** self.degree
+        return vfi.continuation(v_next, weights, growth, dying, self.estates[age], nodes, self.sigma)
 
     def step(self, v_next: Matrix, flow: Matrix, savings: Matrix, age: int = 0, steps: int = 1) -> Matrix:
         """Steps of the Bellman equation with the policy held fixed (Howard 1960)."""
@@ -100,7 +101,7 @@ class Bellman:
         out: Matrix,
     ) -> None:
         """One step for every age at once, on a path: from `people` to those a period `later`, who are on `nodes`."""
-        weights = self.problem.discount, self.dying, self.future, people.chain.transition, later.growth
+        weights = self.problem.discount, self.dying, self.future, people.chain.transition, later.growth**self.degree
         vfi.bellman_by_age(
             v_next, flow, savings, *weights, self.estates if estates is None else estates, nodes, self.sigma, out
         )

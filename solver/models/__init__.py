@@ -11,12 +11,16 @@ from solver.models.matching import Matching
 from solver.models.money import Money
 from solver.models.portfolio import Portfolio
 from solver.models.static_portfolio import StaticPortfolio
+from solver.models.two_asset_hank import TwoAssetHank
+from solver.models.two_asset_household import TwoAssetHousehold
 
 MODELS: dict[str, type[Model]] = {
     "household": Household,
     "huggett": Huggett,
     "aiyagari": Aiyagari,
     "hank": Hank,
+    "two_asset_household": TwoAssetHousehold,
+    "two_asset_hank": TwoAssetHank,
     "krusell_smith": KrusellSmith,
     "money": Money,
     "matching": Matching,

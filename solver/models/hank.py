@@ -55,6 +55,8 @@ def markets(assets: Series, bonds: Series, labor: Series, output: Series, tfp: S
 class Shareholders(Part):
     """Households get profits less taxes in proportion to their skill, hold the bonds, and work one unit."""
 
+    markup: float = parameter("price over marginal cost in the steady state", gt=1)
+
     outputs = (
         Moment("beta", "the discount factor at which households hold the bonds"),
         Moment("labor_disutility", "the weight of hours at which labour is 1, in efficiency units"),
@@ -101,7 +103,6 @@ class Hank(
 
     frisch: float = parameter("the Frisch elasticity of hours", ge=0.01, le=10)
     bonds: float = parameter("the government's debt, which is all that households hold", gt=0)
-    markup: float = parameter("price over marginal cost in the steady state", gt=1)
     kappa: float = parameter("the slope of the Phillips curve", default=0.1, gt=0)
     taylor: float = parameter("the rise in the nominal rate for each point of inflation", default=1.5, ge=0)
     tfp: float = parameter("output per unit of labour", default=1.0, gt=0)

@@ -11,7 +11,7 @@ from solver.equilibrium.economy import Budget, Economy
 from solver.errors import InvalidParameter, NoEquilibrium
 from solver.outputs import ARRAYS, DIAGNOSTICS, EARNINGS, HOUSEHOLDS, RATE, WAGE, WEALTH
 from solver.parts.ages import Ages
-from solver.parts.changes import Changes
+from solver.parts.changes import NewChanges
 from solver.parts.credit import Credit
 from solver.parts.cycles import Cycles
 from solver.parts.estates import Estates
@@ -32,7 +32,7 @@ _PARTS = (Prices, Income, Jobs, Ages, Mortality, Patience, Hours, Utility, Types
 
 
 @dataclass(frozen=True, kw_only=True)
-class Household(Dynamic, parts=(*_PARTS, RandomWalkOrRatios, Methods, Changes, Cycles)):
+class Household(Dynamic, parts=(*_PARTS, RandomWalkOrRatios, Methods, NewChanges, Cycles)):
     """Saving at given prices: c + a' = (1 + r) a + w y, and the distribution that it leads to."""
 
     dynamic_outputs = (

@@ -8,8 +8,7 @@ from solver.bewley.dynamic import Dynamic
 from solver.bewley.path_outputs import DYNAMICS, INEQUALITY, finals, path
 from solver.bewley.stationary import active_parts
 from solver.composition import part_of
-from solver.contract import Array, Moment, Solution
-from solver.dynamics.determinacy import Explodes
+from solver.contract import Array, Moment
 from solver.equilibrium.economy import Budget, Economy
 from solver.errors import NoEquilibrium
 from solver.outputs import ARRAYS, DIAGNOSTICS, EARNINGS, HOUSEHOLDS, PARETO, RATE, WEALTH_SHARES
@@ -72,17 +71,12 @@ class Huggett(Dynamic, parts=(*_PEOPLE, *_BUDGET, Methods, Bracket, Changes, Cyc
 
     @property
     def _changes_bonds(self) -> bool:
-        return bool({"bond_supply", "debt_output"} & {*self._schedule.reform, self.shock_variable})
+        return bool({"bond_supply", "debt_output"} & {*self._schedule.reform, self._schedule.variable})
 
-    def _kind_of_path(self) -> tuple[bool, ...]:
-        return (*super()._kind_of_path(), self.changes and self._changes_bonds)
-
-    def solve(self, start: Solution | None) -> Solution:
-        try:
-            return super().solve(start)
-        except Explodes as error:
-            remedy = ' Debtors at the limit overreact to the interest that falls due: try bond = "discount".'
-            raise NoEquilibrium(f"{error}{remedy if self.bond == 'coupon' else ''}") from None
+    def _remedy_for_explosion(self) -> str:
+        if self.bond == "coupon" and part_of(self, Government).balance != "debt_output":
+            return 'Debtors at the limit overreact to the interest that falls due: try bond = "discount".'
+        return super()._remedy_for_explosion()
 
     def limit_at(self, r: float, lowest_income: float, face_value: float = 1.0) -> float:
         """The "discounted" limit is the lowest income for ever, discounted at beta in place of the bond's price."""

@@ -1,6 +1,6 @@
 """The `[reform]` and `[start]` tables, but for the `reform_` twins of a model's parameters."""
 
-from typing import Literal
+from typing import ClassVar, Literal
 
 from solver.parameters import parameter
 from solver.parts.shock import LATEST, Shock
@@ -43,4 +43,10 @@ class Changes(Shock):
         table="start",
     )
 
-    redeclarable = (*Shock.redeclarable, "reform_phase_in", "reform_method")
+    redeclarable: ClassVar[tuple[str, ...]] = (*Shock.redeclarable, "reform_phase_in", "reform_method")
+
+
+class NewChanges(Changes):
+    """For a model whose subclasses may already have these names, with meanings of their own."""
+
+    redeclarable = ()

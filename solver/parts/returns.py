@@ -50,11 +50,13 @@ class ReturnsInMarket(Returns):
         return () if self.return_sd is None else self.outputs
 
     def unknowns(self) -> Sequence[Unknown]:
-        if not self.return_sd or self.return_rho == 0:  # then x is independent of assets
-            return ()
+        return [self.offset] if self.return_sd and self.return_rho else ()  # or else x is independent of assets
+
+    @property
+    def offset(self) -> Unknown:
         most = -self.factors()["return"].lowest * 1.001
-        guess = self.return_sd * self.return_rho**3 * 0.7
-        return [Unknown("return_offset", "return_gap", guess, -most, most, "makes capital income add up")]
+        guess = (self.return_sd or 0.0) * self.return_rho**3 * 0.7
+        return Unknown("return_offset", "return_gap", guess, -most, most, "makes capital income add up")
 
     def flows(self, h: Accounts, v: Aggregates) -> Mapping[str, Any]:
         held = np.maximum(h.assets, 0.0)

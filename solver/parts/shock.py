@@ -1,7 +1,7 @@
 """The `[shock]` table: the course of a passing change. Each model adds `shock_variable`, with its own names."""
 
 import math
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -38,7 +38,7 @@ class Shock(Part):
         "the number of periods in the paths of a reform or shock", default=300, ge=1, le=LONGEST_HORIZON
     )
 
-    redeclarable = ("shock_size", "shock_persistence", "shock_method", "horizon")
+    redeclarable: ClassVar[tuple[str, ...]] = ("shock_size", "shock_persistence", "shock_method", "horizon")
 
     def check_course(self, variable: str | None) -> None:
         if self.shock_path is not None and self.shock_persistence is not None:

@@ -64,3 +64,9 @@ def test_a_neighbour_changes_nothing_but_the_time(seed):
         cold.model, solver.solve(dataclasses.replace(cold.model, income_sd=cold.model.income_sd * 0.97))
     )
     assert warm.moments["r"] == pytest.approx(cold.moments["r"], abs=1e-6)
+
+
+def test_households_who_all_live_on_their_hours_at_the_limit_are_solved():
+    """They spend nothing but what they earn, and their hours are those of the static choice."""
+    ds = solver.solve(solver.Household(beta=0.5, sigma=1, r=0.0, income_rho=0.9, income_sd=0.1, frisch=1)).to_xarray()
+    assert float(ds.mean_hours) == pytest.approx(1)

@@ -1,0 +1,1 @@
+"""Households with a liquid asset, and an illiquid one that costs something to adjust."""

@@ -1,0 +1,132 @@
+"""Households with two assets as a block: their paths, and their Jacobians by fake news."""
+
+import dataclasses
+import functools
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from solver.dynamics.blocks import Block, Paths, Values, check_horizon, listed
+from solver.dynamics.fake_news import sum_diagonals
+from solver.dynamics.households import CannotPay
+from solver.errors import InvalidParameter
+from solver.kernels.jit import Matrix, Vector, kernel
+from solver.two_asset.distribution import expectations, forward_step, landing
+from solver.two_asset.policy import CONSUMPTION, Setting, backward_step
+from solver.two_asset.steady import OUTCOMES, Steady, held_near_tops, outcome
+
+INPUTS = ("r_illiquid", "r_liquid", "income", "beta")  # in the order of the kernels' prices
+_STEP = 1e-6
+_NOBODY = 1e-9
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class TwoAssetBlock(Block):
+    """`income` is that after tax of one unit of skill. The outputs are means, of the assets as they are chosen.
+
+    `marginal_utility` is weighted by skill. `steady` has the steady value of every input and output.
+    """
+
+    rest: Steady
+    _jacobians: dict[tuple[str, str, int], Matrix] = dataclasses.field(default_factory=dict)
+
+    @classmethod
+    def of(cls, rest: Steady) -> "TwoAssetBlock":
+        steady = dict(zip(INPUTS, rest.problem.prices.tolist(), strict=True)) | rest.means
+        return cls(name="households", inputs=INPUTS, outputs=OUTCOMES, steady=steady, rest=rest)
+
+    def jacobian(self, inputs: Sequence[str], horizon: int = 300) -> dict[str, dict[str, Matrix]]:
+        """J[output][input][t, s]: how an output in period t moves with an input in period s, known from period 0."""
+        check_horizon(horizon)
+        for name in (names := listed(inputs)):
+            if name not in INPUTS:
+                raise InvalidParameter(name, f"is not an input of the households, which has {', '.join(INPUTS)}.")
+        return {out: {name: self._jacobian(out, name, horizon).copy() for name in names} for out in OUTCOMES}
+
+    def at_rest(self, values: Values) -> dict[str, float]:
+        self.check_at_rest(values, dict.fromkeys(INPUTS, 1.0))
+        return self.rest.means
+
+    def evaluate(self, paths: Paths) -> dict[str, Vector]:
+        prices, policies, mass = self._along(paths)
+        tables = {name: outcome(name, policies, prices, self.rest.setting) for name in OUTCOMES}
+        return {name: np.einsum("tsab,tsab->t", table, mass) for name, table in tables.items()}
+
+    def verify(self, paths: Paths) -> None:
+        _, policies, mass = self._along(paths)
+        if (starving := np.abs((mass * ~(policies[:, CONSUMPTION] > 0)).sum(axis=(1, 2, 3)))).max() > _NOBODY:
+            raise CannotPay(f"In period {(starving > _NOBODY).argmax()}, some households have nothing to consume.")
+
+    def most_near_tops(self, paths: Paths) -> float:
+        """The largest share of either asset that is held near its grid's top, in any period."""
+        return max(max(held_near_tops(self.rest, mass)) for mass in self._along(paths)[2])
+
+    def derivative(self, steady: Values, changes: Mapping[str, Matrix], outputs: Iterable[str]) -> dict[str, Matrix]:
+        horizon, found = len(next(iter(changes.values()))), {}
+        for out in outputs:
+            found[out] = functools.reduce(
+                np.add, (self._jacobian(out, name, horizon) @ x for name, x in changes.items())
+            )
+        return found
+
+    def _along(self, paths: Paths) -> tuple[Matrix, Matrix, Matrix]:
+        """Each period's prices, policy and distribution."""
+        prices, rest = np.column_stack([paths[name].over(0, paths[name].size) for name in INPUTS]), self.rest
+        policies = _policies(prices, rest.policy, rest.problem.prices, rest.setting)
+        return prices, policies, _distributions(rest.mass, policies, prices, rest.setting, False)[:-1]
+
+    def _jacobian(self, out: str, name: str, horizon: int) -> Matrix:
+        if (key := (out, name, horizon)) not in self._jacobians:
+            (moved, means), (calm, levels) = self._news(name, horizon), self._news(None, horizon)
+            news = np.vstack([means[out] - levels[out], self._expected(out, horizon) @ (moved - calm).T]) / _STEP
+            sum_diagonals(news)
+            self._jacobians[key] = news
+        return self._jacobians[key]
+
+    @functools.cached_property
+    def _news(self) -> "functools._lru_cache_wrapper[tuple[Matrix, dict[str, Vector]]]":
+        """By the distance to an impulse in an input, or in none: next period's distribution, and this one's means."""
+        rest = self.rest
+
+        @functools.lru_cache(maxsize=len(INPUTS) + 1)
+        def news(name: str | None, horizon: int) -> tuple[Matrix, dict[str, Vector]]:
+            prices = np.tile(rest.problem.prices, (horizon, 1))
+            prices[-1] += _STEP * (np.array(INPUTS) == name)
+            policies = _policies(prices, rest.policy, rest.problem.prices, rest.setting)
+            moved = _distributions(rest.mass, policies, prices, rest.setting, True)[:0:-1].reshape(horizon, -1)
+            tables = {out: outcome(out, policies, prices, rest.setting) for out in OUTCOMES}
+            return moved, {out: np.einsum("tsab,sab->t", table, rest.mass)[::-1] for out, table in tables.items()}
+
+        return news
+
+    @functools.cached_property
+    def _expected(self) -> "functools._lru_cache_wrapper[Matrix]":
+        rest = self.rest
+        where = landing(rest.policy, rest.problem.prices, rest.setting)
+
+        @functools.lru_cache(maxsize=1)
+        def expected(out: str, horizon: int) -> Matrix:
+            return expectations(np.ascontiguousarray(rest.tables[out]), where, rest.setting.transition, horizon - 1)
+
+        return expected
+
+
+@kernel
+def _policies(prices: Matrix, last: Matrix, last_prices: Vector, setting: Setting) -> Matrix:
+    out = np.empty((len(prices), *last.shape))
+    for t in range(len(prices) - 1, -1, -1):
+        backward_step(last, last_prices, prices[t], setting, out[t])
+        last, last_prices = out[t], prices[t]
+    return out
+
+
+@kernel
+def _distributions(first: Matrix, policies: Matrix, prices: Matrix, setting: Setting, each_from_first: bool) -> Matrix:
+    """`first`, and then what each period's policy makes of the one before, or of `first` itself."""
+    out, backwards = np.empty((len(prices) + 1, *first.shape)), setting.transition.T.copy()
+    out.reshape(len(out), -1)[0] = first.ravel()
+    for t in range(len(prices)):
+        where = landing(policies[t], prices[t], setting)
+        forward_step(out[0 if each_from_first else t], where, backwards, out[t + 1])
+    return out

@@ -1,0 +1,118 @@
+"""The histogram over both assets: a saving is shared among four nodes of each, as in `distributions.histogram`.
+
+A distribution is (income state, a, b), at the start of a period.
+"""
+
+import numpy as np
+
+from solver.households.endogenous_grid import expect
+from solver.households.spline import cell
+from solver.kernels.anderson import accelerate, new_history
+from solver.kernels.jit import Indices, Matrix, Vector, inner_kernel, kernel
+from solver.two_asset.policy import DEPOSIT, LIQUID, RA, Setting
+
+_MEMORY = 12
+
+Landing = tuple[Indices, Matrix]  # for each household: the first of its 16 nodes; its shares in a, and then in b
+
+
+@kernel
+def landing(policy: Matrix, prices: Vector, setting: Setting) -> Landing:
+    """Savings beyond a grid count as its end."""
+    _, states, na, nb = policy.shape
+    first, shares = np.empty((states, na * nb), np.uint32), np.empty((states, na * nb, 8))
+    scales = _scales(setting.illiquid), _scales(setting.liquid)
+    for s in range(states):
+        for i in range(na):
+            kept, k, m = (1 + prices[RA]) * setting.illiquid[i], i, 0
+            for j in range(nb):
+                a, b, row = (
+                    kept + policy[DEPOSIT, s, i, j] * (kept + setting.chi0),
+                    policy[LIQUID, s, i, j],
+                    shares[s, i * nb + j],
+                )
+                k, m = cell(setting.illiquid, k, a), cell(setting.liquid, m, b)
+                first[s, i * nb + j] = nb * _share(setting.illiquid, scales[0], k, a, row, 0) + _share(
+                    setting.liquid, scales[1], m, b, row, 4
+                )
+    return first, shares
+
+
+@kernel
+def forward_step(mass: Matrix, where: Landing, backwards: Matrix, out: Matrix) -> None:
+    """Households save, then draw their state. `backwards` is the transpose of the transition."""
+    (states, na, nb), (first, shares) = mass.shape, where
+    saved, now, width = np.zeros((states, na * nb)), mass.reshape(states, na * nb), np.uint64(nb)
+    for s in range(states):
+        row = saved[s]
+        for i in range(na * nb):
+            for k in range(4):
+                at, part = np.uint64(first[s, i]) + np.uint64(k) * width, now[s, i] * shares[s, i, k]
+                for m in range(4):
+                    row[at + np.uint64(m)] += part * shares[s, i, 4 + m]
+    for s in range(states):
+        expect(backwards, s, saved, 1.0, out[s].reshape(na * nb))
+
+
+@kernel
+def expectations(outcome: Matrix, where: Landing, transition: Matrix, periods: int) -> Matrix:
+    """(t, household): the `outcome` that each expects in t periods."""
+    (states, na, nb), (first, shares) = outcome.shape, where
+    expected, ahead, width = np.empty((periods, states, na * nb)), np.empty(na * nb), np.uint64(nb)
+    expected.reshape(periods, -1)[0] = outcome.ravel()
+    for t in range(1, periods):
+        for s in range(states):
+            expect(transition, s, expected[t - 1], 1.0, ahead)
+            for i in range(na * nb):
+                total = 0.0
+                for k in range(4):
+                    at, part = np.uint64(first[s, i]) + np.uint64(k) * width, 0.0
+                    for m in range(4):
+                        part += ahead[at + np.uint64(m)] * shares[s, i, 4 + m]
+                    total += part * shares[s, i, k]
+                expected[t, s, i] = total
+    return expected.reshape(periods, -1)
+
+
+@kernel
+def stationary_distribution(
+    mass: Matrix, where: Landing, backwards: Matrix, weight: Vector, tolerance: float, steps: int
+) -> int:
+    """Iterate `mass` in place, with Anderson's mixing of every few steps; return the steps used, or -1."""
+    image, other = np.empty(mass.shape), np.empty(mass.shape)
+    now, new, history = mass.reshape(-1), image.reshape(-1), new_history(mass.size, _MEMORY)
+    for step in range(steps // 4):
+        forward_step(mass, where, backwards, other)
+        forward_step(other, where, backwards, image)
+        forward_step(image, where, backwards, other)
+        forward_step(other, where, backwards, image)
+        change = 0.0
+        for i in range(now.size):
+            change += abs(new[i] - now[i]) * weight[i]
+        accelerate(history, step, now, new, weight)
+        for i in range(now.size):  # subnormal numbers are a hundred times slower
+            now[i] = now[i] if abs(now[i]) > 1e-100 else 0.0
+        if change < tolerance:
+            return 4 * step + 4
+    return -1
+
+
+@kernel
+def _scales(nodes: Vector) -> Matrix:
+    """The denominators of Lagrange's weights, inverted, for each four nodes in a row."""
+    out = np.ones((nodes.size - 3, 4))
+    for first in range(nodes.size - 3):
+        for m in range(4):
+            for other in range(4):
+                out[first, m] /= nodes[first + m] - nodes[first + other] if other != m else 1.0
+    return out
+
+
+@inner_kernel
+def _share(nodes: Vector, scales: Matrix, k: int, x: float, out: Vector, at: int) -> int:
+    """Write the shares of x, which is in the cell above node k, from `at`. Returns the first of their nodes."""
+    first, x = min(max(k - 1, 0), nodes.size - 4), min(max(x, 0.0), nodes[-1])
+    d0, d1, d2, d3 = x - nodes[first], x - nodes[first + 1], x - nodes[first + 2], x - nodes[first + 3]
+    out[at], out[at + 1] = d1 * d2 * d3 * scales[first, 0], d0 * d2 * d3 * scales[first, 1]
+    out[at + 2], out[at + 3] = d0 * d1 * d3 * scales[first, 2], d0 * d1 * d2 * scales[first, 3]
+    return first

@@ -1,0 +1,247 @@
+"""The backward step with two assets, by endogenous grids in each (Hintermaier and Koeniger 2010).
+
+    c + a' + b' + cost = income + (1 + ra) a + (1 + rb) b,   a', b' >= 0
+    cost = (chi1/chi2) |x|^chi2 s,   s = (1 + ra) a + chi0,   x = (a' - (1 + ra) a)/s
+
+A policy is (row, income state, a, b). Its rows are consumption, the rate of deposit x, and b'.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.households.endogenous_grid import expect
+from solver.households.spline import cell
+from solver.kernels.anderson import accelerate, new_history
+from solver.kernels.interpolation import cubic_shares, first_of_four, locate
+from solver.kernels.jit import ONE, Indices, Matrix, Vector, inner_kernel, kernel
+from solver.kernels.powers import power
+
+CONSUMPTION, DEPOSIT, LIQUID = range(3)
+RA, RB, INCOME, BETA = range(4)  # a period's prices; income is multiplied by the state's level
+_MEMORY = 10
+_PATIENCE = 60  # steps without progress
+_LONGEST_MIX = 0.2  # of consumption, or of the marginal cost: a mix further from the plain step is dropped
+_LOWEST_DEPOSIT = -0.99  # where nobody would choose to be, but an early guess may
+_FAST = 0.15  # deposits faster than this amplify the ripples of a cubic, so there the policy is nearer to a line
+_MOST_STEPS = 100
+
+
+class Setting(NamedTuple):
+    """What stays the same in every period."""
+
+    illiquid: Vector  # the nodes of a
+    liquid: Vector
+    levels: Vector
+    transition: Matrix
+    sigma: float
+    chi0: float
+    chi1: float
+    chi2: float
+
+
+@kernel
+def backward_step(later: Matrix, later_prices: Vector, prices: Vector, setting: Setting, out: Matrix) -> None:
+    _, states, na, nb = later.shape
+    values, expected = np.empty((2, states, na * nb)), np.empty((3, na * nb))
+    for s in range(states):
+        _marginal_values(
+            later[CONSUMPTION, s].reshape(-1),
+            later[DEPOSIT, s].reshape(-1),
+            later_prices,
+            setting,
+            values[0, s],
+            values[1, s],
+        )
+    by_saving, lines = np.empty((2, na, nb)), np.empty((5, max(na, nb)))
+    below, shares = np.empty(max(na, nb), np.uint32), np.empty((max(na, nb), 4))
+    for s in range(states):
+        for asset in range(2):
+            expect(setting.transition, s, values[asset], prices[BETA], expected[asset])
+        power(expected[0], -1 / setting.sigma, expected[2])
+        for j in range(nb):
+            _choose_illiquid(expected, j, prices, s, setting, lines, below, shares, by_saving)
+        for k in range(na):
+            lines[0, k] = expected[1, k * nb]
+        power(lines[0, :na], -1 / setting.sigma, lines[4, :na])
+        for i in range(na):
+            _choose_liquid(by_saving, lines[4, :na], i, prices, s, setting, lines[0], below, shares, out)
+
+
+@kernel
+def stationary_policy(policy: Matrix, prices: Vector, setting: Setting, tolerance: float, steps: int) -> int:
+    """Iterate `policy` in place, with Anderson's mixing; return the steps used, or -1."""
+    image, size = np.empty(policy.shape), policy[:LIQUID].size
+    now, new, weight = policy.reshape(-1)[:size], image.reshape(-1)[:size], np.empty(size)
+    for i in range(size // 2):
+        weight[i], weight[size // 2 + i] = 1 / now[i], min(setting.chi1, 10.0)
+    history, mixed, least, stalled, plain_until = new_history(size, _MEMORY), 0, np.inf, 0, 0
+    for step in range(1, steps + 1):
+        backward_step(policy, prices, prices, setting, image)
+        miss, faults = 0.0, 0
+        for i in range(size):
+            miss, faults = max(miss, abs(new[i] - now[i]) * weight[i]), faults + (new[i] != new[i])
+        if faults:
+            break
+        least, stalled = (miss, 0) if miss < 0.9 * least else (least, stalled + 1)
+        if stalled > _PATIENCE and step > plain_until:  # plain steps always approach the solution
+            least, stalled, plain_until = np.inf, 0, step + max(step // 4, _PATIENCE)
+        accelerate(history, mixed, now, new, weight)
+        for i in range(size):
+            faults += not abs(now[i] - new[i]) * (1 / new[i] if i < size // 2 else weight[i]) < _LONGEST_MIX
+        mixed = 0 if faults or miss < tolerance or step < plain_until else mixed + 1
+        result, found = policy.reshape(-1), image.reshape(-1)
+        for i in range(result.size if mixed == 0 else 0):
+            result[i] = found[i]
+        if miss < tolerance:
+            return step
+    return -1
+
+
+@inner_kernel
+def marginal_cost(x: float, setting: Setting) -> float:
+    """Of a deposit, at the rate of deposit x."""
+    return setting.chi1 * (x if setting.chi2 == 2 else math.copysign(abs(x) ** (setting.chi2 - 1), x))
+
+
+@inner_kernel
+def _marginal_values(
+    c: Vector, x: Vector, prices: Vector, setting: Setting, of_liquid: Vector, of_illiquid: Vector
+) -> None:
+    power(c, -setting.sigma, of_liquid)
+    for i in range(c.size):
+        saved = marginal_cost(x[i], setting) * (1 + x[i] * (1 - 1 / setting.chi2))  # of tomorrow's costs
+        of_illiquid[i] = of_liquid[i] * (1 + prices[RA]) * (1 + saved)
+        of_liquid[i] *= 1 + prices[RB]
+
+
+@inner_kernel
+def _choose_illiquid(
+    expected: Matrix,
+    j: int,
+    prices: Vector,
+    s: int,
+    setting: Setting,
+    lines: Matrix,
+    below: Indices,
+    shares: Matrix,
+    out: Matrix,
+) -> None:
+    """For whoever freely keeps liquid node j, at each a: their rate of deposit, and the b that they must have had."""
+    nodes, gross, na, nb = setting.illiquid, 1 + prices[RA], setting.illiquid.size, setting.liquid.size
+    held, deposit, c, weight = lines[0, :na], lines[1, :na], lines[2, :na], lines[3, :na]
+    for k in range(na):
+        gap = (expected[1, k * nb + j] / expected[0, k * nb + j] - 1) / setting.chi1
+        x = gap if setting.chi2 == 2 else math.copysign(abs(gap) ** (1 / (setting.chi2 - 1)), gap)
+        deposit[k], c[k] = max(x, _LOWEST_DEPOSIT), expected[2, k * nb + j]
+        held[k] = (nodes[k] - deposit[k] * setting.chi0) / ((1 + deposit[k]) * gross)
+        held[k] = max(held[k], held[k - 1] + 1e-3 * (nodes[k] - nodes[k - 1])) if k else held[k]
+    locate(held, nodes, below[:na], weight)
+    cubic_shares(held, below[:na], weight, shares)
+    for i in range(na):
+        scale = gross * nodes[i] + setting.chi0
+        bend = 1 / (
+            1 + (max(deposit[below[i]] + weight[i] * (deposit[below[i] + 1] - deposit[below[i]]), 0.0) / _FAST) ** 4
+        )
+        x, spent = _between(deposit, below, weight, shares, i, bend), _between(c, below, weight, shares, i, bend)
+        if weight[i] < 0:  # they empty the account
+            x, spent = -gross * nodes[i] / scale, c[0]
+        out[0, i, j] = x = max(x, -gross * nodes[i] / scale)
+        outlay = spent + _paid_in(x, scale, setting) + setting.liquid[j]
+        out[1, i, j] = (outlay - prices[INCOME] * setting.levels[s]) / (1 + prices[RB])
+        if j:
+            out[1, i, j] = max(out[1, i, j], out[1, i, j - 1] + 1e-3 * (setting.liquid[j] - setting.liquid[j - 1]))
+
+
+@inner_kernel
+def _choose_liquid(
+    by_saving: Matrix,
+    worth: Vector,
+    i: int,
+    prices: Vector,
+    s: int,
+    setting: Setting,
+    weight: Vector,
+    below: Indices,
+    shares: Matrix,
+    out: Matrix,
+) -> None:
+    """The policy at illiquid node i. `worth` is as for `_deposit_at_limit`."""
+    nodes, nb, kept = setting.liquid, setting.liquid.size, (1 + prices[RA]) * setting.illiquid[i]
+    deposit, held, x = by_saving[0, i], by_saving[1, i], by_saving[0, i, 0]
+    locate(held, nodes, below[:nb], weight[:nb])
+    cubic_shares(held, below[:nb], weight[:nb], shares)
+    for j in range(nb - 1, -1, -1):
+        cash, saved = prices[INCOME] * setting.levels[s] + (1 + prices[RB]) * nodes[j], 0.0
+        if weight[j] < 0:
+            x = _deposit_at_limit(cash, kept, i, min(x, deposit[0]), deposit[0], worth, setting)
+        else:
+            x = max(_between(deposit, below, weight, shares, j, 1.0), -kept / (kept + setting.chi0))
+            saved = _between(nodes, below, weight, shares, j, 1.0)
+        out[DEPOSIT, s, i, j], out[LIQUID, s, i, j] = x, saved
+        out[CONSUMPTION, s, i, j] = cash - saved - _paid_in(x, kept + setting.chi0, setting)
+
+
+@inner_kernel
+def _between(values: Vector, below: Indices, weight: Vector, shares: Matrix, i: int, bend: float) -> float:
+    """The cubic at point i, with `bend` times its distance from the chord, and never so far as to turn back."""
+    j, first, cubic = np.uint64(below[i]), first_of_four(below[i], values.size), 0.0
+    for m in range(4):
+        cubic += shares[i, m] * values[first + np.uint64(m)]
+    rise = values[j + ONE] - values[j]
+    chord, room = values[j] + weight[i] * rise, abs(rise * weight[i] * (1 - weight[i]))
+    return chord + bend * min(max(cubic - chord, -room), room)
+
+
+@inner_kernel
+def _paid_in(x: float, scale: float, setting: Setting) -> float:
+    """The deposit with its cost."""
+    return x * scale * (1 + marginal_cost(x, setting) / setting.chi2)
+
+
+@inner_kernel
+def _deposit_at_limit(
+    cash: float, kept: float, k: int, x: float, most: float, worth: Vector, setting: Setting
+) -> float:
+    """With b' = 0, solve c = worth(a') (1 + marginal cost)^(1/sigma) by Newton's method in a bracket, from `x`.
+
+    `worth` is the consumption whose marginal utility is the value of a', at each node; k is a node near the answer.
+    """
+    nodes, scale = setting.illiquid, kept + setting.chi0
+    emptied = -kept / scale
+    low, high = max(emptied, -(setting.chi1 ** (-1 / (setting.chi2 - 1)))), most + 0.1 * abs(most) + 0.01
+    x = x if low < x else (low + high) / 2
+    for _ in range(_MOST_STEPS):
+        chosen, price = kept + x * scale, max(1 + marginal_cost(x, setting), 1e-12)
+        k = cell(nodes, k, chosen)
+        level, slope = _cubic(nodes, worth, k, chosen)
+        factor = math.sqrt(price) if setting.sigma == 2 else price ** (1 / setting.sigma)
+        miss = cash - _paid_in(x, scale, setting) - level * factor
+        rise = setting.chi1 if setting.chi2 == 2 else (setting.chi2 - 1) * (price - 1) / (x + 1e-300)
+        step = miss / (scale * (price + max(slope, 0.0) * factor) + level * factor * rise / (setting.sigma * price))
+        if abs(step) < 1e-9 * abs(x) + 1e-14 or (x == emptied and miss < 0):  # the error after it is its square
+            return max(x + step, emptied)
+        low, high = (x, high) if miss > 0 else (low, x)
+        x = x + step if low < x + step < high else emptied if x + step <= low == emptied < x else (low + high) / 2
+    return x
+
+
+@inner_kernel
+def _cubic(nodes: Vector, values: Vector, k: int, x: float) -> tuple[float, float]:
+    """The level and the slope at x, in the cell above node k, of the cubic through the four nodes around it."""
+    if k == nodes.size - 1:
+        slope = (values[k] - values[k - 1]) / (nodes[k] - nodes[k - 1])
+        return values[k] + slope * (x - nodes[k]), slope
+    f = min(max(k - 1, 0), nodes.size - 4)
+    x0, x1, x2, x3 = nodes[f], nodes[f + 1], nodes[f + 2], nodes[f + 3]
+    d01, d12, d23 = (
+        (values[f + 1] - values[f]) / (x1 - x0),
+        (values[f + 2] - values[f + 1]) / (x2 - x1),
+        (values[f + 3] - values[f + 2]) / (x3 - x2),
+    )
+    d012 = (d12 - d01) / (x2 - x0)
+    third = ((d23 - d12) / (x3 - x1) - d012) / (x3 - x0)
+    inner = d012 + third * (x - x2)
+    outer = d01 + inner * (x - x1)
+    return values[f] + outer * (x - x0), outer + (inner + third * (x - x1)) * (x - x0)

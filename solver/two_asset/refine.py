@@ -1,0 +1,116 @@
+"""A steady state with two assets to a stated accuracy, and its moments."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from solver.distributions.summaries import histogram_gini, wealth_moments
+from solver.equilibrium.consistency import check_histogram
+from solver.equilibrium.doubling import Attempt, first_accurate, slow_errors
+from solver.equilibrium.grid import Grid
+from solver.errors import NotConverged
+from solver.two_asset.block import TwoAssetBlock
+from solver.two_asset.policy import CONSUMPTION
+from solver.two_asset.steady import Calibration, Grids, Steady, settle
+
+FEWEST_REFINEMENTS, MOST_REFINEMENTS = 3, 8
+_FINER = math.sqrt(2)  # in each asset, so that each refinement doubles the work
+# Of the illiquid asset's first grid, and the liquid one's. Scales and tops are in mean incomes.
+_STEPS, _SCALES, _TOPS = (0.53, 0.57), (1.5, 0.7), (500.0, 150.0)
+_AT_REST = 1e-8  # the precision of the steady state around which paths are solved
+_USUAL_ROOM = 2.0  # see `solver.dynamics.transition`; the tops here have that much already
+_GINIS = ("wealth_gini", "liquid_gini", "illiquid_gini")
+_RELATIVE = ("liquid", "illiquid", "chi1")
+_LOOSER = 3  # those, times what a Gini is allowed
+
+
+class Ladder:
+    """The steady state on ever finer grids, each solved when it is first needed."""
+
+    def __init__(self, calibration: Calibration, tolerance: float) -> None:
+        self.calibration, self.tolerance, self.levels = calibration, tolerance, list[Steady]()
+        self.block = functools.lru_cache(maxsize=2)(self._block)
+
+    def at(self, refinements: int) -> Steady:
+        while (depth := len(self.levels)) <= refinements:
+            near = self.levels[-1] if depth else None
+            unit = self.calibration.problem(**{each.name: each.guess for each in self.calibration.unknowns}).unit
+            tops = [float(grid.nodes[-2]) * 1.001 for grid in near.grids] if near else [unit * top for top in _TOPS]
+            a, b = (
+                Grid.reaching(top, unit * scale, step / _FINER**depth)
+                for top, scale, step in zip(tops, _SCALES, _STEPS, strict=True)
+            )
+            self.levels.append(
+                self.calibration.solve_with_room((a, b), near, self.tolerance * (3 if depth == 0 else 1))
+            )
+        return self.levels[refinements]
+
+    def refined(self, refinements: int | None) -> Attempt[int]:
+        """The first grid that meets the tolerance, or the one that is asked for. It is named by its refinements."""
+        found = first_accurate(map(self._attempt, self._depths(refinements)))
+        if found.shortfall and refinements is None:
+            raise NotConverged(f"{found.shortfall} To accept that, raise tolerance or set refinements.")
+        finest = self.at(found.solved[-1])
+        for grid, others in zip(finest.grids, ((0, 2), (0, 1)), strict=True):
+            check_histogram(grid.nodes, finest.mass.sum(axis=others))
+        return found
+
+    def _depths(self, refinements: int | None) -> Iterator[int]:
+        return iter(range(FEWEST_REFINEMENTS, MOST_REFINEMENTS + 1) if refinements is None else [refinements])
+
+    def _attempt(self, depth: int) -> Attempt[int]:
+        levels = [moments(self.at(each)) for each in range(depth - 2, depth + 1)]
+        least = {name: 10 * self.tolerance * abs(value) for name, value in levels[-1].items()}  # what iteration leaves
+        least["beta"] = self.tolerance / 10
+        errors = {name: max(error, least[name]) for name, error in slow_errors(*levels).items()}
+        where = "grid, of {} by {} points".format(*self.at(depth).mass.shape[1:])
+        return Attempt([depth], levels[-1], errors, allowed_errors(levels[-1], self.tolerance), where)
+
+    def _block(self, refinements: int, room: float = _USUAL_ROOM) -> TwoAssetBlock:
+        near = self.at(refinements)
+        a, b = (Grid.reaching(grid.top * room / _USUAL_ROOM, grid.scale, grid.step) for grid in near.grids)
+        grids: Grids = a, b
+        return TwoAssetBlock.of(dataclasses.replace(settle(near.problem, grids, near, _AT_REST), values=near.values))
+
+
+def allowed_errors(moments: Mapping[str, float], tolerance: float) -> dict[str, float]:
+    least = 0.1 * moments["mean_consumption"]
+    relative = {name: _LOOSER * max(moments[name], least) for name in _RELATIVE if name in moments}
+    return {name: 100 * tolerance * scale for name, scale in (dict.fromkeys(_GINIS, 1.0) | relative).items()}
+
+
+def moments(steady: Steady) -> dict[str, float]:
+    """Inequality is of the assets brought into a period."""
+    (a, b), mass, problem, means = (grid.nodes for grid in steady.grids), steady.mass, steady.problem, steady.means
+    joint, c = mass.sum(axis=0), steady.policy[CONSUMPTION]
+    mpc = np.gradient(c, b, axis=-1) / (1 + problem.rb)
+    none_liquid = joint[:, 0]
+    middles = np.append((a[1:] + a[:-1]) / 2, a[-1])
+    poor = float(np.interp(problem.unit, middles, none_liquid.cumsum()))
+    return {
+        "beta": problem.beta,
+        "chi1": problem.chi1,
+        "liquid": means["liquid"],
+        "illiquid": means["illiquid"],
+        "mean_assets": means["assets"],
+        "mean_consumption": means["consumption"],
+        "adjustment_cost": means["adjustment_cost"],
+        "marginal_utility": means["marginal_utility"],
+        "wealth_gini": histogram_gini(np.add.outer(b, a), joint.T.copy()),
+        "liquid_gini": wealth_moments(b, joint.sum(axis=0))["wealth_gini"],
+        "illiquid_gini": wealth_moments(a, joint.sum(axis=1))["wealth_gini"],
+        "consumption_gini": histogram_gini(c.reshape(-1, b.size), mass.reshape(-1, b.size)),
+        "mean_mpc": float(np.vdot(mass, mpc)),
+        "mean_mpc_illiquid": float(np.vdot(mass, np.gradient(c, a, axis=-2))) / (1 + problem.ra),
+        "share_no_liquid": _share(none_liquid.sum()),
+        "share_poor_hand_to_mouth": _share(poor),
+        "share_wealthy_hand_to_mouth": _share(none_liquid.sum() - poor),
+    }
+
+
+def _share(mass: float) -> float:
+    """Four-node shares ripple beside an atom."""
+    return min(max(float(mass), 0.0), 1.0)
