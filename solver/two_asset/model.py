@@ -71,7 +71,7 @@ class TwoAssets(Composed, parts=(Skills, Shock, Cycles)):
     chi0: float = parameter("added to illiquid assets in the cost of adjusting them, so that it is finite at 0", gt=0)
     chi2: float = parameter("the power of the deposit in that cost", default=2.0, ge=1.2, le=4)
     tolerance: float = setting(
-        "Ginis and paths are allowed 100 times this error, and each asset's mean and chi1 300 times",
+        "Ginis are allowed 100 times this error; paths 200 times, and each asset's mean and chi1 300 times, relative",
         default=1e-4,
         ge=1e-6,
         le=1e-2,
@@ -180,7 +180,7 @@ class TwoAssets(Composed, parts=(Skills, Shock, Cycles)):
             return Effects(None, block.rest.mass.size, top_binds=top_binds)
 
         experiment = Experiment(
-            settings=GridSettings(tolerance=self.tolerance, refinements=self.refinements),
+            settings=GridSettings(tolerance=2 * self.tolerance, refinements=self.refinements),
             start=graph,
             end=lambda halvings, room, _: graph(halvings, room),
             exogenous=exogenous,

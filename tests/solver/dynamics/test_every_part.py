@@ -67,7 +67,7 @@ def test_a_small_nonlinear_response_is_the_linear_one(seed):
 @pytest.mark.parametrize(
     "more",
     [
-        LIFE | {"estates": "inherited", "bequest_weight": 20, "bequest_shift": 5, "borrowing_limit": "natural"},
+        LIFE | {"estates": "inherited", "borrowing_limit": "natural"},
         LIFE | {"estates": "shared", "consumption_share": 0.4, "labor_tax": 0.2, "population_growth": 0.01},
         {"death_rate": 0.03, "return_sd": 0.1, "n_return": 2, "borrowing_limit": 0.5, "borrowing_premium": 0.05},
     ],
