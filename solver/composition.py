@@ -1,6 +1,7 @@
 """A model made of parts, whose parameters are all its own, flat: so each one sweeps and calibrates."""
 
 import copy
+import functools
 import inspect
 import typing
 from collections.abc import Mapping, Sequence
@@ -83,6 +84,32 @@ class Composed(Model):
         return tuple(output for output in self.outputs if output not in absent)
 
 
+def quicken(model: Any) -> None:
+    """Give a built-in model an `__init__` that looks only at the values given. It has two hundred fields."""
+    generated, declared_here, layout = model.__init__, declared(model), _layout(model)
+    defaults = {name: each.default for name, each in declared_here.items() if not each.required}
+    required, place = declared_here.keys() - defaults, {name: at for at, name in enumerate(declared_here)}
+    of_parts = {name: default for name, default, _ in layout.defaults}
+
+    @functools.wraps(generated)
+    def initialise(self: Any, *by_position: Any, **given: Any) -> None:
+        if type(self) is not model or by_position or not required <= given.keys() <= place.keys():
+            return generated(self, *by_position, **given)
+        (values := vars(self)).update(defaults)
+        names = sorted(
+            [name for name, value in given.items() if value is not defaults.get(name, place)], key=place.__getitem__
+        )
+        for name in names:
+            values[name] = given[name] if name in model._hidden else declared_here[name].clean(given[name])
+        if not model._hidden:  # or its defaults need not be its parts'
+            values["_given_names"] = tuple(
+                [name for name in names if name in of_parts and values[name] != of_parts[name]]
+            )
+        return self.check()
+
+    model.__init__ = initialise
+
+
 def changed(model: _Model, **values: Any) -> _Model:
     """`dataclasses.replace`, for parameters that a type checker cannot see."""
     return replace(model, **values)
@@ -90,8 +117,8 @@ def changed(model: _Model, **values: Any) -> _Model:
 
 def part_of(model: Composed, kind: type[_Part]) -> _Part:
     """The model's part of this kind, at the model's parameters."""
-    found = _part_kind(type(model), kind)
-    return view(found, _values(model)[is_built_in(found)])
+    found, ours = _part_kind(type(model), kind)
+    return view(found, vars(model) if ours else _values(model)[is_built_in(found)])
 
 
 def has_part(model: Composed, kind: type[Part]) -> bool:
@@ -167,7 +194,8 @@ def _values(model: Composed) -> dict[bool, dict[str, Any]]:
 
 @per_class
 def _part_kind(model: Any, kind: type) -> Any:
-    return next(part for part in model._parts if issubclass(part, kind))
+    """And whether the model is built in."""
+    return next(part for part in model._parts if issubclass(part, kind)), is_built_in(model)
 
 
 def _yield_names(model: Any) -> None:

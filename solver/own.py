@@ -95,11 +95,7 @@ def check_inherited(model: Model) -> None:
                     next((key for key, p in declared.items() if getattr(model, key) != p.default), "parts"),
                     f"is set, but {kind.__name__} replaces {name}(), which applies it. Override economy() instead.",
                 )
-    if (
-        isinstance(model, Dynamic)
-        and (model._changes or model._cycles.cycles_shocks)
-        and (changed := left_out_of_paths(kind))
-    ):
+    if isinstance(model, Dynamic) and (model._changes or model._has_cycles) and (changed := left_out_of_paths(kind)):
         raise InvalidParameter(model._schedule.first_key, f"is given, but {why_no_path(kind, changed[0])}")
 
 

@@ -73,8 +73,11 @@ class Dynamic(Bewley):
 
     @lazy
     def _changes(self) -> bool:
-        schedule = self._schedule
-        return bool(schedule.reform or schedule.variable or schedule.how.start_assets)
+        return self._schedule.changes
+
+    @lazy
+    def _has_cycles(self) -> bool:
+        return bool(self._cycles.cycles_shocks)
 
     def at_rest_with(self, **values: Any) -> Self:
         """The stationary model at these values, with no reform or shock."""
@@ -98,14 +101,16 @@ class Dynamic(Bewley):
     def check(self) -> None:
         super().check()
         if not self._on_path:
-            self._schedule.check()
+            (schedule := self._schedule).check()
+            if not schedule.keys:  # as in nearly every point of a sweep, which then need not ask again
+                vars(self).update(_changes=schedule.changes, _has_cycles=False)
 
     def notes(self) -> list[str]:
         return super().notes() + self._schedule.notes()
 
     def reports(self) -> tuple[Moment | Array, ...]:
         reported = super().reports()
-        if self._cycles.cycles_shocks:
+        if self._has_cycles:
             reported = (*reported, *self._cycles.statistics_reported())
         if not self._changes or not self._changes_tastes:
             return reported
@@ -129,7 +134,8 @@ class Dynamic(Bewley):
         return 1 if self._changes else super().tile_size()
 
     def solve(self, start: Solution | None) -> Solution:
-        if shocks := self._cycles.cycles_shocks:
+        if self._has_cycles:
+            shocks = self._cycles.cycles_shocks or ()
             same = changed(
                 self._schedule.at_rest_with({}), **{name: self.parameters()[name].default for name in self.market_only}
             )

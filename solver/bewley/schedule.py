@@ -38,6 +38,10 @@ class Schedule:
             self.reform = {name: value for name, value in zip(names, values, strict=False) if value is not None}
 
     @property
+    def changes(self) -> bool:
+        return bool(self.reform or self.variable or self.how.start_assets)
+
+    @property
     def new_values(self) -> dict[str, Any]:
         """Those that hold in the end."""
         return {name: value[-1] if name in self.paths else value for name, value in self.reform.items()}

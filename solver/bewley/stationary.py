@@ -52,6 +52,9 @@ class Bewley(Composed):
 
     def check(self) -> None:
         super().check()
+        values = vars(self)
+        if is_built_in(type(self)) and all(type(values[name]) is float for name in given_names(self)):
+            return  # the sizes are the defaults
         taken = taken_names(type(self))
         if taken and (balance := part_of(self, Government).balance) in taken and balance != "spending_output":
             raise InvalidParameter(
@@ -65,9 +68,13 @@ class Bewley(Composed):
                 f"and the other sizes make {rows:,} kinds of household on {nodes:,} asset points, which "
                 f"would take about {rows * nodes * 400 / 1e9:.1f} GB and hours. Lower one of them.",
             )
+        moving = [
+            values.get("shock_variable"),
+            *(name.removeprefix("log_") for name in values.get("cycles_shocks") or ()),
+        ]
         for size in [name for name, value in self.chain_sizes().items() if value == AUTO]:
             for name in _PROCESSES[size]:
-                if getattr(self, f"reform_{name}", None) is not None or getattr(self, "shock_variable", None) == name:
+                if getattr(self, f"reform_{name}", None) is not None or name in moving:
                     problem = f'is "{AUTO}", whose states depend on {name}, which a path changes. Give a number.'
                     raise InvalidParameter(size, problem)
 

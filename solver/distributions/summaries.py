@@ -9,7 +9,7 @@ from solver.distributions.statistics import gini, lorenz, median_and_share_below
 from solver.kernels.jit import Matrix, Vector, kernel, summing_kernel
 
 _BOTTOMS, _TOPS = (20, 40, 60, 80), {"10": 0.1, "5": 0.05, "1": 0.01, "01": 0.001}
-_FEWEST_BINS, _MOST_BINS = 4096, 16384
+_FEWEST_BINS, _MOST_BINS = 1024, 16384
 FRACTIONS = np.array([*(bottom / 100 for bottom in _BOTTOMS), *(1 - top for top in _TOPS.values())])
 _LORENZ, _TOP_SHARES = [f"lorenz{bottom}" for bottom in _BOTTOMS], [f"top{top}_share" for top in _TOPS]
 WEALTH_SHARES = ("wealth_gini", *_LORENZ, *_TOP_SHARES)
@@ -56,7 +56,7 @@ def euler_moments(gaps: Matrix, saves: np.ndarray, mass: Matrix) -> dict[str, fl
 def histogram_gini(values: Matrix, mass: Matrix) -> float:
     """The Gini of `values` that are smooth along each row.
 
-    They are sorted into thousands of bins, narrowest at the lowest value. The inequality within those is about 1e-8.
+    They are sorted into thousands of bins, narrowest at the lowest value. The inequality within those is below 1e-6.
     """
     fine_values, fine_mass = subdivide(values, mass)
     points, weights = fine_values.ravel(), fine_mass.ravel()
@@ -94,6 +94,32 @@ def wealth_statistics(assets: Matrix, mass: Matrix, fractions: Vector) -> tuple[
         median_and_share_below(ordered, weights, 0.0)[0],
         in_debt,
     )
+
+
+@kernel
+def cross_section_statistics(
+    mass: Matrix, assets: Matrix, cash: Matrix, consumption: Matrix, income: Matrix
+) -> tuple[float, Vector, float, float, float, float, float]:
+    """`wealth_statistics` at `FRACTIONS`, the Ginis of cash and consumption, and the correlation of income and assets.
+
+    `mass` and `consumption` are (type, age, state, assets), each type's mass sums to 1, and `assets` is (age, assets).
+    `cash` and `income` have a row for each age and state, of each type or for all; `income` may have one column.
+    """
+    types, ages, states, n = mass.shape
+    alike = True
+    for age in range(1, ages):
+        alike &= assets[age, 0] == assets[0, 0] and assets[age, 1:].sum() == assets[0, 1:].sum()
+    everyone, by_age = mass.reshape(types * ages * states, n), np.zeros((1 if alike else ages, n))
+    rows, held = np.zeros((len(cash), n)), np.empty((len(cash) // states, n))
+    for row in range(len(everyone)):
+        age, at = row // states % ages, row % len(cash)
+        for i in range(n):
+            by_age[0 if alike else age, i] += everyone[row, i] / types
+            rows[at, i] += everyone[row, i] / types
+            held[at // states, i] = assets[age, i]
+    wealth_gini, curve, median, in_debt = wealth_statistics(assets[: len(by_age)], by_age, FRACTIONS.copy())
+    ginis = histogram_gini(cash, rows), histogram_gini(consumption.reshape(everyone.shape), everyone)
+    return wealth_gini, curve, median, in_debt, ginis[0], ginis[1], correlation(income, held, rows)
 
 
 @kernel

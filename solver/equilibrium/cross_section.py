@@ -23,12 +23,13 @@ class CrossSection:
         self.steady, self.terms, self.people = steady, steady.terms, steady.people
         self.consumption, self.hours, self._passed_on = steady.within_period
         self.assets = steady.layout.assets  # (age, assets)
-        poorest = min(self.consumption.ravel()[:: steady.grid.size].tolist())
-        self.can_starve = poorest <= NOTHING and not self.people.preferences.quadratic
-
-    @property
-    def chooses_hours(self) -> bool:
-        return self.people.preferences.labor is not None
+        preferences = self.people.preferences
+        self.chooses_hours = preferences.labor is not None
+        self.can_starve = (
+            min(self.consumption.ravel()[:: steady.grid.size].tolist()) <= NOTHING and not preferences.quadratic
+        )
+        if not self.people.in_levels:
+            self.heads = steady.mass
 
     @lazy
     def income(self) -> Matrix:

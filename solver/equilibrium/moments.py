@@ -11,7 +11,7 @@ from solver.distributions.summaries import (
     FRACTIONS,
     WEALTH_SHARES,
     Inequality,
-    correlation,
+    cross_section_statistics,
     histogram_gini,
     wealth_statistics,
 )
@@ -83,45 +83,31 @@ def statistics_of_parts(section: CrossSection) -> dict[str, float]:
 
 
 def inequality(section: CrossSection) -> tuple[Inequality, dict[str, float]]:
-    """That of wealth; and the other Ginis, with the share in debt."""
-    steady, n, mass = section.steady, section.steady.grid.size, _over_types(section)
-    assets, by_age = section.assets, steady.marginal[None]
-    if len(assets) > 1:
-        assets, by_age = (assets[:1], by_age) if (assets == assets[0]).all() else (assets, mass.sum(axis=1))
-    wealth_gini, curve, median, in_debt = wealth_statistics(assets, by_age, FRACTIONS)
-    if steady.layout.has_kink:
-        in_debt = _in_debt(section, mass.sum(axis=1))
-    everyone = steady.mass.reshape(-1, n)
-    rows = everyone if section.chooses_hours else mass.reshape(-1, n)
+    """That of wealth; and the other Ginis, the share in debt, and the correlation of wealth and income."""
+    steady, cash = section.steady, section.cash_on_hand.reshape(-1, section.assets.shape[1])
+    income = section.income.reshape(len(cash), -1)
+    wealth_gini, curve, median, in_debt, cash_gini, consumption_gini, together = cross_section_statistics(
+        steady.mass, section.assets, cash, section.consumption, income
+    )
     if section.chooses_hours:
-        income_gini = histogram_gini(section.income.reshape(-1, n), rows)
+        income_gini = histogram_gini(income, steady.mass.reshape(income.shape))
     elif steady.terms.parts or steady.people is not steady.economy.people:
-        income_gini = atoms_gini(section.income.ravel(), steady.people.shares.ravel())
+        income_gini = atoms_gini(income.ravel(), steady.people.shares.ravel())
     else:
         income_gini = steady.economy.income.gini
     return Inequality(wealth_gini, curve, median), {
-        "cash_gini": histogram_gini(section.cash_on_hand.reshape(-1, n), rows),
+        "cash_gini": cash_gini,
         "income_gini": income_gini,
-        "consumption_gini": histogram_gini(section.consumption.reshape(-1, n), everyone),
-        "share_in_debt": in_debt,
+        "consumption_gini": consumption_gini,
+        "share_in_debt": _in_debt(section, steady.mass.mean(axis=0).sum(axis=1)) if steady.layout.has_kink else in_debt,
+        "wealth_income_correlation": together,
     }
 
 
-def _over_types(section: CrossSection) -> Matrix:
-    mass = section.steady.mass
-    return mass[0] if len(mass) == 1 else mass.sum(axis=0) / len(mass)
-
-
 def _in_histogram(section: CrossSection, mean: float) -> tuple[Inequality, dict[str, float]]:
-    (wealth, others), mass, n = inequality(section), section.steady.mass, section.steady.grid.size
-    if section.chooses_hours:
-        rows, ages = mass.reshape(-1, n) / len(mass), np.tile(section.assets, (len(mass), 1))
-    else:
-        rows, ages = _over_types(section).reshape(-1, n), section.assets
-    has_variance = _variance_cut_off(section) < _VARIANCE_CUT_OFF
-    others["wealth_income_correlation"] = (
-        correlation(section.income.reshape(len(rows), -1), ages, rows) if has_variance else math.nan
-    )
+    wealth, others = inequality(section)
+    if section.steady.terms.parts and not _variance_cut_off(section) < _VARIANCE_CUT_OFF:
+        others["wealth_income_correlation"] = math.nan
     return wealth, others
 
 

@@ -60,7 +60,7 @@ class Layout:
     @property
     def assets(self) -> Matrix:
         """(age, assets), in mean incomes."""
-        return self.nodes - self.limits[:-1, None]
+        return self.nodes - (self.limits[0] if len(self.nodes) == 1 else self.limits[:-1, None])
 
     def held(self) -> Matrix:
         """Assets as the accounts have them: in the model's units, and over this period's permanent income."""
@@ -130,10 +130,11 @@ class Layout:
     def _linear_problem(self, beta: float) -> Problem:
         """With no parts, the tables have a closed form, and making them costs a tenth as much."""
         terms, later, people = self.terms, self._later or self, self.terms.people
-        income, r, limit = people.income, terms.budget.r, self.limits[0]
+        income, r, (limit, chosen) = people.income, terms.budget.r, self.limits.tolist()
+        chosen = chosen if later is self else float(later.limits[1])
         states, discounting = income.levels.size, beta * (1 + later.terms.budget.r) * self._change_of_tastes()
         cash, discount, least = np.empty((1, states, self.nodes.size)), np.empty((1, states)), np.empty(states)
-        unearned = terms.transfer / terms.unit + (later.limits[1] - limit) - r * limit
+        unearned = terms.transfer / terms.unit + (chosen - limit) - r * limit
         numbers = terms.budget.wage / terms.unit, unearned, r, discounting, -np.inf if self.inherited else 0.0
         self.shortfall = _linear_tables(income.levels, *numbers, self.nodes, cash, discount, least)
         ones, payoff = _ones(cash.shape)

@@ -158,12 +158,19 @@ def _cache_folder(source: Path) -> Path | None:
 
 def _with_imports(source: Path, seen: set[Path]) -> set[Path]:
     seen.add(source)
-    for name in _IMPORT.findall(_read(source)):
-        path = _PACKAGE.joinpath(*name.decode().split("."))
-        for module in [path.with_suffix(".py")] if not path.is_dir() else path.glob("*.py"):
-            if module not in seen and module.is_file():
-                _with_imports(module, seen)
+    for module in _imported_by(source):
+        if module not in seen:
+            _with_imports(module, seen)
     return seen
+
+
+@functools.cache
+def _imported_by(source: Path) -> list[Path]:
+    paths = [_PACKAGE.joinpath(*name.decode().split(".")) for name in _IMPORT.findall(_read(source))]
+    modules = [
+        module for path in paths for module in (path.glob("*.py") if path.is_dir() else [path.with_suffix(".py")])
+    ]
+    return [module for module in modules if module.is_file()]
 
 
 @functools.cache

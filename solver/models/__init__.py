@@ -1,5 +1,6 @@
 """The built-in models, under the names that specs use."""
 
+from solver.composition import quicken
 from solver.contract import Model
 from solver.models.aiyagari import Aiyagari
 from solver.models.entrepreneurs import Entrepreneurs
@@ -28,3 +29,6 @@ MODELS: dict[str, type[Model]] = {
     "static_portfolio": StaticPortfolio,
     "portfolio": Portfolio,
 }
+
+for _model in (Household, Huggett, Aiyagari, Hank):
+    quicken(_model)
