@@ -39,7 +39,8 @@ CLAIMS = {
         "reform.moments['cev_mean'] > 0 and reform.moments['share_in_favor'] < 0.5",
     ],
     "aggregate_risk": [
-        "(benchmark.ours - benchmark.theirs).abs().max(skipna=False) < 5e-3",
+        "(benchmark.ours - benchmark.theirs).drop('wealth_gini').abs().max(skipna=False) < 5e-3",
+        "abs(benchmark.ours - benchmark.theirs).wealth_gini < 0.015",  # theirs has two digits, from one history
         "(ds.den_haan_max_error < 0.002).all()",
         "ds.capital.max() < 1.01 * ds.capital.min() and (ds.wealth_gini.diff('b') > 0.02).all()",
     ],

@@ -9,7 +9,7 @@ from solver.distributions.statistics import gini, lorenz, median_and_share_below
 from solver.kernels.jit import Matrix, Vector, kernel, summing_kernel
 
 _BOTTOMS, _TOPS = (20, 40, 60, 80), {"10": 0.1, "5": 0.05, "1": 0.01, "01": 0.001}
-_FEWEST_BINS, _MOST_BINS = 1024, 16384
+_FEWEST_BINS, _MOST_BINS = 4096, 16384  # with fewer, the steps of a Gini show in its linear responses
 FRACTIONS = np.array([*(bottom / 100 for bottom in _BOTTOMS), *(1 - top for top in _TOPS.values())])
 _LORENZ, _TOP_SHARES = [f"lorenz{bottom}" for bottom in _BOTTOMS], [f"top{top}_share" for top in _TOPS]
 WEALTH_SHARES = ("wealth_gini", *_LORENZ, *_TOP_SHARES)
@@ -56,7 +56,7 @@ def euler_moments(gaps: Matrix, saves: np.ndarray, mass: Matrix) -> dict[str, fl
 def histogram_gini(values: Matrix, mass: Matrix) -> float:
     """The Gini of `values` that are smooth along each row.
 
-    They are sorted into thousands of bins, narrowest at the lowest value. The inequality within those is below 1e-6.
+    They are sorted into thousands of bins, narrowest at the lowest value. The inequality within those is about 1e-8.
     """
     fine_values, fine_mass = subdivide(values, mass)
     points, weights = fine_values.ravel(), fine_mass.ravel()

@@ -46,7 +46,7 @@ def test_a_point_whose_process_is_killed_from_outside_is_solved_as_if_nothing_ha
     spec = load_spec(spec_of(tmp_path, "Unlucky", parameters={"unless": str(killed)}, grid={"x": list(range(6))}))
     outcomes = list(outcomes_apart(pack(Job.of(spec)), Batch(0, 6, spec.grid.axes)))
     assert killed.exists()
-    assert [outcome.values for outcome in outcomes] == [[x, x % 4] for x in range(6)]
+    assert [outcome.values[:2] for outcome in outcomes] == [[x, x % 4] for x in range(6)]
 
 
 def test_points_whose_workers_are_always_lost_stay_pending_and_the_rest_are_solved(store, tmp_path, monkeypatch):

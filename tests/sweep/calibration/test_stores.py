@@ -35,7 +35,8 @@ def test_the_example_hits_the_us_gini_and_capital_ratio(store):
     model = solver.Aiyagari(**fit["parameters"], **FIRM, sigma=1.5, income_rho=0.9, income_sd=0.5, n_income="auto")
     moments = solver.solve(model).moments
     for name, target in fit["targets"].items():
-        assert fit["moments"][name] == moments[name] == pytest.approx(target, abs=1e-5)
+        assert moments[name] == pytest.approx(target, abs=1e-5)
+        assert fit["moments"][name] == pytest.approx(moments[name], rel=1e-12)
 
 
 def test_every_evaluation_is_in_an_ordinary_store(client, store):

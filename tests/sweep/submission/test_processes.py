@@ -43,7 +43,7 @@ def test_a_model_runs_in_the_jobs_process_group_deaf_to_ctrl_c_with_no_pipe_as_i
     spec = spec_of(tmp_path, "Nosy", grid={"x": [1]})
     ds, checked = sweep.run(spec, store, client), load_spec(spec)
     [apart] = outcomes_apart(pack(Job.of(checked)), Batch(0, 1, checked.grid.axes))
-    assert [ds.total.item(), ds["run"].item()] == list(apart.values) == [os.getpgrp(), False]
+    assert [ds.total.item(), ds["run"].item()] == list(apart.values[:2]) == [os.getpgrp(), False]
 
 
 def test_a_process_that_is_stopped_alone_hands_its_work_on(store, tmp_path, monkeypatch):

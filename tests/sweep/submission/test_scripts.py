@@ -121,7 +121,7 @@ def test_a_dry_run_estimates_the_cost_shows_no_secret_and_makes_nothing(client, 
     assert float(figures["core-hours"]) > 0.5  # they sleep for one hour in all
     sweep.run(spec, store, client)
     files = sum(path.is_file() for path in store.rglob("*"))
-    assert files <= int(figures["files"]) <= files + 4
+    assert files <= int(figures["files"]) <= files + 8  # this model states no errors, whose four chunks are not written
 
 
 def test_using_a_batch_system_leaves_ctrl_c_alone():

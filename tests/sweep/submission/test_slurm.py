@@ -122,7 +122,7 @@ def test_a_calibration_is_cancelled_alone_and_resumes_to_the_same_fit(slurm, cli
     assert slurm.jobs() == [bystander]
     state = sweep.status(store)
     assert (state["state"], state["fit"], state["message"]) == ("stopped", None, "It was cancelled.")
-    assert "The calibration has not ended" in command("status", store).stdout
+    assert "The search has not ended" in command("status", store).stdout
 
     sweep.submit(spec, store, cluster, workers=1)
     slurm("scancel", *ids(wait_for_more(store), "controller"))
