@@ -1,0 +1,42 @@
+"""Models with recurring shocks, sticky prices or two assets, through specs and stores."""
+
+import json
+from importlib import resources
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import sweep
+
+CASE = json.loads((Path(__file__).parents[1] / "data" / "sticky_prices.json").read_text())["likelihood"]
+CYCLES = {"shocks": ["log_tfp"], "series": ["log_output", "log_consumption"]}
+ECONOMY = {"model": "aiyagari", "parameters": CASE["parameters"]}
+
+
+def test_the_likelihood_of_a_file_is_maximised_where_sequence_jacobians_is(client, store, tmp_path):
+    np.savetxt(file := tmp_path / "series.csv", CASE["data"], delimiter=",", header="output,consumption", comments="")
+    data = {"file": str(file), "columns": ["output", "consumption"]}
+    cycles = CYCLES | {"rho": [0.5], "sd": [0.01], "noise": [0.002, 0.001], "data": data}
+    asked = {"maximize": "log_likelihood", "free": {"cycles_rho[0]": [0.3, 0.97], "cycles_sd[0]": [0.002, 0.02]}}
+    best = sweep.optimize(ECONOMY | {"cycles": cycles, "optimize": asked}, store, client)
+    assert best.status == "ok"
+    assert [*best.parameters.values(), best.value] == pytest.approx(list(CASE["maximum"].values()), rel=2e-3)
+
+
+def test_second_moments_sweep_and_are_targets(client, store, tmp_path):
+    spec = ECONOMY | {"cycles": CYCLES | {"rho": [0.9], "sd": [0.01]}}
+    ds = sweep.run(spec | {"grid": {"cycles_sd[0]": [0.01, 0.02]}}, store, client)
+    low, high = ds.sd_log_output.values
+    assert high == pytest.approx(2 * low)
+    asked = {"free": {"cycles_sd[0]": [0.001, 0.05]}, "targets": {"sd_log_output": 1.5 * low}}
+    fit = sweep.calibrate(spec | {"calibrate": asked}, tmp_path / "fit.zarr", client)
+    assert fit.parameters["cycles_sd[0]"] == pytest.approx(0.015, rel=1e-3)
+
+
+@pytest.mark.parametrize("example", ["hank", "two_asset_household"])
+def test_an_example_sweeps_and_has_a_report(client, store, tmp_path, example):
+    ds = sweep.run(resources.files("sweep") / "examples" / f"{example}.toml", store, client)
+    assert np.isfinite(ds.wealth_gini).all()
+    sweep.report(store, page := tmp_path / "report.html")
+    assert "wealth_gini" in page.read_text()
