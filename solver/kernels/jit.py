@@ -2,7 +2,8 @@
 
 numba's own cache misses an edited callee in another file, can mix CPU types on a shared file
 system, and raises when its disk is full or a file is damaged. Here each module's folder is named by
-the CPU and by a hash of every source file that the module imports, and one process compiles while the rest wait.
+the CPU and by a hash of every source file that the module imports, so it serves every copy of that source. One process
+compiles a kernel, while any others that need it wait.
 """
 
 import contextlib
@@ -23,7 +24,7 @@ import numpy as np
 import platformdirs
 from llvmlite import binding as llvm
 from numba.core import serialize
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.runtime import rtsys
 from numba.extending import register_jitable
@@ -85,7 +86,7 @@ def _open_cache(dispatcher: Any) -> None:
     before, config.CACHE_DIR = config.CACHE_DIR, str(folder)
     try:
         with contextlib.suppress(OSError, RuntimeError):  # no room for the folder: compile without it
-            dispatcher._cache = dispatcher._cache if folder is None else _DispensableCache(dispatcher.py_func)
+            dispatcher._cache = dispatcher._cache if folder is None else _DispensableCache(dispatcher.py_func, folder)
     finally:
         config.CACHE_DIR = before
 
@@ -93,9 +94,11 @@ def _open_cache(dispatcher: Any) -> None:
 class _DispensableCache(FunctionCache):
     """A full disk or a damaged file costs a compilation, and nothing else."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], folder: Path) -> None:
+        """numba's own files go by the source's path and time, which a new installation or a checkout would change."""
         super().__init__(function)
-        self._cache_file: Any = _CheckedFiles(self._cache_file)
+        self._cache_path = str(folder)
+        self._cache_file: Any = _CheckedFiles(IndexDataCacheFile(str(folder), self._impl.filename_base, None))
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         """numba's own first imports its whole compiler and scipy, for half a second. Loading needs only the runtime."""
@@ -146,24 +149,25 @@ def _one_process_at_a_time(dispatcher: Any) -> Callable[[Any], Any]:
                 _open_cache(dispatcher)
         folder = dispatcher.stats.cache_path
         cached = folder is None or any(Path(folder).glob(f"*.{dispatcher.__name__}-*.nbc"))
-        with contextlib.nullcontext() if cached else _compile_lock():
+        with contextlib.nullcontext() if cached else _compile_lock(f"{folder}/{dispatcher.__name__}.lock"):
             return compile_or_load(signature)
 
     return compile_once
 
 
 @contextlib.contextmanager
-def _compile_lock() -> Iterator[None]:
+def _compile_lock(path: str) -> Iterator[None]:
+    """A kernel's is taken before those of the kernels that it calls, so no two processes wait for each other."""
     with contextlib.ExitStack() as stack:
         with contextlib.suppress(OSError, NotImplementedError):  # no locks here: compile regardless
-            stack.enter_context(_lock().acquire(timeout=_LONGEST_WAIT))
+            stack.enter_context(_lock(path).acquire(timeout=_LONGEST_WAIT))
         yield
 
 
 @functools.cache
-def _lock() -> filelock.BaseFileLock:
-    """The lock on compiling. Never a marker file in its place: that would outlive a kill."""
-    return filelock.FileLock(f"{_cache_root()}/compile.lock", fallback_to_soft=False)
+def _lock(path: str) -> filelock.BaseFileLock:
+    """Never a marker file in its place: that would outlive a kill."""
+    return filelock.FileLock(path, fallback_to_soft=False)
 
 
 @functools.cache

@@ -43,6 +43,13 @@ def test_one_of_two_processes_compiles_and_an_edited_callee_is_noticed(package):
     assert answer(start(package)) == ["6.0", "0"]
 
 
+def test_another_copy_of_the_source_needs_no_compiling(package, tmp_path_factory):
+    copy = tmp_path_factory.mktemp("copy")
+    shutil.copytree(package / "solver", copy / "solver", copy_function=shutil.copy)  # with new times
+    assert answer(start(package)) == ["4.0", "0"]
+    assert answer(start(copy, NUMBA_CACHE_DIR=str(package / "cache"))) == ["4.0", "1"]
+
+
 def test_each_cpu_has_its_own_folder(package):
     assert answer(start(package)) == answer(start(package, NUMBA_CPU_NAME="generic")) == ["4.0", "0"]
     assert len(list((package / "cache" / "bewley-sweep").iterdir())) == 2
