@@ -13,9 +13,11 @@ run: $(INSTALLED)
 	$(BIN)/sweep calibrate results/us_wealth.toml --store results/us_wealth.zarr
 	$(BIN)/sweep report results/us_wealth.zarr results/us_wealth.html
 
-# One process more than there are cores, since the tests of batch systems mostly wait.
+# One process more than there are cores, since the tests of batch systems mostly wait; and one thread in each, since
+# BLAS's idle ones spin. Hundreds of processes import the source, and may not be allowed to save its bytecode.
 test: $(INSTALLED)-dev
-	$(BIN)/pytest -n 3 --dist worksteal
+	$(BIN)/python -m compileall -q solver sweep
+	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist worksteal
 
 lint: $(INSTALLED)-dev
 	$(BIN)/ruff check .
