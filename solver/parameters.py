@@ -14,6 +14,7 @@ from solver.errors import InvalidParameter
 
 _BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
 _KINDS = {float: "a number", int: "a whole number", bool: "true or false", str: "text"}
+_LONGEST_SHOWN = 70  # characters of a value, in a message
 
 
 def parameter(
@@ -99,7 +100,7 @@ class Parameter:
 
     def _problem(self, value: Any) -> str:
         shown = f'"{value}"' if isinstance(value, str) else repr(value).replace("(", "[").replace(")", "]")
-        shown = shown if len(shown) <= 70 else f"{shown[:67]}..."
+        shown = shown if len(shown) <= _LONGEST_SHOWN else f"{shown[: _LONGEST_SHOWN - 3]}..."
         problem = f"is {shown}, but it must be {self.valid}"
         problem += f": it is {self.meaning}." if self.meaning else "."
         remedy = self.hint(value) if self.hint and type(value) in (int, float) else ""

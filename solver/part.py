@@ -19,6 +19,7 @@ from solver.kernels.jit import Matrix
 from solver.parameters import Parameter, declared
 
 _ENTRIES = ("capital_income", "earnings", "transfers", "taxes", "fees", "consumption_tax", "limit")
+_MISSPELT = 0.74  # a method's name that is this like one of ours, by difflib's ratio, is taken for a slip
 EFFECTS = ("factors", "populate", "unknowns", "income", "taxes", "flows", "bonds", "equations", "statistics")
 
 
@@ -208,7 +209,7 @@ def _check_methods(kind: type) -> None:
     """Refuse the two slips that would silently give another economy."""
     methods = {name: member for name, member in vars(kind).items() if inspect.isfunction(member)}
     for name, method in methods.items():
-        meant = difflib.get_close_matches(name, set(EFFECTS) - methods.keys(), n=1, cutoff=0.74)
+        meant = difflib.get_close_matches(name, set(EFFECTS) - methods.keys(), n=1, cutoff=_MISSPELT)
         if (
             meant
             and not hasattr(Part, name)

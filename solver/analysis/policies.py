@@ -7,7 +7,8 @@ from solver.contract import Array, Model, Moment, Solution
 from solver.equilibrium.arrays import Policies
 from solver.equilibrium.diagnostics import check_meaning, jump_error
 from solver.equilibrium.grid import Grid
-from solver.equilibrium.steady import SteadyState, policies_alone
+from solver.equilibrium.iteration import policies_alone
+from solver.equilibrium.steady import SteadyState
 from solver.equilibrium.terms import Terms
 from solver.errors import InvalidParameter, NoEquilibrium, NotConverged
 from solver.models.household import Household

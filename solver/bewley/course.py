@@ -120,16 +120,10 @@ class Course:
 
     def _new_block(self, after: bool, level: tuple[int, float]) -> HouseholdBlock:
         timeline = self._timeline(after, level, None)
-        steady_state, stage, terms = (
-            timeline.steady_state,
-            timeline.parameters.get(STAGE, -1),
-            timeline.steady_state.terms,
-        )
-        limit = (
-            max(steady_state.layout.limits.tolist()) * terms.unit
-            if math.isinf(terms.budget.limit)
-            else terms.budget.limit
-        )
+        steady_state, stage = timeline.steady_state, timeline.parameters.get(STAGE, -1)
+        terms, limit = steady_state.terms, steady_state.terms.budget.limit
+        if math.isinf(limit):
+            limit = max(steady_state.layout.limits.tolist()) * terms.unit
         taxed = {"tax_rate": steady_state.aggregates.tax_rate} if Benefits in self._kinds else {}
         alone = dataclasses.replace(
             timeline,
@@ -150,10 +144,8 @@ class Course:
         if tax := self.instrument:  # it is then a parameter, and the debt balances the budget
             given.pop(tax, None)
             given[DEBT_DUE] = part_of(self.before, Government).debt_output if debt is None else debt
-            ends, by_debt = (
-                (self._steady_state_at(False, level, None), steady_state),
-                {"balance": "debt_output", "debt_output": 0.0},
-            )
+            ends = self._steady_state_at(False, level, None), steady_state
+            by_debt = {"balance": "debt_output", "debt_output": 0.0}
             old, new = (old | by_debt | {tax: getattr(end.aggregates, tax)} for end in ends)
         return Timeline(
             steady_state=steady_state,
@@ -208,6 +200,7 @@ class Course:
         return tuple(kind for kind in self.before._parts if kind in kinds)
 
     def _constant_instrument(self) -> str:
+        """The parameter that takes one constant new value, while debt takes up the difference."""
         variable, balance = self.schedule.variable, part_of(self.before, Government).balance
         key = "shock_budget" if variable else "reform_budget"
         if not any(issubclass(kind, Government) for kind in self._kinds):

@@ -125,18 +125,16 @@ class Dynamic(Bewley):
         return super().sizes() | paths | self._cycles.sizes()
 
     def quick_twin(self) -> Bewley | None:
-        return (
-            self._schedule.at_rest_with({}).quick_twin()
-            if self._changes or self._schedule.keys
-            else super().quick_twin()
-        )
+        if self._changes or self._schedule.keys:
+            return self._schedule.at_rest_with({}).quick_twin()
+        return super().quick_twin()
 
     def tile_size(self) -> int:
         return 1 if self._changes else super().tile_size()
 
     def solve(self, start: Solution | None) -> Solution:
         if self._has_cycles:
-            steady, course = self._remembered(self._cycles.variables(self._cycles.cycles_shocks or ()))
+            steady, course = self._shared_steady_state(self._cycles.variables(self._cycles.cycles_shocks or ()))
             graphs = [self._graph_of(course, halvings) for halvings in (0, 1)]
             return self._cycles.added_to(self._along_path(start) if self._changes else steady, graphs)
         return self._along_path(start) if self._changes else super().solve(start)
@@ -157,7 +155,7 @@ class Dynamic(Bewley):
     def _has_own_market(self) -> bool:
         return callable(getattr(type(self), "market", None))
 
-    def _remembered(self, shocked: Sequence[str]) -> tuple[Solution, Course]:
+    def _shared_steady_state(self, shocked: Sequence[str]) -> tuple[Solution, Course]:
         """The steady state and its blocks, shared with the last model if only their markets and shocks differ."""
         usual = {name: self.parameters()[name].default for name in self.market_only}
         return _linearised(changed(self._schedule.at_rest_with({}), **usual), self._of_households(shocked))
@@ -196,7 +194,7 @@ class Dynamic(Bewley):
     def _along_path(self, start: Solution | None) -> Solution:
         schedule, shared = self._schedule, None
         if self.market_only and self._has_own_market and schedule.is_passing:
-            initial, shared = self._remembered([schedule.variable])
+            initial, shared = self._shared_steady_state([schedule.variable])
         initial, final = (initial, initial) if shared else self._steady_states(start)
         limits = _stated_limit(initial), _stated_limit(final)
         stages = schedule.stages(limits) if schedule.reform or schedule.constant_tax else []
@@ -212,14 +210,10 @@ class Dynamic(Bewley):
             end=course.end,
             exogenous=course.exogenous,
             effects=functools.partial(effects_on_households, settings, schedule.is_linear, welfare),
-            method="linear"
-            if schedule.is_linear
-            else "shooting"
-            if schedule.how.reform_method == "shooting"
-            else "nonlinear",
-            horizon=self._schedule.how.horizon,
+            method=schedule.method,
+            horizon=schedule.how.horizon,
             lasts=schedule.lasts,
-            likely=self._schedule.how.horizon if ages == 1 else _LIVES * ages,
+            likely=schedule.how.horizon if ages == 1 else _LIVES * ages,
             leads=("consumption", "w") if self._has_own_market else (),
         )
         try:
@@ -244,6 +238,7 @@ class Dynamic(Bewley):
         return 'A balanced budget can feed on itself: try budget = "constant".' if government.debt_output else ""
 
     def _steady_states(self, start: Solution | None) -> tuple[Solution, Solution]:
+        """Before the reform and after it. Without one they are the same."""
         before, after = self._schedule.at_rest_with({}), self._schedule.at_rest_with(self._schedule.new_values)
         initial = solve(before, start)
         if after != before and (self._has_own_market or any(u.calibrated for u in initial.state.economy.unknowns)):

@@ -3,7 +3,7 @@
 import math
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -69,6 +69,12 @@ class Schedule:
     def is_linear(self) -> bool:
         usual = "nonlinear" if self.constant_tax or self.how.start_assets else "linear"
         return self.variable is not None and (self.how.shock_method or usual) == "linear"
+
+    @property
+    def method(self) -> Literal["linear", "nonlinear", "shooting"]:
+        if self.is_linear:
+            return "linear"
+        return "shooting" if self.how.reform_method == "shooting" else "nonlinear"
 
     @property
     def lasts(self) -> int:

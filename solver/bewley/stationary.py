@@ -35,7 +35,8 @@ _MOST_CELLS = 6_000_000  # types times ages times states times the nodes that a 
 _MOST_ROWS, _MOST_STATES = 400_000, 3000
 _TILE, _MOST_CELLS_IN_A_TILE = 16, 100_000  # a larger economy takes long enough to be a task of its own
 _LONG_TILE, _FEW_CELLS = 64, 1000  # a tile's first points cost twice the others, and these take a millisecond each
-_QUICK_ROWS = 6000  # kinds of household, hours counting as ten: about a second to solve
+_QUICK_ROWS, _HOURS_ROWS = 6000, 10  # kinds of household that take about a second, and how many one with hours is
+_BYTES_A_CELL, _USUAL_NODES = 400, 100  # roughly, to tell what an economy will take
 # Each setting that counts the states of an AR(1), with the parameters that place them. The first turns it on.
 _PROCESSES = {
     "n_income": ("income_rho", "income_sd", "income_innovation_sd"),
@@ -68,12 +69,10 @@ class Bewley(Composed):
             raise InvalidParameter(
                 "n_assets" if self.n_assets else "n_income",
                 f"and the other sizes make {rows:,} kinds of household on {nodes:,} asset points, which "
-                f"would take about {rows * nodes * 400 / 1e9:.1f} GB and hours. Lower one of them.",
+                f"would take about {rows * nodes * _BYTES_A_CELL / 1e9:.1f} GB and hours. Lower one of them.",
             )
-        moving = [
-            values.get("shock_variable"),
-            *(name.removeprefix("log_") for name in values.get("cycles_shocks") or ()),
-        ]
+        moving = [name.removeprefix("log_") for name in values.get("cycles_shocks") or ()]
+        moving += [values.get("shock_variable")]
         for size in [name for name, value in self.chain_sizes().items() if value == AUTO]:
             for name in _PROCESSES[size]:
                 if getattr(self, f"reform_{name}", None) is not None or name in moving:
@@ -95,7 +94,7 @@ class Bewley(Composed):
         """The steady state, by the default methods and on the solver's own grids."""
         reset = {"method", "distribution", "n_households", "seed", "n_assets", "max_assets", "refinements"}
         twin = changed(self, **{name: self.parameters()[name].default for name in reset & {*given_names(self)}})
-        work = twin._rows(twin.income_states) * (10 if "hours" in _choices(twin) else 1)
+        work = twin._rows(twin.income_states) * (_HOURS_ROWS if "hours" in _choices(twin) else 1)
         return twin if work <= _QUICK_ROWS and twin.income_states <= 2 * MOST_STATES else None
 
     @property
@@ -122,6 +121,7 @@ class Bewley(Composed):
         return _REPORTS[key]
 
     def _kind_of_path(self) -> tuple[object, ...]:
+        """Whatever else decides which outputs apply, for a model that can change over time."""
         return ()
 
     def _applicable(self) -> tuple[Moment | Array, ...]:
@@ -146,7 +146,7 @@ class Bewley(Composed):
         return part_of(self, Skills).states * part_of(self, Jobs).states * math.prod(factors)
 
     def tile_size(self) -> int:
-        cells = self._rows(self.income_states) * (self.n_assets or 100)
+        cells = self._rows(self.income_states) * (self.n_assets or _USUAL_NODES)
         if self.method != "egm" or self.distribution != "auto" or cells > _MOST_CELLS_IN_A_TILE:
             return 1
         return _TILE if cells > _FEW_CELLS or active_parts(self) else _LONG_TILE

@@ -12,10 +12,11 @@ from solver.kernels.banded import MOST_ENTRIES, band_of, factor, solve_forward
 from solver.kernels.jit import Matrix, Vector, kernel
 
 _SHIFT = 1e-14  # of the eigenvalue: it keeps every pivot off zero, and one inverse iteration is enough
-_TYPICAL_SWEEPS = 40
+_TYPICAL_SWEEPS = 40  # elimination goes first if it costs less than these
 _MOST_SOLVES = 6
 _MOST_SWEEPS = 4000
 _SWEEP_NANOSECONDS = 14  # for each state and node
+_IN_HEADS = 1e-4  # of the tolerance: what elimination may miss in the unweighted mass, where it should be exact
 
 
 def distribution_of_savings(
@@ -98,7 +99,7 @@ def _eliminate(
             for i in range(n):
                 miss = abs(tomorrow[s, i] + (births[s, i] if births.size else 0.0) - solved[s, i])
                 change, weighted = change + miss, weighted + miss * importance[i]
-        if change < max(1e-4 * tolerance, 1e-12) and weighted < max(tolerance, 1e-9):
+        if change < max(_IN_HEADS * tolerance, 1e-12) and weighted < max(tolerance, 1e-9):
             for s in range(states):
                 for i in range(n):
                     mass[s, i] = solved[s, i]

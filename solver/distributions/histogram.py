@@ -19,7 +19,7 @@ from solver.kernels.anderson import accelerate, new_history
 from solver.kernels.interpolation import cubic_shares, first_of_four, locate, next_basin
 from solver.kernels.jit import ONE, Indices, Matrix, Vector, inner_kernel, kernel, record_maker, summing_kernel
 
-_MEMORY = 8
+_MEMORY = 8  # of Anderson's method
 _SURE_STAY = 1e-3  # a spell that never ends is followed as if it ended with this chance
 
 

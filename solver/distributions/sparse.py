@@ -11,6 +11,7 @@ from solver.kernels.interpolation import four_nodes
 from solver.kernels.jit import Matrix, Vector
 
 _SMALL = 2000  # states; below this, factoring is cheap however the chain moves
+_ARNOLDI_VECTORS, _ARNOLDI_RESTARTS = 30, 60  # a chain that needs more is factored after all
 
 
 def saving_matrix(draw: Lottery) -> sparse.csr_array:
@@ -68,7 +69,9 @@ def leading_vector(joint: sparse.csr_array, guess: Vector) -> Vector:
     """The stationary distribution, first by Arnoldi's method: chains that mix fast are the dear ones to factor."""
     if guess.size > _SMALL:
         with contextlib.suppress(ArpackError):
-            values, vectors = eigs(joint.T, k=1, which="LR", v0=guess, ncv=30, maxiter=60, tol=1e-14)
+            values, vectors = eigs(
+                joint.T, k=1, which="LR", v0=guess, ncv=_ARNOLDI_VECTORS, maxiter=_ARNOLDI_RESTARTS, tol=1e-14
+            )
             if abs(values[0] - 1) < 1e-12:
                 return np.real(vectors[:, 0] / vectors[:, 0].sum())
     return stationary_vector(joint)

@@ -20,6 +20,7 @@ from solver.kernels.jit import Matrix, Vector, inner_kernel, kernel, summing_ker
 
 _BOTTOMS, _TOPS = (20, 40, 60, 80), {"10": 0.1, "5": 0.05, "1": 0.01, "01": 0.001}
 _FEWEST_BINS, _MOST_BINS = 4096, 16384  # with fewer, the steps of a Gini show in its linear responses
+TOP_TENTH = 0.9  # of a grid's range: where `top_mass` begins
 FRACTIONS = np.array([*(bottom / 100 for bottom in _BOTTOMS), *(1 - top for top in _TOPS.values())])
 _LORENZ, _TOP_SHARES = [f"lorenz{bottom}" for bottom in _BOTTOMS], [f"top{top}_share" for top in _TOPS]
 WEALTH_SHARES = ("wealth_gini", *_LORENZ, *_TOP_SHARES)
@@ -44,7 +45,7 @@ def wealth_moments(assets: Vector, marginal: Vector) -> dict[str, float]:
 
 def top_mass(nodes: Vector, mass: Matrix) -> float:
     """The share of households in the top tenth of the grid's range. Dips count as mass, so that they cannot hide it."""
-    return float(np.abs(mass[..., nodes > 0.9 * nodes[-1]]).sum())
+    return float(np.abs(mass[..., nodes > TOP_TENTH * nodes[-1]]).sum())
 
 
 def euler_moments(gaps: Matrix, saves: np.ndarray, mass: Matrix) -> dict[str, float]:

@@ -7,11 +7,12 @@ import numpy as np
 
 from solver.equilibrium.economy import Economy
 from solver.equilibrium.grid import Grid
+from solver.equilibrium.iteration import solve_steady_state
 from solver.equilibrium.level import needed_top
 from solver.equilibrium.market import clear_market
 from solver.equilibrium.refine import Equilibrium
 from solver.equilibrium.search import Root
-from solver.equilibrium.steady import SteadyState, solve_steady_state
+from solver.equilibrium.steady import SteadyState
 from solver.errors import NotConverged
 
 _PRECISION = 1e-11

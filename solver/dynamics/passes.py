@@ -11,8 +11,9 @@ from solver.distributions.stationary import next_distribution
 from solver.dynamics.start import Start
 from solver.dynamics.timeline import Period
 from solver.equilibrium.grid import Grid
+from solver.equilibrium.iteration import around_best_hours
 from solver.equilibrium.limits import limits_before
-from solver.equilibrium.steady import Iterate, SteadyState, around_best_hours
+from solver.equilibrium.steady import Iterate, SteadyState
 from solver.equilibrium.tables import Layout
 from solver.households.egm import backward_step
 from solver.households.problem import Problem

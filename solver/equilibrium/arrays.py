@@ -11,13 +11,17 @@ from solver.contract import LazyArrays
 from solver.distributions.dips import without_dips
 from solver.equilibrium.cross_section import CrossSection
 from solver.equilibrium.grid import Grid
+from solver.equilibrium.iteration import impatience, solve_steady_state
 from solver.equilibrium.level import needed_top
 from solver.equilibrium.refine import Equilibrium
 from solver.equilibrium.search import Root, find_root
-from solver.equilibrium.steady import Iterate, SteadyState, impatience, solve_steady_state
+from solver.equilibrium.steady import Iterate, SteadyState
 from solver.equilibrium.terms import Terms
 from solver.kernels.jit import Matrix, Vector
 from solver.outputs import FACTORS
+
+_PRECISION, _PRECISION_AT_GIVEN_RATE = 1e-7, 1e-9  # in mean assets, on the grid that is reported
+_ROOM_WITH_PARTS = 1 / 4  # of impatience, by which beta may be scaled: with parts, impatience is only an estimate
 
 
 class Policies:
@@ -154,11 +158,11 @@ class Arrays(Policies):
         start = solved.state.on(grid)
         if self.equilibrium.simulated:
             return SteadyState(
-                terms, dataclasses.replace(solve_steady_state(terms, grid, start, 1e-7).state, mass=start.mass)
+                terms, dataclasses.replace(solve_steady_state(terms, grid, start, _PRECISION).state, mass=start.mass)
             )
         if economy.fixed_rate is not None:
-            return solve_steady_state(terms, grid, start, 1e-9)
-        room = -math.log1p(-impatience(terms, economy.betas[-1])) / (4 if terms.parts else 1)
+            return solve_steady_state(terms, grid, start, _PRECISION_AT_GIVEN_RATE)
+        room = -math.log1p(-impatience(terms, economy.betas[-1])) * (_ROOM_WITH_PARTS if terms.parts else 1)
 
         def solve_at(t: float, guess: Iterate | None, precision: float) -> SteadyState:
             factor = math.exp(-room * math.expm1(t))
@@ -167,6 +171,6 @@ class Arrays(Policies):
                 Terms(scaled, terms.budget.r, terms.unknowns, terms.budget), grid, guess, precision
             )
 
-        root = find_root(economy, solve_at, Root(0.0, start, slope=-1.0), 1e-7, 0.0)
+        root = find_root(economy, solve_at, Root(0.0, start, slope=-1.0), _PRECISION, 0.0)
         assert root.state is not None
         return SteadyState(terms, root.state)

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from solver.distributions.summaries import dot, saved_above
+from solver.distributions.summaries import TOP_TENTH, dot, saved_above
+from solver.equilibrium.iteration import impatience
 from solver.equilibrium.limits import HIGHEST_LIMIT
-from solver.equilibrium.steady import SteadyState, impatience
+from solver.equilibrium.steady import SteadyState
 from solver.equilibrium.unknowns import check_balanced
 from solver.errors import InvalidParameter, NoEquilibrium
 from solver.households.egm import backward_step, euler_equation
@@ -13,6 +14,8 @@ from solver.kernels.jit import Matrix, Vector, kernel
 
 NEAR_TOP = 1.5  # where wealth is kept beyond the top, all within this factor of it counts as there
 _PEOPLE_PER_WEALTH = 0.1  # beyond the top, a share of households counts as this share of wealth
+_NOT_PROPORTIONAL = 1e-8  # a second difference in resources, relative to assets, that is more than rounding
+_MOST_SATED = 1e-6  # of households
 
 
 def diagnostics(steady: SteadyState) -> dict[str, float]:
@@ -30,7 +33,7 @@ def diagnostics(steady: SteadyState) -> dict[str, float]:
         "euler_error_max": largest,
         "euler_error_of_savers": of_savers,
         "market_residual": max(steady.supply - demand, drift, key=abs) / max(demand, 1.0),
-        "top_mass": sum(map(abs, steady.marginal[nodes.searchsorted(0.9 * steady.grid.top) :].tolist())),
+        "top_mass": sum(map(abs, steady.marginal[nodes.searchsorted(TOP_TENTH * steady.grid.top) :].tolist())),
         "grid_points": steady.grid.size,
     }
 
@@ -45,7 +48,7 @@ def check_meaning(steady: SteadyState, precision: float) -> None:
     if steady.economy.has_user_budget and steady.people.income_growth is not None:
         assets = steady.layout.held()[..., ::4]
         nothing, once, twice = (terms.extra(k * assets, k * terms.typical_hours) for k in range(3))
-        if (np.abs(twice - 2 * once + nothing) > 1e-8 * (terms.unit + assets)).any():
+        if (np.abs(twice - 2 * once + nothing) > _NOT_PROPORTIONAL * (terms.unit + assets)).any():
             raise InvalidParameter(
                 "permanent_sd",
                 "cannot go with a part that is not proportional to assets and earnings: households are solved in "
@@ -66,7 +69,7 @@ def check_satiation(steady: SteadyState) -> None:
     """Quadratic utility describes nobody who has reached its bliss point."""
     if (preferences := steady.people.preferences).quadratic:
         sated = abs(steady.mean(steady.within_period[0] > preferences.bliss - preferences.least_gap))
-        if sated > 1e-6:
+        if sated > _MOST_SATED:
             raise InvalidParameter(
                 "sigma",
                 f'is {preferences.sigma:g}, which puts the bliss point of utility = "quadratic" at '
@@ -155,6 +158,7 @@ def _mixing(steady: SteadyState) -> float:
 
 
 def _euler_errors(steady: SteadyState) -> tuple[float, float, float]:
+    """The three figures of `solver.households.euler.euler_errors`, over all patience types."""
     layout, state, found = steady.layout, steady.state, []
     outlay = (
         steady.spending if steady.people.preferences.plain else steady.within_period[0] * steady.terms.price[..., None]
@@ -163,15 +167,12 @@ def _euler_errors(steady: SteadyState) -> tuple[float, float, float]:
         nodes, spending = with_midpoints(layout.nodes, steady.spending[k])
         finer = layout.on(nodes, 2 * layout.kink)
         if state.hours is None:
-            tables, tastes = (finer_problem := finer.problem(problem.beta)).tables, finer_problem.tastes
+            fine = finer.problem(problem.beta)
         else:
             hours = np.maximum(with_midpoints(layout.nodes, state.hours[k])[1], 0.0)
-            tables, tastes = (
-                (finer_problem := finer.problem(problem.beta, hours, spending)).tables,
-                finer_problem.tastes,
-            )
+            fine = finer.problem(problem.beta, hours, spending)
         stepped = np.empty_like(spending)
-        backward_step(spending, tables, tastes, tables, tastes, stepped)
+        backward_step(spending, fine.tables, fine.tastes, fine.tables, fine.tastes, stepped)
         found.append(euler_errors(steady.spending[k], stepped, steady.saved[k], outlay[k], steady.mass[k]))
     means, largest, of_savers = zip(*found, strict=True)
     scale = len(found) * (float(steady.people.shares.sum()) if steady.people.in_levels else 1.0)

@@ -18,6 +18,7 @@ from solver.kernels.small_matrices import spectral_radius
 from solver.part import Accounts, Aggregates, Part, Unknown, is_built_in, writes
 
 _OF_LABOR = ("labor", "output")
+_ROUNDING = 1e-8  # in the sums of a factor's chances
 
 
 class Budget(NamedTuple):
@@ -136,6 +137,7 @@ class Economy:
         return budget.wage * self.income.mean
 
     def _budget_needs_labor(self, others: tuple[Unknown, ...]) -> bool:
+        """Whether any part's budget reads total labour or output: found by making one, at any prices, without them."""
         values = {**self.held, **{each.name: each.guess for each in others}}
         v = Aggregates(r=0.01, w=1.0, mean_income=self.income.mean, **values)
         try:
@@ -163,13 +165,8 @@ def budgeted(parts: tuple[Part, ...], accounts: Accounts, v: Aggregates) -> Acco
 def _check_factor(name: str, factor: Chain) -> None:
     levels, transition, shares = map(np.asarray, (factor.levels, factor.transition, factor.shares))
     fits = transition.shape == (levels.size, levels.size) and shares.shape == levels.shape and transition.min() >= 0
-    if (
-        not fits
-        or max(
-            np.abs(transition.sum(axis=1) - 1).max(), np.abs(shares @ transition - shares).max(), abs(shares.sum() - 1)
-        )
-        > 1e-8
-    ):
+    misses = np.r_[transition.sum(axis=1) - 1, shares @ transition - shares, shares.sum() - 1] if fits else np.inf
+    if not np.max(np.abs(misses)) <= _ROUNDING:
         raise InvalidParameter(
             "parts", f"have a factor {name} whose chances or long-run shares do not add up. Use solver.markov_chain."
         )

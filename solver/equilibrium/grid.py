@@ -10,6 +10,9 @@ from solver.caching import lazy
 from solver.kernels.interpolation import interpolate, interpolate_rows
 from solver.kernels.jit import Matrix, Vector, kernel
 
+_FEWEST_NODES = 8
+_TYPICAL_WEALTH = 8  # roughly, in units of a grid's scale: mass that is misplaced there counts double
+
 
 @dataclass(frozen=True)
 class Grid:
@@ -25,7 +28,7 @@ class Grid:
     @classmethod
     def reaching(cls, top: float, scale: float, step: float) -> "Grid":
         """The shortest grid with this step that reaches `top`."""
-        return cls(scale, step, max(math.ceil(math.acosh(1 + top / scale) / step - 1e-9) + 1, 8))
+        return cls(scale, step, max(math.ceil(math.acosh(1 + top / scale) / step - 1e-9) + 1, _FEWEST_NODES))
 
     @classmethod
     def ending_at(cls, top: float, scale: float, size: int) -> "Grid":
@@ -63,7 +66,7 @@ def _unit_nodes(step: float, size: int) -> Vector:
 
 @functools.lru_cache(maxsize=256)
 def _importance(step: float, size: int) -> Vector:
-    return 1 + _unit_nodes(step, size) / 8
+    return 1 + _unit_nodes(step, size) / _TYPICAL_WEALTH
 
 
 @functools.lru_cache(maxsize=256)

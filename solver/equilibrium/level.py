@@ -15,8 +15,13 @@ from solver.kernels.jit import Matrix, kernel
 
 MOST_REFINEMENTS = 11
 FAR_TOP, _HIGHEST_TOP = 1e6, 1e12  # in mean incomes
-_MOST_LEEWAY = 30.0
+_MOST_LEEWAY = 30.0  # see `_leeway`
 _TAIL_RISE = 1e3  # the most by which the top is raised at once, where wealth may have a power tail
+_RISE = 4.0  # the factor by which a top that binds is raised otherwise
+_EXCESS_AFTER_RISE = 0.05  # the excess supply to expect then
+_MOST_SHORTFALLS = 2  # after so many rises, it is not the top that keeps supply below demand
+_LOOSEST, _LOOSEST_ON_GIVEN_GRID = 1e-6, 1e-7  # of the precision, whatever the tolerance
+_LEAST_TOP = 4  # times the grid's scale
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,10 +37,12 @@ class GridSettings:
     @property
     def precision(self) -> float:
         """The relative error in mean assets that iteration may leave: far below what grids leave."""
-        return min(self.tolerance / 10, 1e-6 if self.n_assets is None else 1e-7)
+        return min(self.tolerance / 10, _LOOSEST if self.n_assets is None else _LOOSEST_ON_GIVEN_GRID)
 
 
 class Level(NamedTuple):
+    """The equilibrium at one level of refinement."""
+
     root: Root
     steady: SteadyState
     moments: dict[str, float]
@@ -63,7 +70,7 @@ def solve_level(
     moved = start.on(grid)
     start = moved if like is None else _corrected(moved, like)
     while True:
-        rise = 4.0
+        rise = _RISE
         try:
             start, steady = clear_market(economy, grid, start.on(grid), precision, distance)
             if (excess := overflow(steady) / (settings.precision * _leeway(grid))) < 1:
@@ -74,13 +81,18 @@ def solve_level(
         except SupplyFallsShort as error:
             shortfalls += 1
             rise = _TAIL_RISE if economy.may_have_tail else rise
-            if shortfalls > 2 and economy.may_have_tail and economy.bracket is None and economy.people.factors:
+            if (
+                shortfalls > _MOST_SHORTFALLS
+                and economy.may_have_tail
+                and economy.bracket is None
+                and economy.people.factors
+            ):
                 raise NoRate(
                     f"{error} From there on the rich grow richer so fast that mean wealth is infinite, and just below "
                     "it a vanishing few would have to hold the rest. Lower the differences in returns or patience, or "
                     "raise death_rate."
                 ) from None
-            if shortfalls > 2:
+            if shortfalls > _MOST_SHORTFALLS:
                 raise
         if settings.max_assets is not None:
             raise TopBinds(
@@ -90,7 +102,7 @@ def solve_level(
         if grid.top > _HIGHEST_TOP:
             tail = f" Wealth has a Pareto exponent of about {exponent:.5g}, and at 1 no mean." * (exponent > 0)
             raise NotConverged(f"Households still want to save beyond {grid.top:.0e} times mean income.{tail}")
-        top, distance = rise * grid.top, 0.05
+        top, distance = rise * grid.top, _EXCESS_AFTER_RISE
         grid = (
             Grid.ending_at(top, grid.scale, grid.size)
             if settings.n_assets
@@ -146,4 +158,5 @@ def needed_top(settings: GridSettings, steady: SteadyState) -> float:
     nodes = steady.grid.nodes
     empty = int(error_of_top(steady)[::-1].searchsorted(settings.precision / 10, side="right"))
     top = float(nodes[min(nodes.size - empty + 1, nodes.size - 1)])
-    return max(min(top * (NEAR_TOP if steady.economy.may_have_tail else 1.0), steady.grid.top), 4 * steady.grid.scale)
+    top *= NEAR_TOP if steady.economy.may_have_tail else 1.0
+    return max(min(top, steady.grid.top), _LEAST_TOP * steady.grid.scale)

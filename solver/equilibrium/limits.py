@@ -9,6 +9,7 @@ from solver.kernels.jit import Matrix, Vector
 
 HIGHEST_LIMIT = 1e9  # in mean incomes: it stands for none
 _ENDLESS_HOURS = 1e6  # times the typical ones
+_NEWTON_STEPS = 50  # for a limit; the first is exact if resources are linear in debt
 
 
 def debt_limits(terms: Terms) -> Vector:
@@ -19,7 +20,7 @@ def debt_limits(terms: Terms) -> Vector:
     if (terms.budget.limit == 0 and not terms.economy.has_user_budget) or not (stated := stated_limits(terms)).any():
         return np.zeros(people.ages + 1)
     limits = np.minimum(np.append(stated[0], stated), 1.0)
-    for _ in range(50):  # Newton's method, which ends at once if resources are linear in debt
+    for _ in range(_NEWTON_STEPS):
         income, slope = ability_to_pay(terms, limits[:-1])
         last, limits = limits, (_for_ever if people.ages == 1 else _by_age)(terms, stated, income, slope)
         if np.abs(limits - last).max() <= 1e-9 * limits.max():
@@ -42,7 +43,7 @@ def limits_before(previous: Terms, terms: Terms, later: Vector) -> Vector:
     if not stated.any():
         return np.zeros(later.size)
     limits, mortal = later, before.surviving.min(axis=1) < 1
-    for _ in range(50):
+    for _ in range(_NEWTON_STEPS):
         income, slope = ability_to_pay(terms, limits[:-1])
         repayable = np.maximum(((income + later[1:, None]) / slope).min(axis=1), 0.0)
         chosen = np.minimum(stated, np.roll(repayable, -1))
@@ -87,6 +88,7 @@ def _serviceable(income: Vector, slope: Vector) -> float:
 
 
 def _for_ever(terms: Terms, stated: Vector, income: Matrix, slope: Matrix) -> Vector:
+    """The limit in an endless life. With none stated, whoever may earn nothing may owe nothing."""
     if stated[0] == HIGHEST_LIMIT and income.min() <= 0:
         return np.zeros(2)
     return np.full(2, min(stated[0], _serviceable(income[0], slope[0])))

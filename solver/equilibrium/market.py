@@ -7,8 +7,8 @@ import numpy as np
 from solver.equilibrium.economy import Economy
 from solver.equilibrium.grid import Grid
 from solver.equilibrium.rates import first_t, rate_at
-from solver.equilibrium.scans import SCAN_STEP, may_turn_back, scan_down, scan_outward
-from solver.equilibrium.search import NoRate, Root, Solver, SupplyFallsShort, cold_start, find_root, try_at
+from solver.equilibrium.scans import NEAR_LOWEST, SCAN_PRECISION, SCAN_STEP, may_turn_back, scan_down, scan_outward
+from solver.equilibrium.search import NOISE_FLOOR, NoRate, Root, Solver, SupplyFallsShort, cold_start, find_root, try_at
 from solver.equilibrium.steady import Iterate, SteadyState
 from solver.equilibrium.terms import Terms
 from solver.equilibrium.unknowns import Unbalanced, balanced, broyden
@@ -17,7 +17,7 @@ from solver.kernels.jit import Vector
 
 _LEAST_SLOPE_ERROR, _MOST_SLOPE_ERROR = 0.002, 0.03  # relative, when one grid's slope of supply serves the next
 _REMOTE = 2.0  # in t from the first guess: about seven times as far below the highest rate
-_LOWEST_LOOKED_AT = 4.0  # in t: within 2% of the range from the lowest rate
+_JUMP = 1e-3  # of supply: an excess this large, where a bracket has closed, is a jump and not a root
 
 
 def clear_market(
@@ -86,9 +86,9 @@ def higher_start(economy: Economy, root: Root) -> Root | None:
         return None
     assert root.state is not None
     solve_at, guess, t = _solver_on(economy, root.state.grid), None, first_t(economy)
-    while (t := t + SCAN_STEP) < min(root.t - SCAN_STEP, _LOWEST_LOOKED_AT):
+    while (t := t + SCAN_STEP) < min(root.t - SCAN_STEP, NEAR_LOWEST):
         try:
-            trial = try_at(solve_at, t, guess, 1e-4, 1.0)
+            trial = try_at(solve_at, t, guess, SCAN_PRECISION, 1.0)
         except NotConverged:
             return None
         if trial.excess < 0:
@@ -130,6 +130,6 @@ def _in_bracket(
             "equilibrium between them. Move them; solver.equilibria finds such pairs."
         )
     r = brentq(excess, *ends, xtol=1e-3 * precision * (ends[1] - ends[0]))
-    if abs(excess(r)) > max(1e-3, 30 * precision) * tried[r].supply:
+    if abs(excess(r)) > max(_JUMP, NOISE_FLOOR * precision) * tried[r].supply:
         raise NoEquilibrium(f"Between r_min and r_max, excess supply jumps over zero, at r = {r:.6g}.")
     return tried[r]

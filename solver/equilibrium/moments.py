@@ -35,7 +35,7 @@ def moments(steady: SteadyState) -> dict[str, float]:
     limit, mean = max(steady.layout.limits.tolist()), mean_assets(steady)
     if terms.parts:
         budget = terms.employing(steady.labor)._replace(limit=limit * terms.unit)
-    wealth, others = (_in_levels if people.in_levels else _in_histogram)(section, mean)
+    wealth, others = (_in_levels if people.in_levels else _in_histogram)(section)
     return {
         "output": budget.wage * steady.labor,
         "pareto_exponent": section.pareto_exponent,
@@ -102,7 +102,7 @@ def inequality(section: CrossSection) -> tuple[Inequality, dict[str, float]]:
     }
 
 
-def _in_histogram(section: CrossSection, mean: float) -> tuple[Inequality, dict[str, float]]:
+def _in_histogram(section: CrossSection) -> tuple[Inequality, dict[str, float]]:
     wealth, others = inequality(section)
     if section.steady.terms.parts and not _variance_cut_off(section) < _VARIANCE_CUT_OFF:
         others["wealth_income_correlation"] = math.nan
@@ -150,7 +150,7 @@ def inequality_in_levels(section: CrossSection, levels: "Levels") -> tuple[Inequ
     return wealth, {name: found.gini for name, found in zip(_GINIS, others, strict=True)} | {"share_in_debt": 0.0}
 
 
-def _in_levels(section: CrossSection, mean: float) -> tuple[Inequality, dict[str, float]]:
+def _in_levels(section: CrossSection) -> tuple[Inequality, dict[str, float]]:
     wealth, others = inequality_in_levels(section, stationary_levels(section.steady))
     return wealth, others | {"wealth_income_correlation": math.nan}
 

@@ -14,11 +14,12 @@ from solver.distributions.simulation import visits
 from solver.equilibrium.accuracy import blank_unreliable
 from solver.equilibrium.diagnostics import diagnostics
 from solver.equilibrium.grid import Grid
+from solver.equilibrium.judge import WITH_ERRORS
 from solver.equilibrium.level import Level
 from solver.equilibrium.market import at_rate
 from solver.equilibrium.moments import moments
 from solver.equilibrium.rates import highest_rate, lowest_rate
-from solver.equilibrium.refine import WITH_ERRORS, Equilibrium
+from solver.equilibrium.refine import Equilibrium
 from solver.equilibrium.search import Root
 from solver.equilibrium.steady import SteadyState
 from solver.equilibrium.terms import Terms
@@ -33,6 +34,10 @@ _SHORTEST, _LONGEST = 200, 50_000  # periods
 _NEAR = 0.03  # of the distance to an end of the range of r: a step this short is taken along the tangent
 _PRECISION = 1e-6
 _THICKEST_TAIL = 2.0  # at this exponent wealth has no variance, and a sample's mean no standard error
+_FORGOTTEN = 0.1  # of a sample's standard error: what may be left of its start
+_MOST_SIMULATIONS = 20
+_SLOPE_WIDTH = 0.02  # of the distance to an end of the range of r: the step for the slope of excess supply
+_PERIODS_AT_ONCE = 50  # between looks at how much is forgotten
 
 
 def simulated_equilibrium(solved: Equilibrium, households: int, seed: int) -> Equilibrium:
@@ -45,8 +50,8 @@ def simulated_equilibrium(solved: Equilibrium, households: int, seed: int) -> Eq
         )
     keys = np.random.SeedSequence(seed).generate_state(_GROUPS * len(economy.betas), np.uint64).reshape(_GROUPS, -1)
     market = _Market(steady)
-    periods = _periods_to_forget(steady, 0.1 / math.sqrt(households))
-    for _ in range(20):
+    periods = _periods_to_forget(steady, _FORGOTTEN / math.sqrt(households))
+    for _ in range(_MOST_SIMULATIONS):
         groups = _simulate(steady, households, periods, keys)
         mass = groups.mean(axis=0)
         if abs(step := market.step(steady, mass)) <= _NEAR * market.room:
@@ -78,7 +83,7 @@ class _Market:
         self.room = 1.0
         if self.economy.fixed_rate is None:
             self.room = min(highest_rate(self.economy, steady.state.unknowns) - r, r - lowest_rate(self.economy))
-            self.width = 0.02 * self.room
+            self.width = _SLOPE_WIDTH * self.room
             low, high = self.at(r - self.width / 2), self.at(r + self.width / 2)
             self.change = high.state.plus(-1.0, low.state)
             self.slope = (high.supply - high.demand - low.supply + low.demand) / self.width
@@ -133,10 +138,10 @@ def _periods_to_forget(steady: SteadyState, tolerance: float) -> int:
         mass, other, periods = np.zeros_like(target), np.empty_like(target), 0
         mass[:, min(int(nodes.searchsorted(mean)), nodes.size - 1)] = income.shares
         while np.abs((mass - target).sum(axis=0).cumsum()[:-1]) @ np.diff(nodes) > tolerance * max(mean, 1e-3):
-            for _ in range(25):
+            for _ in range(_PERIODS_AT_ONCE // 2):
                 forward_step(mass, draw, income.transition, other)
                 forward_step(other, draw, income.transition, mass)
-            if (periods := periods + 50) > _LONGEST:
+            if (periods := periods + _PERIODS_AT_ONCE) > _LONGEST:
                 raise NotConverged(
                     f"Wealth mixes so slowly that a simulation has not forgotten its start after {_LONGEST:,} periods. "
                     'Use distribution = "eigenvector".'

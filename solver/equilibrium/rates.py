@@ -10,14 +10,21 @@ from collections.abc import Callable
 import numpy as np
 
 from solver.equilibrium.economy import Economy
+from solver.equilibrium.iteration import NoPlan
 from solver.equilibrium.limits import HIGHEST_LIMIT, ability_to_pay, stated_limits
-from solver.equilibrium.steady import NoPlan
 from solver.equilibrium.terms import Terms
 from solver.kernels.jit import Vector
 
-_HIGHEST = 1000.0
+_HIGHEST = 1000.0  # no rate above this is tried
 _TELLING = 1e-5  # a change in an unknown that would show in the highest rate, if that depended on it
 _LIFETIME_RISE = 1000  # in a finite life, the search stops where consumption would grow this much more than income
+_MOST_LIFETIME_LOSS = 1e-6  # in a finite life with no stated limit, it stops where a debt would shrink to this share
+_INSIDE = 0.01  # a rate this far above the lowest is safe to try
+_TYPICAL_PRECISION, _TYPICAL_INSIDE = 1e-4, 0.03  # it only scales grids, and is kept this far above the lowest
+# Risk lowers r, so the first guess lies below the typical rate: by a share of that, but at least by this much, and
+# at most by this share of the way to the lowest.
+_FIRST_GAP, _LEAST_GAP, _MOST_OF_RANGE = 0.2, 1e-3, 0.3
+_MOST_STEPS = 200
 
 
 def rate_at(economy: Economy, t: float, unknowns: Vector | None = None) -> float:
@@ -33,7 +40,7 @@ def highest_rate(economy: Economy, unknowns: Vector | None = None) -> float:
         return economy.patient_rate
     values, known = economy.guess if unknowns is None else unknowns, economy.known
     if (before := known.get("highest_at")) != (at := values.tolist()) and not known.get("highest_is_fixed"):
-        start = known.get("highest", max(economy.patient_rate, lowest_rate(economy) + 0.01))
+        start = known.get("highest", max(economy.patient_rate, lowest_rate(economy) + _INSIDE))
         rate = _crossing(lambda r: _overgrowth(Terms(economy, r, values)), start, lowest_rate(economy))
         if rate <= lowest_rate(economy):
             raise NoPlan(
@@ -56,10 +63,10 @@ def lowest_rate(economy: Economy) -> float:
         def cost_of_debt(r: float) -> float:
             return math.log(ability_to_pay(Terms(economy, r, economy.guess), np.ones(1))[1].max())
 
-        terms = Terms(economy, max(lowest, 0.0) + 0.01, economy.guess)
+        terms = Terms(economy, max(lowest, 0.0) + _INSIDE, economy.guess)
         if stated_limits(terms).max() == HIGHEST_LIMIT:
             if people.ages > 1:
-                lowest = max(lowest, 1e-6 ** (1 / (people.ages - 1)) - 1)
+                lowest = max(lowest, _MOST_LIFETIME_LOSS ** (1 / (people.ages - 1)) - 1)
             elif ability_to_pay(terms, np.zeros(1))[0].min() > 0:
                 lowest = _crossing(cost_of_debt, terms.budget.r, lowest)
         economy.known["lowest"] = lowest
@@ -72,14 +79,17 @@ def typical_rate(economy: Economy) -> float:
         return economy.patient_rate
     if "typical" not in economy.known:
         lowest, highest = lowest_rate(economy), highest_rate(economy)
-        rate = _crossing(lambda r: _tilt(Terms(economy, r, economy.guess), economy.betas[-1]), highest, lowest, 1e-4)
-        economy.known["typical"] = min(max(rate, lowest + min((highest - lowest) / 2, 0.03)), highest)
+        rate = _crossing(
+            lambda r: _tilt(Terms(economy, r, economy.guess), economy.betas[-1]), highest, lowest, _TYPICAL_PRECISION
+        )
+        economy.known["typical"] = min(max(rate, lowest + min((highest - lowest) / 2, _TYPICAL_INSIDE)), highest)
     return economy.known["typical"]
 
 
 def first_t(economy: Economy) -> float:
+    """The first guess at the equilibrium, where there is no neighbour to start from."""
     highest, lowest, typical = highest_rate(economy), lowest_rate(economy), typical_rate(economy)
-    gap = highest - typical + min(max(0.2 * typical, 1e-3), 0.3 * (typical - lowest))
+    gap = highest - typical + min(max(_FIRST_GAP * typical, _LEAST_GAP), _MOST_OF_RANGE * (typical - lowest))
     return math.log(gap / (highest - lowest - gap))
 
 
@@ -112,7 +122,7 @@ def _tilt(terms: Terms, beta: float) -> float:
 def _crossing(rising: Callable[[float], float], start: float, lowest: float, tolerance: float = 1e-11) -> float:
     """The rate at which a function that is roughly log(1 + r) is 0, or else the end of the range that is nearest."""
     low, high, r, slope, last = lowest, _HIGHEST, start, 1.0, None
-    for _ in range(200):
+    for _ in range(_MOST_STEPS):
         if abs(value := rising(r)) < tolerance:
             return r
         low, high = (low, r) if value > 0 else (r, high)
@@ -122,5 +132,5 @@ def _crossing(rising: Callable[[float], float], start: float, lowest: float, tol
             slope = (value - last[1]) / math.log1p((r - last[0]) / (1 + last[0]))
         last, r = (r, value), (1 + r) * math.exp(min(-value / slope, 2.0)) - 1
         if not low < r < high:
-            r = low + (high - low) * (0.1 if low == lowest else 0.5)
+            r = low + (high - low) * (0.1 if low == lowest else 0.5)  # a function may be wild at the lowest rate
     return low

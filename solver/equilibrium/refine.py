@@ -6,17 +6,13 @@ from dataclasses import dataclass
 
 from solver.equilibrium.accuracy import (
     allowed_errors,
-    blank_unreliable,
-    steady_state_errors,
-    with_error_in_wealth,
 )
-from solver.equilibrium.consistency import consistent
-from solver.equilibrium.cross_section import CrossSection
-from solver.equilibrium.diagnostics import check_satiation, diagnostics, jump_error, overflow
+from solver.equilibrium.diagnostics import check_satiation
 from solver.equilibrium.doubling import Attempt, first_accurate
 from solver.equilibrium.economy import Economy
 from solver.equilibrium.grid import Grid
-from solver.equilibrium.level import FAR_TOP, MOST_REFINEMENTS, GridSettings, Level, TopBinds, needed_top, solve_level
+from solver.equilibrium.judge import judged, reported
+from solver.equilibrium.level import MOST_REFINEMENTS, GridSettings, Level, TopBinds, needed_top, solve_level
 from solver.equilibrium.limits import debt_limits
 from solver.equilibrium.market import higher_start
 from solver.equilibrium.neighbours import Trail, first_grid, first_start, place_of, similar_levels, trail_of
@@ -24,21 +20,19 @@ from solver.equilibrium.rates import lowest_rate, rate_at, typical_rate, unbound
 from solver.equilibrium.search import NoRate, Root
 from solver.equilibrium.steady import SteadyState, demand_for_assets
 from solver.equilibrium.terms import Terms
-from solver.equilibrium.thresholds import error_at_kinks, with_threshold_errors
 from solver.errors import NoEquilibrium, NotConverged
 
-WITH_ERRORS = ("r", "wealth_gini", "cash_gini")  # moments whose errors are moments too
 _FIRST_STEP = 0.25  # of the grid's u: about 25 nodes, so that two halvings usually meet the tolerance
 _BEND, _BEND_LEVELS_OFF = 0.15, 20  # the grid's scale as a share of typical wealth, and the wealth at which that halves
 _TOP_IN_WEALTH, _TOP_IN_INCOMES = 20, 4  # the first top: times typical wealth, and times the highest income
 _PILOT_PRECISION = 1e-4  # far below the first grid's own error
 _SECOND_GRID_EXCESS = 3e-3  # the excess supply to expect there, at the first grid's rate
-_MOST_FROM_JUMPS = 50  # times the tolerance: half of what mean wealth is allowed
-_CALIBRATED = 10  # times the tolerance: what a calibrated beta, in which wealth is steep, may leave in mean wealth
+_SECOND_GRID_SLACK = 10  # times the precision: that grid only helps to judge the error
+_LATER_EXCESS = 0.1  # of the last change in excess supply: what to expect on each grid after it
+_WEALTH_AT_GIVEN_RATE = 3  # in mean incomes: typical of households with no market to clear
 _COARSE = 3  # grids refined at most this often may fail for being coarse, and are then skipped
 _PATIENCE = 5  # moments that converge slowly by nature are pursued for this many refinements
 _TAIL_REACH = 30  # times the usual top, for a first grid on which wealth may have a power tail
-_MOST_RESIDUAL = 0.01  # of the market: beyond it the search ended at a jump, not at a root
 _MOST_CELLS = 1_500_000  # types times ages times states times nodes
 
 
@@ -89,53 +83,34 @@ def _refined(economy: Economy, settings: GridSettings, near: Equilibrium | None)
     if found.shortfall:
         raise NotConverged(f"{found.shortfall} To accept that, raise tolerance or set n_assets.")
     return Equilibrium(
-        economy, settings, levels, *_reported(levels[-1].steady, found.moments, found.errors), found.solved[-1], trail
+        economy, settings, levels, *reported(levels[-1].steady, found.moments, found.errors), found.solved[-1], trail
     )
-
-
-def _reported(
-    steady: SteadyState, values: dict[str, float], errors: dict[str, float]
-) -> tuple[dict[str, float], dict[str, float]]:
-    """The moments, if they can be those of an economy, and their errors with what no comparison of grids shows."""
-    values = blank_unreliable(values, errors)
-    terms, economy, mass, marginal = steady.terms, steady.economy, steady.mass, steady.marginal
-    if steady.people.in_levels:  # the histogram weighs households by their income
-        mass, marginal = (each / steady.people.shares.sum() for each in (mass, marginal))
-    assets = steady.layout.assets * (terms.unit * terms.budget.face_value)
-    errors = with_threshold_errors(errors, assets, steady.saved, mass)
-    if terms.parts:  # which may bring kinks of their own, and births that leave atoms beside them
-        errors["mean_mpc"] = max(errors["mean_mpc"], error_at_kinks(CrossSection(steady).mpc, mass))
-    # A user's moment may have the name of one of ours, and another meaning.
-    theirs = [*economy.prices(terms.budget), *(out.name for part in economy.parts for out in part.outputs)]
-    unchecked = {name: values.pop(name) for name in theirs if name in values}
-    return consistent(values, errors, steady.grid.nodes, marginal) | unchecked, errors
 
 
 def _halvings(
     economy: Economy, settings: GridSettings, levels: list[Level], first: int, alike: Sequence[Level]
 ) -> Iterator[Attempt[int]]:
     """Add ever finer grids to `levels`. An attempt names the finest by how often it is refined."""
-    judged = False
+    compared = False
     for depth in range(first + 1, MOST_REFINEMENTS + 1):
         coarse = levels[-1].steady
         top = needed_top(settings, coarse)
         grid = Grid.reaching(top, coarse.grid.scale, _FIRST_STEP / 2**depth)
         if settings.max_assets is not None:
             grid = Grid.ending_at(top, grid.scale, grid.size)
-        if judged and grid.size * coarse.mass[..., 0].size > _MOST_CELLS:
+        if compared and grid.size * coarse.mass[..., 0].size > _MOST_CELLS:
             return
+        like = alike[len(levels)] if len(levels) < len(alike) else None
         try:
-            levels.append(
-                _refine(economy, settings, levels, grid, alike[len(levels)] if len(levels) < len(alike) else None)
-            )
+            levels.append(_refine(economy, settings, levels, grid, like))
         except (NotConverged, NoEquilibrium) as error:
             if depth > _COARSE or isinstance(error, TopBinds):
                 raise
             continue
         if len(levels) >= 3 and depth >= (settings.refinements or 0):
-            values, errors = _judge(economy, settings, levels)
+            values, errors = judged(economy, settings, levels)
             allowed = allowed_errors(values, settings.tolerance, depth < _PATIENCE, settings.only)
-            judged = True
+            compared = True
             yield Attempt(
                 [depth], values, errors, {} if settings.refinements else allowed, f"grid, of {grid.size} points"
             )
@@ -145,10 +120,8 @@ def _pilot(
     economy: Economy, settings: GridSettings, typical: float, first: tuple[Root, float, Level | None], warm: bool
 ) -> tuple[int, Level]:
     """The coarsest grid that can be solved, and how often it is refined. Only a finer one proves that none can."""
-    scale, richest = (
-        _BEND * typical / (1 + typical / _BEND_LEVELS_OFF),
-        max(economy.people.productivity.ravel().tolist()),
-    )
+    scale = _BEND * typical / (1 + typical / _BEND_LEVELS_OFF)
+    richest = max(economy.people.productivity.ravel().tolist())
     top = _TOP_IN_WEALTH * typical + _TOP_IN_INCOMES * richest / economy.income.mean
     top *= _TAIL_REACH if economy.may_have_tail and economy.people.has_dynasties else 1
     free, depth = GridSettings(tolerance=settings.tolerance), 0
@@ -180,7 +153,7 @@ def _typical_wealth(economy: Economy) -> float:
     """Roughly the mean of assets above the limit, in mean incomes, before anything is solved."""
     if economy.fixed_rate is not None:
         terms = Terms(economy, economy.fixed_rate, economy.guess)
-        return 3 * terms.typical_hours + float(debt_limits(terms).mean())
+        return _WEALTH_AT_GIVEN_RATE * terms.typical_hours + float(debt_limits(terms).mean())
     rate = typical_rate(economy) if economy.bracket is None else economy.bracket[0]
     # With zero income possible, there is credit only at r <= 0.
     for r in (rate, 0.0 if not economy.parts else rate_at(economy, 1.0), lowest_rate(economy) / 2):
@@ -212,44 +185,17 @@ def _on_given_size(economy: Economy, settings: GridSettings, trail: Trail, size:
         except (NotConverged, NoEquilibrium) as error:
             if n == size or isinstance(error, TopBinds):
                 raise
-    values, errors = _judge(economy, settings, [pilot, *levels])
-    return Equilibrium(economy, settings, levels, *_reported(levels[-1].steady, values, errors), 0, trail)
+    values, errors = judged(economy, settings, [pilot, *levels])
+    return Equilibrium(economy, settings, levels, *reported(levels[-1].steady, values, errors), 0, trail)
 
 
 def _refine(
     economy: Economy, settings: GridSettings, levels: list[Level], grid: Grid, like: Level | None = None
 ) -> Level:
-    last = levels[-1].root
-    if len(levels) == 1 and settings.n_assets is None:  # this grid only helps to judge the error
-        return solve_level(economy, settings, grid, last, 10 * settings.precision, _SECOND_GRID_EXCESS, like)
-    distance = abs((last.t - levels[-2].root.t) * (last.slope or 1.0)) / 10 if len(levels) > 1 and not like else 0.0
-    return solve_level(economy, settings, grid, last, settings.precision, distance, like)
-
-
-def _judge(economy: Economy, settings: GridSettings, levels: list[Level]) -> tuple[dict[str, float], dict[str, float]]:
-    """The finest grid's moments and diagnostics, and the moments' errors."""
-    finest = levels[-1]
-    checks = diagnostics(finest.steady)
-    if abs(checks["market_residual"]) > _MOST_RESIDUAL:
-        residual, r = checks["market_residual"], finest.steady.r
-        raise NotConverged(f"The search ended at r = {r:.6g}, but the market misses clearing there by {residual:.1e}.")
-    bias = (
-        economy.people.preferences.aversion
-        * max(checks.pop("euler_error_of_savers"), 1e-16)
-        * (economy.fixed_rate is None)
-    )
-    errors = steady_state_errors([level.moments for level in levels[-3:]], finest.steady, bias, settings.precision)
-    if finest.steady.grid.top > FAR_TOP:
-        errors = with_error_in_wealth(finest.moments, errors, overflow(finest.steady), economy.fixed_rate is None)
-    if economy.parts and (jumps := jump_error(finest.steady)):
-        if jumps > _MOST_FROM_JUMPS * settings.tolerance:
-            raise NotConverged(
-                "The return to saving rises so sharply with it, as under a means test, that the best saving jumps, and "
-                f"placing the jump leaves an error of {jumps:.1e} in mean wealth. Make the rise gentler, or raise "
-                "tolerance."
-            )
-        errors = with_error_in_wealth(finest.moments, errors, jumps, economy.fixed_rate is None)
-    if any(each.calibrated for each in economy.unknowns):
-        least = _CALIBRATED * settings.tolerance * abs(finest.moments["mean_assets"])
-        errors["mean_assets"] = max(errors["mean_assets"], least)
-    return finest.moments | checks | {f"{name}_error": errors[name] for name in WITH_ERRORS}, errors
+    """The equilibrium on `grid`, starting from the last of the coarser `levels`."""
+    last, precision, distance = levels[-1].root, settings.precision, 0.0
+    if len(levels) == 1 and settings.n_assets is None:
+        precision, distance = _SECOND_GRID_SLACK * precision, _SECOND_GRID_EXCESS
+    elif len(levels) > 1 and not like:
+        distance = _LATER_EXCESS * abs((last.t - levels[-2].root.t) * (last.slope or 1.0))
+    return solve_level(economy, settings, grid, last, precision, distance, like)

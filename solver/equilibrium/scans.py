@@ -12,7 +12,12 @@ from solver.part import writes
 SCAN_STEP = 0.25  # of t
 _SCAN_REACH = 9.0  # of t
 _MOST_FAILURES = 4  # of a scan, since households take far longer to fail than to solve
-_EDGE_HALVINGS = 4
+_EDGE_HALVINGS = 4  # of the step across the edge of the rates that have a steady state
+SCAN_PRECISION, _DOWNWARD_PRECISION = 1e-4, 1e-5  # a scan needs little more than the sign of excess supply
+_DOWNWARD_STEPS = 32  # on each side of t = 0
+NEAR_LOWEST = 4.0  # in t: within 2% of the range from the lowest rate
+_STRIDE_AFTER = 0.1  # in t: the first step of a search from where a scan has stopped
+_LONGER = 1.2  # each step outward is this many times the last
 
 
 def scan_down(economy: Economy, solve_at: Solver, failure: NotConverged) -> Root:
@@ -22,20 +27,20 @@ def scan_down(economy: Economy, solve_at: Solver, failure: NotConverged) -> Root
     search can stride over the equilibrium, and there may be none.
     """
     guess, reached, failures = None, None, 0
-    for t in (SCAN_STEP * step for step in range(-32, 33)):
+    for t in (SCAN_STEP * step for step in range(-_DOWNWARD_STEPS, _DOWNWARD_STEPS + 1)):
         try:
-            trial = try_at(solve_at, t, guess, 1e-5, 0.0)
+            trial = try_at(solve_at, t, guess, _DOWNWARD_PRECISION, 0.0)
         except NotConverged:
             failures += 1
             if failures >= _MOST_FAILURES:
                 break
             continue
         if trial.excess < 0:
-            return Root(t, trial.steady.state, stride=0.1)
+            return Root(t, trial.steady.state, stride=_STRIDE_AFTER)
         guess, reached = trial.steady.state, t
     if (
         reached is not None
-        and reached > 4
+        and reached > NEAR_LOWEST
         and economy.income.lowest == 0 == economy.budget(economy.lowest_rate / 2).limit
     ):
         raise NoEquilibrium(
@@ -64,7 +69,7 @@ def scan_outward(economy: Economy, solve_at: Solver, failure: NotConverged) -> R
 
     def tried(t: float, near: Trial | None) -> Trial | None:
         try:
-            seen.append(try_at(solve_at, t, near and near.steady.state, 1e-4, 1.0))
+            seen.append(try_at(solve_at, t, near and near.steady.state, SCAN_PRECISION, 1.0))
         except NotConverged as error:
             if economy.work.left < 0:
                 raise
@@ -78,8 +83,8 @@ def scan_outward(economy: Economy, solve_at: Solver, failure: NotConverged) -> R
             abs(t + step) < _SCAN_REACH
             and sum(not isinstance(e, Unbalanced | NoEquilibrium) for e in errors) < _MOST_FAILURES
         ):
-            here, t, step = tried(t + step, before), t + step, step * 1.2
-            good, bad = (before, t) if here is None else (here, t - step / 1.2)
+            here, t, step = tried(t + step, before), t + step, step * _LONGER
+            good, bad = (before, t) if here is None else (here, t - step / _LONGER)
             for _ in range(_EDGE_HALVINGS if (here is None) != (before is None) else 0):
                 assert good is not None
                 middle = tried((good.t + bad) / 2, good)

@@ -18,13 +18,16 @@ _TRIALS = 120  # enough to stride to either end of the reach, and then bisect to
 _MOST_RETREATS = 3  # from rates at which there is no steady state
 _SIGNAL = 20  # times iteration's noise: a smaller change in excess supply says too little of its slope
 _SURE_SIGN = 50  # times a trial's precision: a smaller excess supply is solved for more precisely
-_NOISE_FLOOR = 30  # times the precision: the excess supply that iteration may leave where the bracket has closed
+NOISE_FLOOR = 30  # times the precision: the excess supply that iteration may leave where the bracket has closed
 _LAST_STEP, _LINEAR = 0.01, 0.5  # in t: the longest step along the tangent to an answer, and to a starting value
 _SLOW = 0.7  # a step that leaves this share of excess supply gives way to bisection
 _LONGER = 1.5  # each full stride lengthens the next by this factor
 _FIRST_STRIDE_IN_R = 0.03  # with parts, the first step changes r by at most this, and half of r
 _NEAR = 300  # times the precision: excess supply within this is solved for in full
 _LOOSEST = 2e-3  # of a trial's precision
+_MARGIN = 10  # noise is kept this many times below the excess supply that is to be measured
+_FAR = 0.1  # from an excess supply beyond this, the next trial's is a tenth of it, not its square
+_GLUT = 1e3  # stands for supply over demand where nothing is demanded
 
 Solver = Callable[[float, Iterate | None, float], SteadyState]
 
@@ -65,6 +68,8 @@ class Root:
 
 
 class Trial(NamedTuple):
+    """A steady state that the search tried. `excess` is about the log of supply over demand."""
+
     t: float
     excess: float
     precision: float
@@ -128,10 +133,10 @@ def find_root(
             step_error = abs(trial.excess) * max(slope_error, abs(step), abs(trial.excess))
             if step_error < precision and abs(step) < _LAST_STEP and tangent and _smooth(trial, step):
                 return Root(t + step, root.moved_to(t + step), tangent, span, slope)
-            if abs(trial.excess) < precision / 10:
+            if abs(trial.excess) < precision / _MARGIN:
                 return root
         low, high = (t, high) if trial.excess > 0 else (low, t)
-        if high - low < precision and abs(trial.excess) < _NOISE_FLOOR * precision:
+        if high - low < precision and abs(trial.excess) < NOISE_FLOOR * precision:
             return root
         _check_bracket(economy, trial, low, high)
         slow = last is not None and abs(trial.excess) > _SLOW * abs(last.excess)
@@ -157,18 +162,19 @@ def try_at(solve_at: Solver, t: float, guess: Iterate | None, precision: float, 
 
     The next trial's will be about its square, and noise must stay well below that.
     """
-    asked = precision if distance < _NEAR * precision else min(distance * min(distance, 0.1) / 10, _LOOSEST)
+    asked = precision if distance < _NEAR * precision else min(distance * min(distance, _FAR) / _MARGIN, _LOOSEST)
     while True:
         asked = max(asked, precision)
         steady = solve_at(t, guess, asked)
-        ratio = max(steady.supply, 0.0) / steady.demand if steady.demand > 0 else 1e3
+        ratio = max(steady.supply, 0.0) / steady.demand if steady.demand > 0 else _GLUT
         guess, excess = steady.state, math.log((ratio + _FLOOR) / (1 + _FLOOR))
         if asked <= precision or abs(excess) > _SURE_SIGN * asked:
             return Trial(t, excess, asked, steady)
-        asked = min(excess**2 if abs(excess) > _NEAR * precision else precision, abs(excess) / 100)
+        asked = min(excess**2 if abs(excess) > _NEAR * precision else precision, abs(excess) / (2 * _SURE_SIGN))
 
 
 def _check_bracket(economy: Economy, trial: Trial, low: float, high: float) -> None:
+    """Raise, with the reason, if the search has reached an end of its range, or has closed on a jump."""
     r = trial.steady.r
     if high <= -_REACH and (economy.rate_ceiling is not None or economy.parts):
         raise SupplyFallsShort(f"Households hold too little at every rate tried, up to r = {r:.6g}.")

@@ -1,34 +1,20 @@
-"""The households' steady state on given terms, and what they then supply to the market."""
+"""The households' policies and distribution on given terms, and what they then supply to the market."""
 
-import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from solver.caching import lazy
-from solver.distributions.stationary import Moves, solve_distribution
+from solver.distributions.stationary import Moves
 from solver.distributions.summaries import dot, over_nodes
 from solver.equilibrium.grid import Grid
 from solver.equilibrium.tables import Layout
 from solver.equilibrium.terms import Terms
-from solver.errors import InvalidParameter, NoEquilibrium, NotConverged
-from solver.households.policy import best_policy
+from solver.errors import InvalidParameter
 from solver.households.problem import Problem
-from solver.kernels.anderson import accelerate, new_history
 from solver.kernels.jit import Matrix, Vector, kernel
-from solver.kernels.small_matrices import spectral_radius
 from solver.part import Aggregates, issued_by
-
-_FAST_MIXING = 0.05  # no faster than this is counted on
-_NEARBY = 0.1  # a change in r, or in an unknown, of this share of impatience changes it by about that share
-_RELEVANT, _LEAST_RELEVANCE = 0.1, 1e-3  # a policy is solved in full up to where this share of wealth lies above
-_SURPRISE = 4.0  # if a node proves this many times as relevant as was guessed, the policy is solved again
-_POLICY_SLACK, _MASS_SLACK = 3, 10  # a sweep does the work of several periods, so its change may be this much larger
-_ROUNDING = 2e-13  # the least relative change that a sweep can show
-_MEMORY = 4  # of Anderson's method, for hours
-_NOISE_IN_HOURS = 1e-8  # what numerical derivatives of earnings may leave in them
 
 
 @dataclass(eq=False, slots=True)
@@ -66,10 +52,6 @@ def _plus(x: Matrix, multiple: float, y: Matrix) -> Matrix:
     return out
 
 
-class NoPlan(NoEquilibrium, NotConverged):
-    """The household's problem has no solution on these terms, though it may have on others."""
-
-
 class SteadyState:
     """Policies and a distribution on `terms`. Amounts are in mean incomes, and assets are measured from the limit.
 
@@ -82,7 +64,7 @@ class SteadyState:
         self.terms, self.economy, self.people, self.state = terms, terms.economy, terms.people, state
         self.grid, self.mass = state.grid, state.mass
         self.layout = layout or Layout(terms, state.grid.nodes, state.grid.step)
-        self.problems = problems or [_problem(self.layout, state, k) for k in range(len(state.mass))]
+        self.problems = problems or [problem_of(self.layout, state, k) for k in range(len(state.mass))]
         if len(self.problems) == 1:
             self.cash = self.problems[0].tables.cash[None]
         else:
@@ -177,7 +159,7 @@ class SteadyState:
 
     def moves(self, k: int) -> Moves:
         """What the policy of patience type k does to its distribution."""
-        return _moves(self.layout, np.maximum(self.saved[k], 0.0), self.economy.may_have_tail)
+        return moves_of(self.layout, np.maximum(self.saved[k], 0.0), self.economy.may_have_tail)
 
 
 def demand_for_assets(terms: Terms, limits: Vector, labor: float) -> float:
@@ -189,187 +171,13 @@ def demand_for_assets(terms: Terms, limits: Vector, labor: float) -> float:
     return (terms.employing(labor).demand + issued_by(terms.parts, v)) / terms.unit + debts
 
 
-def solve_steady_state(terms: Terms, grid: Grid, guess: Iterate | None, precision: float) -> SteadyState:
-    """The steady state, with mean assets to about a relative `precision`. `guess` must be on `grid`."""
-    economy, layout = terms.economy, Layout(terms, grid.nodes, grid.step)
-    if guess is None:
-        state = _first_guess(layout, grid)
-    else:
-        hours = None if guess.hours is None else np.clip(guess.hours, 0.0, terms.people.preferences.time)
-        state = Iterate(grid, guess.spending.copy(), guess.mass.copy(), terms.unknowns, hours, guess.jacobian)
-    problems, r = [], terms.budget.r
-    for k, beta in enumerate(economy.betas):
-        # Saving responds to an error in the Euler equation, and wealth mixes, in proportion to impatience.
-        scale = precision * impatience(terms, beta)
-        mass, relevance = state.mass[k], np.zeros(grid.size)
-        _raise_relevance(relevance, grid.nodes, mass)
-        while True:
-            problem = _policy(
-                layout, state, k, max(_POLICY_SLACK * scale / max(economy.sigma, 1.0), _ROUNDING), relevance
-            )
-            saved, tolerance = problem.tables.cash - state.spending[k], max(_MASS_SLACK * scale, _ROUNDING / 2)
-            economy.work.spend(_distribute(mass, layout, saved, grid, tolerance), "distribution", r)
-            if len(saved) > 1 or _raise_relevance(relevance, grid.nodes, mass) < _SURPRISE:
-                break
-        problems.append(problem)
-    steady = SteadyState(terms, state, layout, problems)
-    if not math.isfinite(steady.supply):
-        raise NotConverged(f"The distribution is not determined at r = {r:.6g}.")
-    return steady
-
-
-def policies_alone(terms: Terms, grid: Grid, guess: Iterate | None, tolerance: float) -> SteadyState:
-    """The best policies, which exist even where wealth grows without bound. The mass is only a placeholder."""
-    layout = Layout(terms, grid.nodes, grid.step)
-    state = _first_guess(layout, grid) if guess is None else guess.on(grid)
-    return SteadyState(terms, state, layout, [_policy(layout, state, k, tolerance) for k in range(len(state.mass))])
-
-
-def impatience(terms: Terms, beta: float) -> float:
-    """Above 0 where wealth does not grow without bound: 1 - beta (1 + r), or what stands for it."""
-    if not terms.parts:
-        return min(1 - beta * (1 + terms.budget.r), _FAST_MIXING)
-    people, known = terms.people, terms.economy.known
-    if not people.has_dynasties:
-        return _FAST_MIXING
-    # It only scales tolerances, so a value from nearby terms will do.
-    at, (before, slack) = (terms.budget.r, *terms.values.values()), known.get(("slack", beta), ((), 0.0))
-    if len(at) != len(before) or math.dist(at, before) * people.ages > _NEARBY * slack:
-        slack = (1 - terms.rich(beta).wealth_growth()) * (people.preferences.aversion if people.ages == 1 else 1.0)
-        known["slack", beta] = at, slack
-    return _FAST_MIXING * max(slack, 1e-9) if people.ages > 1 else min(max(slack, 1e-12), _FAST_MIXING)
-
-
-def _problem(layout: Layout, state: Iterate, k: int) -> Problem:
+def problem_of(layout: Layout, state: Iterate, k: int) -> Problem:
+    """The problem of patience type k, with earnings made linear around the hours in `state`, if it has any."""
     beta = layout.terms.economy.betas[k]
     if state.hours is None:
         return layout.problem(beta)
     return layout.problem(beta, np.clip(state.hours[k], 0.0, layout.terms.people.preferences.time), state.spending[k])
 
 
-@kernel
-def _raise_relevance(relevance: Vector, nodes: Vector, mass: Matrix) -> float:
-    """An error in the policy at a node matters by the share of wealth at and above it. Returns the largest rise.
-
-    The top nodes settle last, and seldom hold anybody.
-    """
-    above, total, rise = np.empty(nodes.size), 0.0, 1.0
-    for i in range(nodes.size - 1, -1, -1):
-        for s in range(mass.shape[1]):
-            total += abs(mass[0, s, i]) * nodes[i]
-        above[i] = total
-    for i in range(nodes.size):
-        needed = max(above[i] / (_RELEVANT * total), _LEAST_RELEVANCE) if above[i] < _RELEVANT * total else 1.0
-        rise, relevance[i] = max(rise, needed / relevance[i]), max(relevance[i], needed)
-    return rise
-
-
-def _policy(layout: Layout, state: Iterate, k: int, tolerance: float, relevance: Vector | None = None) -> Problem:
-    """Solve for type k's spending, in place."""
-    economy, r, spending = layout.terms.economy, layout.terms.budget.r, state.spending[k]
-    problem = _problem(layout, state, k)
-    if layout.terms.parts and len(spending) == 1:
-        _check_bounded(problem, r)
-
-    def solve(problem: Problem) -> None:
-        economy.work.spend(
-            best_policy(spending, problem, economy.method, tolerance, relevance), "consumption policy", r
-        )
-
-    if state.hours is not None:
-        return around_best_hours(layout, problem, solve, spending, state.hours[k], max(100 * tolerance, 1e-10))
-    solve(problem)
-    return problem
-
-
-def around_best_hours(
-    layout: Layout, problem: Problem, solve: Callable[[Problem], None], spending: Matrix, hours: Matrix, allowed: float
-) -> Problem:
-    """Where earnings are not linear in hours, make them so around ever better `hours`, and `solve` for `spending`."""
-    pace, last_miss, mixed, history = 1.0, math.inf, 0, new_history(hours.size, _MEMORY)
-    weight, most = 1 / (hours + layout.terms.typical_hours).ravel(), layout.terms.people.preferences.time
-    for _ in range(200):
-        solve(problem)
-        saved, chosen = problem.tables.cash - spending, problem.within_period(spending)[1]
-        miss = float((np.abs(chosen - hours) / (chosen + layout.terms.typical_hours)).max())
-        if miss < allowed or 0.9 * last_miss < miss < _NOISE_IN_HOURS:
-            return problem
-        if miss > 0.9 * last_miss:
-            pace, mixed = max(pace / 2, 0.05), 0
-        accelerate(history, mixed, hours.reshape(-1), (hours + pace * (chosen - hours)).ravel(), weight)
-        last_miss, mixed = miss, mixed + 1
-        problem = layout.problem(problem.beta, np.clip(hours, 0.0, most, out=hours), saved=saved)
-        np.subtract(problem.tables.cash, saved, out=spending)
-    raise NotConverged(
-        f"Hours did not settle at r = {layout.terms.budget.r:.6g}. They may not if what an hour earns after tax "
-        "jumps, or rises with hours."
-    )
-
-
-def _check_bounded(problem: Problem, r: float) -> None:
-    """Raise `NoPlan` if expected utility is minus infinity.
-
-    With no income and no credit, marginal utility may grow faster than long spells of that grow rare.
-    """
-    tables = problem.tables
-    if min(tables.cash[0, :, 0].tolist()) > 0:
-        return
-    idle = np.flatnonzero(tables.cash[0, :, 0] - np.minimum(tables.least, 0.0) <= 0)
-    if idle.size and tables.sigma > 1 and not problem.people.preferences.quadratic:
-        gross = (tables.cash[0, idle, 1] - tables.cash[0, idle, 0]) / tables.nodes[0, 1]
-        weights = tables.discount[0, idle, None] * tables.transition[np.ix_(idle, idle)]
-        if gross.min() > 0 and spectral_radius(weights * tables.payoff[0, idle, 0] * gross**-tables.sigma) >= 1:
-            raise NoPlan(
-                f"Zero income lasts so long that at r = {r:.6g} no plan has a finite expected utility. "
-                "It needs a higher return, some income in every state, or some credit."
-            )
-
-
-def _moves(layout: Layout, saved: Matrix, keep_wealth: bool) -> Moves:
+def moves_of(layout: Layout, saved: Matrix, keep_wealth: bool) -> Moves:
     return Moves(layout.later.nodes, saved, layout.terms.people.chain.transition, layout.turnover, keep_wealth)
-
-
-def _distribute(mass: Matrix, layout: Layout, saved: Matrix, grid: Grid, tolerance: float) -> float:
-    """Solve for one type's distribution in place, keeping the wealth beyond the top if there may be a tail.
-
-    A top that is too low can let the wealth kept there grow for ever. It is then cut off, and so seen to bind.
-    """
-    economy = layout.terms.economy
-    if economy.may_have_tail:
-        kept = mass.copy()
-        try:
-            work = solve_distribution(
-                kept, _moves(layout, saved, True), economy.distribution, grid.importance, tolerance
-            )
-        except NotConverged:
-            work = -1.0
-        wealth = kept.sum(axis=(0, 1)) * grid.importance
-        if work > 0 and wealth[-8:].sum() > -1e-3 * wealth.sum() < 0:
-            mass[:] = kept
-            return work
-    return solve_distribution(mass, _moves(layout, saved, False), economy.distribution, grid.importance, tolerance)
-
-
-def _first_guess(layout: Layout, grid: Grid) -> Iterate:
-    """A policy and a distribution to start from.
-
-    Spending is too high rather than too low, since spending nothing also satisfies the Euler equation.
-    """
-    terms, economy, people = layout.terms, layout.terms.economy, layout.terms.people
-    shape, hours = (len(economy.betas), *people.shape, grid.size), None
-    if people.preferences.labor is not None and economy.has_user_budget:
-        hours = np.full(shape, terms.typical_hours)
-    cash = layout.problem(economy.betas[0], None if hours is None else hours[0]).tables.cash
-    income, gross = cash[..., :1], 1 + terms.budget.r
-    if terms.parts:
-        rate = terms.rich(economy.betas[0]).saving_rate
-        mpc = 1 - np.tile(rate, people.shape[1] // rate.shape[1])[..., None]
-    else:
-        mpc = np.array(max(1 - (economy.betas[0] * gross) ** (1 / economy.sigma) / gross, 0.0))
-    typical, wealth = (income + people.chain.shares @ income[0]) / 2, cash - income
-    spending = np.minimum(income + 0.9 * wealth, typical + np.minimum(1.5 * mpc + 0.03, 0.9) * wealth)
-    spread = grid.importance**-2 if economy.may_have_tail else np.ones(grid.size)
-    mass = people.shares[..., None] * (spread / spread.sum())
-    return Iterate(
-        grid, np.broadcast_to(spending, shape).copy(), np.broadcast_to(mass, shape).copy(), terms.unknowns, hours
-    )

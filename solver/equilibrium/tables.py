@@ -18,6 +18,7 @@ from solver.kernels.jit import Matrix, Vector, kernel
 _ROUNDING = 1e-9
 _NEAREST_SNAP = 1 / 3  # of the first cell: a node nearer than this to the first would upset the interpolation
 _FURTHEST_SNAP = 2 / 3  # of the cell below a node
+_LEAST_SPENT = 1e-3  # of the lowest cash: a bound that only rules out the false solution of spending nothing
 
 
 class Layout:
@@ -31,6 +32,7 @@ class Layout:
     def __init__(
         self, terms: Terms, nodes: Vector, tilt: float, limits: Vector | None = None, later: "Layout | None" = None
     ) -> None:
+        """`tilt` is that of `Tables`, for where the budget proves not to be concave."""
         self.terms, self.tilt, self._later = terms, tilt, later
         self.limits = debt_limits(terms) if limits is None else limits
         self.nodes, self.kink = nodes[None], _no_kinks(terms.people.ages)
@@ -51,6 +53,7 @@ class Layout:
         return self.later.limits[1:]
 
     def on(self, nodes: Matrix, kink: NDArray[np.int64]) -> "Layout":
+        """The same terms and limits on other `nodes`."""
         other = object.__new__(Layout)
         vars(other).update(
             {key: value for key, value in vars(self).items() if key != "turnover"}, nodes=nodes, kink=kink
@@ -91,7 +94,7 @@ class Layout:
         payoff, slopes, at_kink = np.empty(cash.shape), payoff, np.empty(people.shape)
         convex = _value_slopes(slopes, valued, self.kink, payoff, at_kink)
         if preferences.plain:
-            least, tastes = np.array([1e-3 * max(min(cash[0, :, 0].tolist()), 0.0)] * people.shape[1]), None
+            least, tastes = np.array([_LEAST_SPENT * max(min(cash[0, :, 0].tolist()), 0.0)] * people.shape[1]), None
         else:
             saved = saved if spending is None else cash - spending
             saver_wage = wage if saved is None else _of_savers(wage, saved, self.later.nodes)
@@ -106,6 +109,7 @@ class Layout:
 
     @lazy
     def turnover(self) -> Turnover | None:
+        """Deaths and births, or None if there are none. Whoever inherits nothing is born at zero assets."""
         people, later = self.terms.people, self.later
         if not people.has_births:
             return None
@@ -126,6 +130,7 @@ class Layout:
         vars(self).pop("_made", None)
 
     def _change_of_tastes(self) -> float:
+        """Tomorrow's marginal utility over today's, at the same index of the kernels."""
         if self._later is None:
             return 1.0
         now, later = self.terms.people.preferences, self._later.terms.people.preferences
@@ -221,7 +226,10 @@ def _linear_tables(
     discount: Matrix,
     least: Vector,
 ) -> float:
-    """Returns the shortfall. At the natural limit, rounding must not take cash below the `floor` of 0."""
+    """Fill the last three for a budget with no parts, and return `Layout.shortfall`.
+
+    At the natural limit, rounding must not take cash below the `floor` of 0.
+    """
     states, n, lowest = levels.size, nodes.shape[1], np.inf
     for s in range(states):
         spare = wage * levels[s] + unearned
@@ -251,7 +259,7 @@ def _straight_tables(
 
 @kernel
 def _value_slopes(slopes: Matrix, worth: Matrix, kink: NDArray[np.int64], payoff: Matrix, at_kink: Matrix) -> bool:
-    """Returns whether any slope rises with assets."""
+    """Fill `payoff` with `slopes` times `worth`, and `at_kink`. Returns whether any slope rises with assets."""
     ages, states, n = slopes.shape
     rises = 0
     for age in range(ages):

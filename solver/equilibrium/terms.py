@@ -21,7 +21,7 @@ JUST_IN_DEBT = -1e-300
 
 
 class Terms:
-    """Tables broadcast to (age, state, assets)."""
+    """The households' budget at one rate and one value of each unknown. Tables broadcast to (age, state, assets)."""
 
     transfer = 0.0  # to everyone, from a user's own blocks
 

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Protocol, TypeVar
+from typing import Any, Literal, Protocol, TypeVar
 
 import numpy as np
 
 from solver.equilibrium.economy import Economy
 from solver.equilibrium.grid import Grid
-from solver.equilibrium.steady import Iterate, SteadyState, solve_steady_state
+from solver.equilibrium.iteration import solve_steady_state
+from solver.equilibrium.steady import Iterate, SteadyState
 from solver.equilibrium.terms import Terms
 from solver.errors import NoEquilibrium, NotConverged
 from solver.kernels.jit import Matrix, Vector
@@ -21,6 +22,10 @@ _NOISE = 30  # times the precision: a search that stalls this near has been stop
 _NUDGE = 2e-3  # of an unknown, for a derivative
 _LOOSEST = 3e-4  # a precision at which such a derivative is still more than noise
 _LONGEST_STEP = 0.5  # relative to an unknown's size, or to 1
+_PROGRESS = 0.25  # of what was expected of a step: with less, it is not taken
+_TELLING = 10  # times the precision: a shorter step says too little of the derivatives to update them
+_INNER = 10  # the households are solved this many times as precisely as the targets are met
+_FINEST, _LEAST_NOISE = 1e-9, 1e-11  # stand for any finer precision, in whether targets are met and in their noise
 
 
 class Trial(Protocol):
@@ -52,7 +57,7 @@ def balanced(
     precision = min(precision, _LOOSEST)
 
     def solve(values: Vector, near: Iterate | None) -> SteadyState:
-        return solve_steady_state(Terms(economy, rate(values), values), grid, near, precision / 10)
+        return solve_steady_state(Terms(economy, rate(values), values), grid, near, precision / _INNER)
 
     first = solve(np.clip(economy.guess if guess is None else guess.unknowns, *_bounds(economy.unknowns)), guess)
     steady, jacobian = broyden(
@@ -70,47 +75,79 @@ def broyden(
     precision: float,
 ) -> tuple[_Trial, Matrix]:
     """Step from `steady` until `solve(values, near)` meets the targets. Also returns the Jacobian, for reuse."""
-    (low, high), fresh, reach, setbacks = _bounds(unknowns), False, _LONGEST_STEP, 0
+    (low, high), reach, setbacks = _bounds(unknowns), _LONGEST_STEP, 0
+    fresh = False  # whether the Jacobian was measured at `steady`
     for _ in range(_STEPS):
         if jacobian is None:
             jacobian, fresh = _derivatives(unknowns, solve, steady), True
-        (values, targets), inverse = _read(unknowns, steady), _inverse(jacobian)
-        step, size = -inverse @ targets, np.maximum(np.abs(values), 1.0)
-        distance, met = float(np.abs(step / size).max()), np.abs(targets / size).max() < _MET * max(precision, 1e-9)
-        if np.abs(targets + jacobian @ step).max() > max(precision, 1e-9) * 1e-3 + 1e-6 * np.abs(targets).max():
-            raise _unbalanced(
-                unknowns, steady, " It does not move that at a given r: if it moves r, make it outermost."
-            )
-        if met and distance < precision / 3:
+        here = _Newton(*_read(unknowns, steady), jacobian, precision)
+        if not here.can_move_targets:
+            remedy = " It does not move that at a given r: if it moves r, make it outermost."
+            raise _unbalanced(unknowns, steady, remedy)
+        if here.is_within(precision / 3):
             return steady, jacobian
-        step = np.clip(values + step * min(reach / max(distance, 1e-300), 1.0), low, high) - values
-        try:
-            trial = solve(values + step, steady)
-            left = float(np.abs(inverse @ (reached := _read(unknowns, trial)[1]) / size).max())
-        except (NotConverged, NoEquilibrium):
-            if isinstance(steady, SteadyState) and steady.economy.work.left < 0:
-                raise
-            left = math.inf
-        taken = float(np.abs(step / size).max())
-        # A quarter of the progress that was expected: towards the solution, or, since the errors of derivatives can
-        # hide that where there are several unknowns, in the targets themselves.
-        kept = 1 - taken / max(4 * distance, 1e-300)
-        nearer = fresh and left < math.inf and np.abs(reached).max() < kept * np.abs(targets).max()
-        noise = _NOISE * max(precision, 1e-11)
-        stalled = left >= distance and (np.abs(targets / size).max() < noise or (fresh and not nearer))
-        if stalled and met and distance < noise:
+        step = np.clip(here.values + here.step_of_at_most(reach), low, high) - here.values
+        trial = _solved_if_possible(solve, here.values + step, steady)
+        reached = None if trial is None else _read(unknowns, trial)[1]
+        if (verdict := here.verdict(step, reached, fresh)) == "noise":
             return steady, jacobian
-        if left < distance - taken / 4 or nearer:
-            if np.abs(step).max() > 10 * precision:
-                jacobian = jacobian + np.outer(reached - targets - jacobian @ step, step) / (step @ step)
+        if verdict == "progress" and trial is not None and reached is not None:
+            if np.abs(step).max() > _TELLING * precision:
+                jacobian = jacobian + np.outer(reached - here.targets - jacobian @ step, step) / (step @ step)
             steady, fresh, reach = trial, False, min(2 * reach, _LONGEST_STEP)
         elif not fresh:
             jacobian = None
         else:
-            reach, setbacks = taken / 3, setbacks + 1
-            if setbacks > _MOST_SETBACKS or taken == 0:
+            reach, setbacks = here.length(step) / 3, setbacks + 1
+            if setbacks > _MOST_SETBACKS or reach == 0:
                 break
     raise _unbalanced(unknowns, steady)
+
+
+class _Newton:
+    """Newton's `step` from some `values` of the unknowns, and what it says of how near they are."""
+
+    def __init__(self, values: Vector, targets: Vector, jacobian: Matrix, precision: float) -> None:
+        self.values, self.targets, self.precision = values, targets, precision
+        self.inverse, self.size = _inverse(jacobian), np.maximum(np.abs(values), 1.0)
+        self.step = -self.inverse @ targets
+        self.distance, self.miss = self.length(self.step), self.length(targets)
+        rounding = max(precision, _FINEST) * 1e-3 + 1e-6 * np.abs(targets).max()
+        self.can_move_targets = not np.abs(targets + jacobian @ self.step).max() > rounding
+
+    def length(self, vector: Vector) -> float:
+        return float(np.abs(vector / self.size).max())
+
+    def is_within(self, distance: float) -> bool:
+        """Whether the targets are met, and the solution is no further than this."""
+        return self.miss < _MET * max(self.precision, _FINEST) and self.distance < distance
+
+    def step_of_at_most(self, length: float) -> Vector:
+        return self.step * min(length / max(self.distance, 1e-300), 1.0)
+
+    def verdict(self, step: Vector, reached: Vector | None, fresh: bool) -> Literal["progress", "setback", "noise"]:
+        """On a `step` after which the targets are `reached`, or at which there is no steady state.
+
+        Progress is towards the solution; or in the targets themselves, since with several unknowns the errors of even
+        `fresh` derivatives can hide the first. A failure very near the solution is noise, unless stale ones explain it.
+        """
+        left = math.inf if reached is None else self.length(self.inverse @ reached)
+        expected = _PROGRESS * self.length(step)
+        allowed = (1 - expected / max(self.distance, 1e-300)) * np.abs(self.targets).max()
+        nearer = fresh and reached is not None and np.abs(reached).max() < allowed
+        noise = _NOISE * max(self.precision, _LEAST_NOISE)
+        if left >= self.distance and self.is_within(noise) and (self.miss < noise or (fresh and not nearer)):
+            return "noise"
+        return "progress" if nearer or left < self.distance - expected else "setback"
+
+
+def _solved_if_possible(solve: Callable[[Vector, _Trial], _Trial], values: Vector, near: _Trial) -> _Trial | None:
+    try:
+        return solve(values, near)
+    except (NotConverged, NoEquilibrium):
+        if isinstance(near, SteadyState) and near.economy.work.left < 0:
+            raise
+        return None
 
 
 def check_balanced(steady: SteadyState, precision: float) -> None:

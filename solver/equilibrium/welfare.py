@@ -14,6 +14,7 @@ from solver.kernels.jit import Matrix, Vector, kernel
 from solver.kernels.small_matrices import present_value, spectral_radius
 
 _PRECISION = 1e-7  # of the visits, relative to their total
+_FEW_NEWBORN = 1e-6  # a share of them that is only what iteration has left
 _EXTREME_STAKE, _HIGHEST_STAKE = 1e4, 1e60  # disutility, relative to that at mean income
 _UNDEFINED = {"welfare": math.nan, "incomplete_markets_cost": math.nan}
 
@@ -149,7 +150,7 @@ def _starves(section: CrossSection) -> bool:
     """
     people, tables = section.people, section.steady.problems[0].tables
     idle, sigma = np.flatnonzero(section.consumption[0, 0, :, 0] <= NOTHING), people.preferences.aversion
-    if people.has_births and sigma >= 1 and section.newborn[0, idle, 0].sum() > 1e-6 * people.births:
+    if people.has_births and sigma >= 1 and section.newborn[0, idle, 0].sum() > _FEW_NEWBORN * people.births:
         return True
     if people.ages > 1 or idle.size == 0:
         return False

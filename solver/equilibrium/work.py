@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from solver.errors import NotConverged
 
 _NANOSECONDS = 1e10  # about 5,000 times what an ordinary economy takes
+_ORDINARY_ROWS = 50  # an economy with more kinds of household gets more in proportion
+_ON_GIVEN_GRID = 30  # times as much
 
 
 @dataclass
@@ -16,7 +18,7 @@ class WorkLimit:
 
     def allow(self, rows: int, grid_is_given: bool) -> None:
         """Begin an equilibrium of this many kinds of household. A user who fixes the grid gets far longer."""
-        self.left = _NANOSECONDS * max(rows / 50, 1.0) * (30 if grid_is_given else 1)
+        self.left = _NANOSECONDS * max(rows / _ORDINARY_ROWS, 1.0) * (_ON_GIVEN_GRID if grid_is_given else 1)
 
     def spend(self, work: float, what: str, r: float) -> None:
         """Count the nanoseconds of `work` on a fixed point, which are negative if it was not found."""

@@ -18,8 +18,10 @@ from solver.kernels.interpolation import next_basin
 from solver.kernels.jit import ONE, Indices, Matrix, Vector, inner_kernel, kernel
 from solver.kernels.powers import SMALLEST, power
 
-_MEMORY = 6
+_MEMORY = 6  # of Anderson's method
 _SMALL_STEP = 0.01  # in the log of marginal utility: below it, a first-order change is as good as a new power
+LEAST_RESPONSE = 1e-6  # a change in spending is relative to its response to marginal utility, plus this
+_LEAST_PIVOT = 1e-3  # in a Newton step, which is then at most a thousand plain ones
 # The rows of the scratch array. The first are for `to_spending`.
 _EXPECTED, _INDEX, _CHOSEN, _RESPONSE, _BORROWING, _BORROWING_WEIGHT, _ROWS = range(TASTE_ROWS, TASTE_ROWS + 7)
 
@@ -112,7 +114,7 @@ def stationary_policy(
             _marginal(tables, tastes, 0, s, z[s], index[s], response[s], scratch, marginal[s])
         for s in range(states if sweep == 1 else 0):
             for i in range(n):
-                relative[s * n + i] = relevance[i] / (abs(response[s, i]) + 1e-6)
+                relative[s * n + i] = relevance[i] / (abs(response[s, i]) + LEAST_RESPONSE)
         for s in range(states):
             old, new = z[s], image[s]
             _choose(tables, tastes, 0, tables, 0, s, marginal, scratch, work, cells, weight, plain)
@@ -274,18 +276,18 @@ def _newton_step(
         low_low, low_high = _derivative(rest, gain, mpc, index, weight)
         high_low, high_high = _derivative(rest + 1, gain, mpc, index, weight)
         low, high = plain[rest] - old[rest], plain[rest + 1] - old[rest + 1]
-        determinant = max((1 - low_low) * (1 - high_high) - low_high * high_low, 1e-6)
+        determinant = max((1 - low_low) * (1 - high_high) - low_high * high_low, _LEAST_PIVOT**2)
         out[rest] = ((1 - high_high) * low + low_high * high) / determinant
         out[rest + 1] = (high_low * low + (1 - low_low) * high) / determinant
         for i in range(rest - 1, start - 1, -1):
             j = np.uint64(index[i])
             on_low, on_high = _derivative(i, gain, mpc, index, weight)
-            scale = 1 / max(1 - on_low, 1e-3) if index[i] == i else 1.0
+            scale = 1 / max(1 - on_low, _LEAST_PIVOT) if index[i] == i else 1.0
             out[i] = scale * (plain[i] - old[i] + on_low * out[j] + on_high * out[j + ONE])
         for i in range(rest + 2, stop):
             j = np.uint64(index[i])
             on_low, on_high = _derivative(i, gain, mpc, index, weight)
-            scale = 1 / max(1 - on_high, 1e-3) if index[i] == i - 1 else 1.0
+            scale = 1 / max(1 - on_high, _LEAST_PIVOT) if index[i] == i - 1 else 1.0
             out[i] = scale * (plain[i] - old[i] + on_high * out[j + ONE] + on_low * out[j])
         start = stop
     for i in range(out.size):

@@ -6,6 +6,7 @@ from solver.kernels.interpolation import interpolate_rows
 from solver.kernels.jit import Matrix, kernel
 
 _AT_LIMIT = 1e-6  # a share of cash saved that is only what a last step along the tangent has left
+_SAVER = 0.1  # whoever saves this share of their cash counts in full among the savers
 
 
 @kernel
@@ -40,7 +41,8 @@ def euler_errors(
                 size, near = max(outlay[age, s, i], 1e-9), abs(mass[age, s, i])
                 error = min(abs(finer[age, s, 2 * i] - spending[age, s, i]) / size, 1.0)
                 mean += near * error
-                of_savers += near * error * min(10 * max(saved[age, s, i], 0.0) / (size + abs(saved[age, s, i])), 1.0)
+                kept = max(saved[age, s, i], 0.0) / (size + abs(saved[age, s, i]))
+                of_savers += near * error * min(kept / _SAVER, 1.0)
                 largest = max(largest, error if near > 1e-9 else 0.0)
     return mean, largest, of_savers
 

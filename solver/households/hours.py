@@ -13,8 +13,8 @@ from solver.kernels.jit import Matrix, Vector, inner_kernel, kernel
 from solver.kernels.powers import SMALLEST, power
 
 FIXED, FRISCH, LEISURE = range(3)
-TASTE_ROWS = 8
-CONSUMPTION, HOURS, PASSED_ON = range(3)  # the rows of the scratch array that hold results
+# The rows of the scratch array, and their number. The first three hold results.
+CONSUMPTION, HOURS, PASSED_ON, _PULL, _PAID, _REACHED, _LOW, _HIGH, TASTE_ROWS = range(9)
 _MOST_STEPS = 200
 _LAST_STEP = 1e-7  # the error after it is its square
 _LONGEST_STEP = 4.0  # as a factor on the index
@@ -48,7 +48,8 @@ def to_spending(
 
     That receives consumption, hours, and the response of the outlay on consumption.
     """
-    c, hours, passed_on, pull, paid = scratch[CONSUMPTION], scratch[HOURS], scratch[PASSED_ON], scratch[3], scratch[4]
+    c, hours, passed_on = scratch[CONSUMPTION], scratch[HOURS], scratch[PASSED_ON]
+    pull, paid = scratch[_PULL], scratch[_PAID]  # what the cost of the last hour must equal, and earnings
     for i in range(index.size):
         c[i] = passed_on[i] = index[i]
         hours[i] = paid[i] = response[i] = 0.0
@@ -77,7 +78,7 @@ def to_index(
     tastes: Tastes, price: float, wage: Vector, spending: Vector, index: Vector, response: Vector, scratch: Matrix
 ) -> None:
     """Invert `to_spending` by Newton's method in a bracket. `index` starts as a guess, or as 0 for none."""
-    reached, low, high = scratch[5], scratch[6], scratch[7]
+    reached, low, high = scratch[_REACHED], scratch[_LOW], scratch[_HIGH]
     most = min(tastes.time, 1e100) ** tastes.power
     for i in range(index.size):
         low[i], high[i] = _idle_index(tastes, spending[i] / price), np.inf  # whoever works consumes more
@@ -113,7 +114,7 @@ def choices_within(tastes: Tastes, spending: Matrix) -> Matrix:
         for s in range(states):
             price, wage = tastes.price[age, s], tastes.wage[age, s]
             to_index(tastes, price, wage, spending[age, s], index[s], response, scratch)
-            to_spending(tastes, price, wage, index[s], scratch[5], response, scratch)
+            to_spending(tastes, price, wage, index[s], scratch[_REACHED], response, scratch)
             for i in range(n):
                 out[CONSUMPTION, age, s, i], out[HOURS, age, s, i] = scratch[CONSUMPTION, i], scratch[HOURS, i]
                 out[PASSED_ON, age, s, i] = scratch[PASSED_ON, i] / response[i]

@@ -6,7 +6,7 @@ grow as the period shortens. Arrays are (state, assets).
 
 import numpy as np
 
-from solver.households.egm import Tables, backward_step, euler_equation
+from solver.households.egm import LEAST_RESPONSE, Tables, backward_step, euler_equation
 from solver.households.hours import Tastes
 from solver.kernels.banded import MOST_ENTRIES, band_of, factor, solve_backward
 from solver.kernels.interpolation import cubic_shares, four_nodes, locate
@@ -14,6 +14,7 @@ from solver.kernels.jit import Indices, Matrix
 from solver.kernels.powers import SMALLEST
 
 _STEPS = 60
+_LARGEST_FALL, _LARGEST_RISE = 0.75, 3.0  # in one step, spending changes by a factor of about 4 at most
 
 
 def newton_policy(z: Matrix, tables: Tables, tastes: Tastes | None, tolerance: float) -> bool:
@@ -23,7 +24,7 @@ def newton_policy(z: Matrix, tables: Tables, tastes: Tastes | None, tolerance: f
         backward_step(z[None], tables, tastes, tables, tastes, z[None])  # this mends the last step's kinks
         backward_step(z[None], tables, tastes, tables, tastes, stepped[None])
         below, shares, marginal, response = _derivative(z, tables, tastes)
-        if (np.abs(stepped - z) < tolerance * (response + 1e-6)).all():
+        if (np.abs(stepped - z) < tolerance * (response + LEAST_RESPONSE)).all():
             return True
         if (band := band_of(below)).entries > MOST_ENTRIES:
             return False
@@ -31,7 +32,9 @@ def newton_policy(z: Matrix, tables: Tables, tastes: Tastes | None, tolerance: f
         solve_backward(band, factor(band, below, shares, tables.transition, marginal, 1.0), change)
         if not np.isfinite(change).all():
             return False
-        trial = np.clip(z + response * np.clip(change, -0.75, 3.0), tables.least[:, None], tables.cash[0])
+        trial = np.clip(
+            z + response * np.clip(change, -_LARGEST_FALL, _LARGEST_RISE), tables.least[:, None], tables.cash[0]
+        )
         z[:] = trial if tables.tilt else np.maximum.accumulate(trial, axis=1)
     return False
 

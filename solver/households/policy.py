@@ -13,6 +13,11 @@ from solver.kernels.jit import Matrix, Vector
 
 _SWEEP_NANOSECONDS = 25  # for each state and node
 _EULER_STEPS = 4  # between accelerations
+_HOURS_COST = 4  # a sweep with a choice within the period takes this many times as long
+_FIRST_SWEEPS, _LATER_SWEEPS = 250, 500  # before Newton's method is tried, and after it has failed
+_NEWTON_COST, _FALLBACK_COST = 1000, 3000  # in sweeps: of giving up on them for Newton's method, and of each later try
+_PLAIN_STEPS = (20, 2000)  # back from a last period, before each of those tries
+_SOMETHING = 1e-5  # spent at the limit, in mean incomes
 
 
 def best_policy(
@@ -43,23 +48,23 @@ def best_policy(
 
 def _stationary(z: Matrix, tables: Tables, tastes: Tastes | None, relevance: Vector, tolerance: float) -> float:
     """Solve for the policy of an endless life, by the quickest of three ways that works."""
-    sweep = _SWEEP_NANOSECONDS * z.size * (1 if tastes is None else 4)
-    if (used := stationary_policy(z, tables, tastes, relevance, tolerance, 250)) > 0 and _consumes(z, tastes):
+    sweep = _SWEEP_NANOSECONDS * z.size * (1 if tastes is None else _HOURS_COST)
+    if (used := stationary_policy(z, tables, tastes, relevance, tolerance, _FIRST_SWEEPS)) > 0 and _consumes(z, tastes):
         return used * sweep
-    work = 1000 * sweep
+    work = _NEWTON_COST * sweep
     if newton_policy(z, tables, tastes, tolerance) and _consumes(z, tastes):
         return work
     # From a last period, in which all is consumed, plain steps always approach the solution.
     approaching = tables.cash.copy()
-    for steps in (20, 2000):
-        work += (steps + 3000) * sweep
+    for steps in _PLAIN_STEPS:
+        work += (steps + _FALLBACK_COST) * sweep
         for _ in range(steps):
             backward_step(approaching, tables, tastes, tables, tastes, approaching)
         z[:] = approaching[0]
         if newton_policy(z, tables, tastes, tolerance) and _consumes(z, tastes):
             return work
         z[:] = approaching[0]
-        if stationary_policy(z, tables, tastes, relevance, tolerance, 500) > 0 and _consumes(z, tastes):
+        if stationary_policy(z, tables, tastes, relevance, tolerance, _LATER_SWEEPS) > 0 and _consumes(z, tastes):
             return work
     return -work
 
@@ -71,10 +76,11 @@ def _consumes(z: Matrix, tastes: Tastes | None) -> bool:
     Whoever chooses their hours consumes what those earn, even if they spend nothing else.
     """
     works = tastes is not None and tastes.kind != FIXED and tastes.wage[0, :, 0].min() > 0
-    return bool(works or abs(z[-1, 0]) > 1e-5 or np.abs(z[:, 0]).max() > 1e-5)
+    return bool(works or abs(z[-1, 0]) > _SOMETHING or np.abs(z[:, 0]).max() > _SOMETHING)
 
 
 def _iterate_euler(spending: Matrix, problem: Problem, method: str, tolerance: float) -> None:
+    """Solve for `spending` in place, by time iteration or the envelope condition."""
     tables, ages = problem.tables, len(spending)
 
     def step(following: Matrix, age: int) -> Matrix:
@@ -100,6 +106,7 @@ def _iterate_euler(spending: Matrix, problem: Problem, method: str, tolerance: f
 
 
 def _iterate_values(spending: Matrix, problem: Problem, tolerance: float) -> None:
+    """Solve for `spending` in place, by value function iteration."""
     sigma, cash, price = problem.tables.sigma, problem.tables.cash, problem.price[..., None]
     bellman = Bellman(problem, sigma, problem.estates)
     future = bellman.future * problem.price ** (1 - sigma)  # relative to the utility of spending, not of consumption

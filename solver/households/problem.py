@@ -15,7 +15,7 @@ from solver.households.spline import Spline
 from solver.kernels.fixed_point import fixed_point
 from solver.kernels.jit import Matrix, Vector
 
-HOWARD_STEPS = 20
+HOWARD_STEPS = 20  # of valuing a policy, between improvements or accelerations
 
 
 @dataclass(eq=False)
@@ -118,8 +118,8 @@ class Bellman:
         return v
 
     def _weights_at(self, age: int) -> tuple[Matrix, Vector]:
+        """The shares of the future's weight that go to each of tomorrow's states, and to the estate."""
         people, future = self.problem.people, self.future[age]
         ahead = 1 + self.future[(age + 1) % people.ages]
-        return (self.problem.discount[age] / future)[:, None] * people.chain.transition * ahead, self.dying[
-            age
-        ] / future
+        living = (self.problem.discount[age] / future)[:, None] * people.chain.transition * ahead
+        return living, self.dying[age] / future

@@ -16,15 +16,16 @@ from solver.kernels.small_matrices import present_value, spectral_radius
 
 THINNEST = 100.0  # above this exponent there is no tail to speak of
 _NEARLY_ONE = 1 - 1e-7
+_THICKEST = 1e-6  # below this exponent it counts as 0
 
 
 def power_of_growth(log_rate: Callable[[float], float]) -> float:
     """The z at which `log_rate`, the log of a mean of growth^z, comes up through 0; NaN if that is above `THINNEST`."""
     from scipy.optimize import brentq  # slow to import
 
-    if log_rate(1e-6) >= 0:
+    if log_rate(_THICKEST) >= 0:
         return 0.0
-    return float(brentq(log_rate, 1e-6, THINNEST, xtol=1e-10)) if log_rate(THINNEST) > 0 else math.nan
+    return float(brentq(log_rate, _THICKEST, THINNEST, xtol=1e-10)) if log_rate(THINNEST) > 0 else math.nan
 
 
 class Rich:

@@ -7,6 +7,8 @@ import numpy as np
 from solver.kernels.jit import Vector, kernel, summing_kernel
 from solver.kernels.powers import power
 
+_NEAR_LOG = 1e-4  # this near to sigma = 1, plain powers would lose four digits
+
 
 @kernel
 def utility(c: float, sigma: float) -> float:
@@ -17,7 +19,7 @@ def utility(c: float, sigma: float) -> float:
 def sure_consumption(c: Vector, chances: Vector, sigma: float) -> float:
     """The certain consumption whose utility is E u(c), with `chances` in any unit."""
     powers = np.empty(c.size)
-    if abs(1 - sigma) < 1e-4:
+    if abs(1 - sigma) < _NEAR_LOG:
         for i in range(c.size):
             powers[i] = utility(c[i], sigma)
         mean = _mean(powers, chances)

@@ -13,7 +13,7 @@ from solver.households.spline import Spline, cell, evaluate, spline
 from solver.kernels.jit import Matrix, Vector, inner_kernel, kernel
 from solver.kernels.powers import SMALLEST, power
 
-_NEAR_LOG = 0.02
+_NEAR_LOG = 0.02  # this near to sigma = 1, plain powers would lose the digits that a value's slope needs
 
 
 @kernel

@@ -14,7 +14,8 @@ from solver.kernels.interpolation import first_of_four
 from solver.kernels.jit import Indices, Matrix, Vector, inner_kernel, kernel, record_maker
 from solver.kernels.lanes import LANES, subtract_multiples
 
-MOST_ENTRIES = 20_000_000
+MOST_ENTRIES = 20_000_000  # 160 MB
+_PIVOT_NANOSECONDS, _ENTRIES_A_NANOSECOND = 3.5, 10  # the cost of clearing one entry of a row, and of the pass along it
 
 
 class Band(NamedTuple):
@@ -45,7 +46,7 @@ def _band_of(below: Indices) -> tuple[Any, Any, Any, int, float]:
             row, landing = i * states + s, int(np.int64(first_of_four(below[s, i], n))) * states
             low, reach = min(row, landing), max(reach, landing + 4 * states, row + 1)
             first[row], stop[row] = low, reach
-            nanoseconds += (row - low) * (3.5 + (reach - row) / 10)
+            nanoseconds += (row - low) * (_PIVOT_NANOSECONDS + (reach - row) / _ENTRIES_A_NANOSECOND)
     for row in range(states * n):
         origin[row] = entries - first[row]
         entries += stop[min(row + 3, states * n - 1)] + LANES - first[row]

@@ -8,8 +8,8 @@ from solver.errors import NotConverged
 from solver.kernels.anderson import accelerate, new_history
 from solver.kernels.jit import Matrix
 
-_MEMORY = 8
-_ACCELERATED = 200
+_MEMORY = 8  # of Anderson's method
+_PLAIN, _ACCELERATED = (0, 30, 200, 600), 200  # the steps of each kind in each attempt
 
 
 def fixed_point(
@@ -21,7 +21,7 @@ def fixed_point(
     steps always approach the solution, so ever more of them are taken each time that it stalls.
     """
     history = new_history(x.size, _MEMORY)
-    for plain in (0, 30, 200, 600):
+    for plain in _PLAIN:
         mixed, safe = 0, x
         for count in range(plain + _ACCELERATED):
             image = step(x)

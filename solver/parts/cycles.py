@@ -16,6 +16,7 @@ from solver.parameters import parameter
 from solver.part import Part
 
 _LOG = "log_"
+_ENOUGH_DATA, _FAR_FROM_ZERO = 10, 2  # with so many periods, a mean this many s.d. from 0 gets a note
 _SHOCKS = "the variables that follow AR(1)s; log_tfp moves tfp by shares of its steady value"
 _SERIES = "the variables to report on; log_output is output's distance from its steady value, as a share of that"
 
@@ -71,7 +72,8 @@ class Cycles(Part):
 
     def notes(self) -> list[str]:
         data, names = np.array(self.cycles_data or [[]]), self.cycles_series or ()
-        off = [name for name, x in zip(names, data.T, strict=False) if x.size > 9 and abs(x.mean()) > 2 * x.std()]
+        columns = zip(names, data.T, strict=True) if len(data) >= _ENOUGH_DATA else ()
+        off = [name for name, x in columns if abs(x.mean()) > _FAR_FROM_ZERO * x.std()]
         return [
             f"The data of {name} lie far from 0. They must be distances from a steady value or a trend." for name in off
         ]

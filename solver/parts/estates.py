@@ -8,7 +8,7 @@ from solver.households.population import Population
 from solver.parameters import parameter
 from solver.part import Accounts, Aggregates, Part, Unknown
 
-_MOST_SHARE = 1e3  # in mean incomes
+_FIRST_SHARE, _MOST_SHARE = 0.05, 1e3  # of what each gets from estates, in mean incomes
 
 
 class Estates(Part):
@@ -42,14 +42,12 @@ class Estates(Part):
         return self.estates != "annuities" and bool(self.lifespan or self.death_rate)
 
     def populate(self, people: Population) -> None:
-        people.estates, people.bequest_weight, people.bequest_shift = (
-            self.estates,
-            self.bequest_weight,
-            self.bequest_shift,
-        )
+        people.estates = self.estates
+        people.bequest_weight, people.bequest_shift = self.bequest_weight, self.bequest_shift
 
     def unknowns(self) -> Sequence[Unknown]:
-        share = Unknown("estate_share", "estate_gap", 0.05, -_MOST_SHARE, _MOST_SHARE, "equals what the dead leave")
+        purpose = "equals what the dead leave"
+        share = Unknown("estate_share", "estate_gap", _FIRST_SHARE, -_MOST_SHARE, _MOST_SHARE, purpose)
         return [share] if self.estates == "shared" else []
 
     def income(self, h: Accounts, v: Aggregates) -> None:

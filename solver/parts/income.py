@@ -28,6 +28,9 @@ from solver.parameters import parameter, setting
 from solver.part import Part
 
 _MOST_ROUNDING = 0.0301  # of a row's sum
+_SINGLE_PRECISION = 5e-8  # what each entry may be off by, however many digits it shows
+_HALF_A_DIGIT = 0.4999  # a shade under, so that a sum that is off by just one whole digit is refused
+_PER_CENT = 50  # a row that sums to more is in per cent
 _Rows = tuple[tuple[float, ...], ...]
 
 CHAIN_STATISTICS = (
@@ -95,7 +98,7 @@ class Skills(Part):
 
     def notes(self) -> list[str]:
         totals = [math.fsum(row) for row in self.income_transition or ()]
-        if any(total > 50 for total in totals):
+        if any(total > _PER_CENT for total in totals):
             return ["The rows of income_transition were read as per cent; each was divided by its sum."]
         if any(abs(total - 1) > 1e-9 for total in totals):
             return ["The rows of income_transition sum to 1 only after rounding; each was divided by its sum."]
@@ -228,7 +231,7 @@ def _check_transition(rows: _Rows, states: int) -> None:
 
 
 def _whole(matrix: Matrix) -> int:
-    return 100 if np.median(matrix.sum(axis=1)) > 50 else 1
+    return 100 if np.median(matrix.sum(axis=1)) > _PER_CENT else 1
 
 
 def _not_summing_to_one(matrix: Matrix) -> list[int]:
@@ -243,7 +246,8 @@ def _not_summing_to_one(matrix: Matrix) -> list[int]:
     digits = np.reshape([len(number.digits) for number in shown], matrix.shape)
     decimals = max(int(places[digits > 1].max(initial=0)), 2)
     rough = np.where(matrix > 0, np.minimum(places + max(digits.max(), 2) - digits, decimals), decimals)
-    room = 0.4999 * 10.0 ** -np.maximum(rough, 2)
+    room = _HALF_A_DIGIT * 10.0 ** -np.maximum(rough, 2)
     excess = matrix.sum(axis=1) / whole - 1
     allowed = np.where(excess > 0, (room * (matrix > 0)).sum(axis=1), room.sum(axis=1))  # a 0 was rounded down
-    return [int(row) for row in np.flatnonzero(np.abs(excess) > np.clip(allowed, 5e-8 * len(matrix.T), _MOST_ROUNDING))]
+    allowed = np.clip(allowed, _SINGLE_PRECISION * len(matrix.T), _MOST_ROUNDING)
+    return [int(row) for row in np.flatnonzero(np.abs(excess) > allowed)]

@@ -11,6 +11,9 @@ from solver.income import AUTO, Chain, Size, ar1, check_continuous
 from solver.parameters import parameter, setting
 from solver.part import Accounts, Aggregates, Part, Unknown
 
+_FIRST_OFFSET = 0.7  # times return_sd return_rho^3: a first guess, since only lasting luck makes savers rich
+_PAST_THE_NODES = 1.001  # the offset is a mean of x, and its bounds lie just outside the range of that
+
 
 class Returns(Part):
     """Savers earn r + x, where x is an AR(1) in levels with mean 0, drawn on entering the period."""
@@ -54,8 +57,8 @@ class ReturnsInMarket(Returns):
 
     @property
     def offset(self) -> Unknown:
-        most = -self.factors()["return"].lowest * 1.001
-        guess = (self.return_sd or 0.0) * self.return_rho**3 * 0.7
+        most = -self.factors()["return"].lowest * _PAST_THE_NODES
+        guess = (self.return_sd or 0.0) * self.return_rho**3 * _FIRST_OFFSET
         return Unknown("return_offset", "return_gap", guess, -most, most, "makes capital income add up")
 
     def flows(self, h: Accounts, v: Aggregates) -> Mapping[str, Any]:
