@@ -47,13 +47,19 @@ def program(page):
     return files | {"page.py": "\n".join(script)}
 
 
+def statements(code):
+    return "".join(f"{ast.unparse(step)}\n" for step in ast.parse(code).body)
+
+
 def left_to_run(page):
-    """A page's program, less what runs with the release's tests: all of it, or what comes before a fresh import."""
-    files, released = program(page), RELEASED.get(page.stem, {"page.py": ""})
-    now, then = ([ast.unparse(step) for step in ast.parse(each["page.py"]).body] for each in (files, released))
-    rest = "\n".join(now[len(then) :])
-    same_start = now[: len(then)] == then and files | {"page.py": ""} == released | {"page.py": ""}
-    return files | {"page.py": rest} if same_start and (not rest or rest.startswith("import ")) else files
+    """A page's program, less any that runs with the release's tests and is followed by a fresh import or by nothing."""
+    files = program(page)
+    code = statements(files.pop("page.py"))
+    for released in RELEASED.values():
+        before, _, after = code.partition(statements(released["page.py"]))
+        if files | {"page.py": ""} == released | {"page.py": ""} and (not after or after.startswith("import ")):
+            code = before + after
+    return files | {"page.py": code}
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if left_to_run(page)["page.py"]], ids=lambda page: page.name)
