@@ -46,6 +46,7 @@ def contents() -> str:
         "[Commands](reference/commands.md) has every option, and [Python](reference/python.md) every public name.",
         "## Published figures",
         _table(("moment", *(f"`{name}`" for name in PUBLISHED)), figures),
+        _table(("set", "source"), [(f"`{name}`", _prose(each.source)) for name, each in PUBLISHED.items()]),
     )
 
 
