@@ -178,10 +178,14 @@ class Solution:
         return self.model.reports()
 
     def _repr_html_(self) -> str | None:
-        """For Jupyter: the table that `sweep solve` prints, and the names of the arrays."""
-        table = moments_table(self.reports(), self.moments, self.errors)
+        """For Jupyter: the moments that `sweep solve` prints, with the diagnostics apart, and the arrays' names."""
+        moments = [output for output in self.reports() if isinstance(output, Moment)]
+        tables = [
+            moments_table([each for each in moments if each.diagnostic == wanted], self.moments, self.errors, title)
+            for wanted, title in ((False, type(self.model).__name__), (True, "Diagnostics"))
+        ]
         arrays = [f"Arrays: {', '.join(self.arrays)}."] if self.arrays else []
-        return for_notebook([table._replace(title=type(self.model).__name__), *arrays]) if table.rows else None
+        return for_notebook([*(table for table in tables if table.rows), *arrays]) if moments else None
 
     def to_xarray(self) -> "xarray.Dataset":
         """Every moment and array, labelled, with the parameters as attributes."""

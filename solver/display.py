@@ -45,7 +45,9 @@ def number(value: float, digits: int = 6) -> str:
     return "-" if math.isnan(value) else f"{value:.{digits}g}"
 
 
-def moments_table(outputs: Iterable[Any], values: Mapping[str, float], errors: Mapping[str, float]) -> Table:
+def moments_table(
+    outputs: Iterable[Any], values: Mapping[str, float], errors: Mapping[str, float], title: str = ""
+) -> Table:
     """Each moment's value and error, with its meaning in a model's `outputs`. An unknown error is a question mark."""
     rows = []
     for output in outputs:
@@ -53,4 +55,4 @@ def moments_table(outputs: Iterable[Any], values: Mapping[str, float], errors: M
             value, error = values[output.name], errors.get(output.name, 0.0)
             margin = "" if error == 0 or math.isnan(value) else "+- ?" if math.isnan(error) else f"+- {error:.1e}"
             rows.append((output.name, number(value), margin, output.meaning))
-    return Table(("moment", "value", "solver's error", "meaning"), rows, numbers=[1])
+    return Table(("moment", "value", "solver's error", "meaning"), rows, [1], title)

@@ -43,11 +43,14 @@ def displayed(result):
 
 
 def test_a_solution_shows_each_moment_with_its_error_and_meaning():
-    assert displayed(solver.solve(Plain()))[0][1:] == [
+    (header, *rows), titles = displayed(solver.solve(Plain()))
+    assert rows == [
         ["known", "0.333333", "+- 2.0e-06", MARKUP],
         ["rough", "2", "+- ?", "x"],
+        header,
         ["steps", "7", "", "y"],
     ]
+    assert titles == ["Plain", "Diagnostics"]
 
 
 def test_a_solution_without_a_model_is_left_to_its_repr():
