@@ -125,7 +125,7 @@ class AggregateRisk(Model):
         return dataclasses.replace(found, moments={**found.moments, **stored}, errors=errors)
 
     def _on_history(self) -> Solution:
-        """The model's own work, for this seed. Its errors leave out the luck of the history."""
+        """The solution on this seed's history of shocks. Its errors leave out the luck of that history."""
         raise NotImplementedError
 
     def _replication(self, number: int, periods: int, size: int) -> Mapping[str, float] | None:

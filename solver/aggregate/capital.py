@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from solver.aggregate.households import Outlook, Problem
+from solver.aggregate.households import Expectations, Problem
 from solver.aggregate.laws import Sample, stable_root
 from solver.aggregate.market import Budget, Market
 from solver.aggregate.simulation import Path, Technology, capital_budget, simulate_capital
@@ -15,6 +15,11 @@ from solver.income import stationary_shares
 from solver.kernels.jit import Matrix, Vector
 
 _LOOSEST = 1e3  # times capital: stands for a natural limit that is infinite
+# The natural limit must hold at the least capital ever reached. That is taken from a representative agent's path,
+# less this share of the path's range, and a little more in case it has none.
+_FURTHER_FALL, _LEAST_FALL = 0.25, 1e-4
+_WILDEST_MOVE = 3.0  # of log capital in one period; a trial law that forecasts more has exploded
+_LEAST_CONSUMPTION = 0.01  # of output, in the first guess at the law: depreciation may take it all at a trial level
 
 
 @dataclass(kw_only=True, eq=False)
@@ -32,7 +37,7 @@ class OwnedCapital(Market):
         self.times = stationary_shares(self.shocks)
         self.stated_limit = self.firm.limit
         path = self._linearized(0.0)[1]
-        self.deepest_fall = self.caution * float(path.min() - np.ptp(path) / 4 - 1e-4)
+        self.deepest_fall = self.caution * float(path.min() - _FURTHER_FALL * np.ptp(path) - _LEAST_FALL)
 
     def first_level(self) -> float:
         return 0.0
@@ -54,14 +59,14 @@ class OwnedCapital(Market):
         self.firm = self.firm._replace(limit=self._limit(level))
         return self._linearized(level)
 
-    def outlook(self, law: Matrix, shock: NDArray[np.int64], aggregate: Vector) -> Outlook:
+    def expectations(self, law: Matrix, shock: NDArray[np.int64], aggregate: Vector) -> Expectations:
         following = law[shock, 0] + law[shock, 1] * aggregate
-        if np.abs(following - aggregate).max() > 3:
+        if np.abs(following - aggregate).max() > _WILDEST_MOVE:
             raise NotConverged("The law of motion for capital exploded. Lower damping.")
         gross, income = np.empty((shock.size, len(self.shocks))), np.empty((shock.size, *self.shares.shape))
         for row, z in np.ndindex(gross.shape):
             gross[row, z] = capital_budget(self.firm, z, math.exp(following[row]), income[row, z])
-        return Outlook(shock, following, gross, income)
+        return Expectations(shock, following, gross, income)
 
     def cross_section(self, shock: int, aggregate: float) -> tuple[Vector, float]:
         return self.shares[shock], math.exp(aggregate) + self.firm.limit
@@ -85,6 +90,7 @@ class OwnedCapital(Market):
         return float(min((income / r for income, r in zip(lowest, rates, strict=True) if r > 0), default=math.inf))
 
     def _limit(self, level: float) -> float:
+        """The borrowing limit that holds, if log capital in the steady state is `level`."""
         return min(self.stated_limit, self.natural_limit(level + self.deepest_fall), _LOOSEST)
 
     def _linearized(self, level: float) -> tuple[Matrix, Vector]:
@@ -93,10 +99,11 @@ class OwnedCapital(Market):
         outputs = firm.scale * capital**firm.alpha
         output = float(self.times @ outputs)
         gross = 1 + firm.alpha * output / capital - firm.delta
-        eagerness = max(output - firm.delta * capital, output / 100) / (self.sigma * gross)  # dc / dr
-        curvature = eagerness * firm.alpha * (1 - firm.alpha) * output / capital**2
+        consumption = max(output - firm.delta * capital, _LEAST_CONSUMPTION * output)
+        dc_dr = consumption / (self.sigma * gross)
+        curvature = dc_dr * firm.alpha * (1 - firm.alpha) * output / capital**2
         slope = stable_root(1 + gross + curvature, gross)
-        impulses = (eagerness * firm.alpha / capital * self.shocks + stay) @ (outputs - output)
+        impulses = (dc_dr * firm.alpha / capital * self.shocks + stay) @ (outputs - output)
         jumps = np.linalg.solve((gross - slope + curvature) * np.eye(len(stay)) + stay, impulses) / capital
         path = [0.0]
         for jump in jumps[self.history].tolist():

@@ -7,7 +7,7 @@ import numpy as np
 
 from solver.kernels.jit import Vector
 
-_STILL = 1e-10
+_STILL = 1e-10  # a log series with a smaller s.d. moves by rounding alone
 
 
 def cycle_moments(series: Mapping[str, Vector], smoothing: float) -> dict[str, float]:

@@ -9,6 +9,8 @@ from solver.errors import InvalidParameter
 from solver.kernels.jit import Matrix, Vector
 from solver.parameters import parameter
 
+_ROUNDING = 1e-12  # a chance of losing work this near to 0 is 0
+
 
 @dataclass(frozen=True, kw_only=True)
 class CyclicalJobs(GoodAndBadTimes):
@@ -34,7 +36,7 @@ class CyclicalJobs(GoodAndBadTimes):
                 raise InvalidParameter(
                     f"stay_ratio_{to}", f"gives a chance of {stay:.3g} of staying out of work {when}. Lower it."
                 )
-            if not -1e-12 <= loss <= 1:
+            if not 0 <= loss <= 1:
                 raise InvalidParameter(
                     f"unemployment_{to}",
                     f"is {self.unemployment[following]:g}, which needs a chance of {loss:.3g} of losing work {when}. "
@@ -49,10 +51,11 @@ class CyclicalJobs(GoodAndBadTimes):
         """P(e' | e, z, z'), as (z, z', e, e'), with bad times and the unemployed first."""
         stay, u = self._staying(), self.unemployment
         loss = (u - u[:, None] * stay) / (1 - u[:, None])
-        loss[np.abs(loss) < 1e-12] = 0.0
+        loss[np.abs(loss) < _ROUNDING] = 0.0
         out_of_work = np.stack([stay, loss], axis=-1)
         return np.stack([out_of_work, 1 - out_of_work], axis=-1)
 
     def _staying(self) -> Matrix:
+        """The chance of staying out of work, as (z, z')."""
         ratios = np.array([[1, self.stay_ratio_good], [self.stay_ratio_bad, 1]])
         return ratios * (1 - 1 / np.array([self.spell_bad, self.spell_good]))

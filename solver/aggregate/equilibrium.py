@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from solver.aggregate.chebyshev import chebyshev_nodes
 from solver.aggregate.households import Problem, solve_households
-from solver.aggregate.laws import Sample, chebyshev_nodes, forecasts
+from solver.aggregate.laws import Sample, forecasts
 from solver.aggregate.loop import LoopSettings, consistent_law
 from solver.aggregate.market import Market
 from solver.aggregate.simulation import Path, new_path
@@ -17,9 +18,18 @@ from solver.kernels.jit import Matrix, Vector
 _WATCHED = 250  # periods whose histograms give the inequality
 _PARTS = 16  # aggregate states at which explicit aggregation adds up the policy, for each shock
 _REACH, _LEAST_REACH = 0.65, 0.002  # of the nodes from their middle: 0.5 of the range visited would just cover it
-_SETTLED = 2e-4  # the drift in the Gini that may remain: a fifth of what its grid is allowed
-_WORST_GINI_ERROR = 0.01
-_MOST_ATTEMPTS, _MOST_SETTLINGS = 16, 3
+_ALLOWED_DRIFT = 2e-4  # the drift in the Gini that may remain: a fifth of what its grid is allowed
+_WORST_GINI_ERROR = 0.01  # from the asset grid; a larger one is a failure
+_MOST_ATTEMPTS = 16  # at the law, each after a grid was extended or the first histogram replaced
+_MOST_RESTARTS = 3  # of those, from the histogram that the history leaves
+_MOST_PERSISTENCE = 0.999  # of a gap in the Gini over one pass of the history; assumed until it is measured
+_NO_DRIFT = 1e-9  # in the Gini; keeps the ratio of two drifts finite
+_NUDGE = 1e-4  # of the law's intercept, to measure how outcomes follow forecasts
+_LEAST_SPAN = 1e-5  # of the states of explicit aggregation, so that the law has a slope even if they are all alike
+_POOR = 0.1  # of mean holdings: those with as much gain or lose half of what the rich do
+_MOST_LOST = 0.9  # of what the very poorest hold, so that holdings stay positive and in order
+# Policies are solved a thousand times more closely than the law, but not to rounding, and never loosely.
+_POLICY_PER_LAW, _TIGHTEST_POLICY, _LOOSEST_POLICY = 1e-3, 2e-13, 1e-9
 # With little own risk, the law's small errors outweigh the precautionary motive, and the richest may
 # gain for ever. So the distribution gets this many periods to settle, and its drift is judged over as many.
 _HORIZON = 100_000
@@ -66,7 +76,7 @@ class Equilibrium:
 
         Explicit aggregation can leave such a miss, and an asset price feeds on its own forecast.
         """
-        law, policy, nudge = self.law, self.policy, np.array([1e-4, 0.0])
+        law, policy, nudge = self.law, self.policy, np.array([_NUDGE, 0.0])
         outcomes = []
         for trial in (law, law + nudge):
             self._solve(trial)
@@ -76,8 +86,11 @@ class Equilibrium:
         return abs(float((self.sample.outcomes - forecasts(law, self.sample)).mean() / (1 - feedback)))
 
     def _find_law(self) -> None:
-        """Within the loop the first histogram is held still, so that a law always gives the same simulation."""
-        settings, persistence, settlings = self.settings, 0.999, 0
+        """Find the law, and again after each change of grid or first histogram, until neither needs one.
+
+        Within the loop the first histogram is held still, so that a law always gives the same simulation.
+        """
+        settings, persistence, restarts = self.settings, _MOST_PERSISTENCE, 0
         for _ in range(_MOST_ATTEMPTS):
             if settings.fixed_law is not None:
                 self._solve(settings.fixed_law)
@@ -89,17 +102,17 @@ class Equilibrium:
             if self._widen():
                 continue
             to_go = abs(self._drift()) * min(1 / (1 - persistence), max(_HORIZON / self.market.history.size, 1))
-            if to_go < _SETTLED or settlings == _MOST_SETTLINGS:
+            if to_go < _ALLOWED_DRIFT or restarts == _MOST_RESTARTS:
                 self.gini_error += to_go
                 return
-            persistence, settlings = self._repeat_history(), settlings + 1
+            persistence, restarts = self._repeat_history(), restarts + 1
         raise NotConverged("The simulated economy kept leaving its grids, however far they were extended.")
 
     def _solve(self, law: Matrix) -> None:
         shocks = np.arange(len(self.market.shocks))
-        outlook = self.market.outlook(law, shocks.repeat(self.nodes.size), np.tile(self.nodes, shocks.size))
-        tolerance = min(max(self.settings.loop.tolerance / 1000, 2e-13), 1e-9)
-        self.policy, self.law = solve_households(self.policy, self.problem, outlook, tolerance), law
+        expectations = self.market.expectations(law, shocks.repeat(self.nodes.size), np.tile(self.nodes, shocks.size))
+        tolerance = min(max(self.settings.loop.tolerance * _POLICY_PER_LAW, _TIGHTEST_POLICY), _LOOSEST_POLICY)
+        self.policy, self.law = solve_households(self.policy, self.problem, expectations, tolerance), law
         self.rounds += 1
 
     def _simulate(self) -> Sample:
@@ -125,13 +138,17 @@ class Equilibrium:
         return Sample(states, regressors, outcomes, np.array(weights))
 
     def _steady_mass(self, shock: int, aggregate: float) -> Matrix:
-        """Shocks move wealth mostly through earnings, so all gain or lose alike, but for the very poorest."""
+        """The steady state's histogram, moved to this aggregate state.
+
+        Shocks move wealth mostly through earnings, so all gain or lose alike, but for the very poorest.
+        """
         shares, held = self.market.cross_section(shock, aggregate)
         mass = self.steady.mass * (shares / self.market.steady_shares)[:, None]
         assets, marginal = self.steady.grid.nodes, mass.sum(axis=0)
-        poor = float(marginal @ assets) / 10
+        poor = _POOR * float(marginal @ assets)
         exposure = assets / (assets + poor)
-        holdings = assets + exposure * max(float((held - marginal @ assets) / (marginal @ exposure)), -0.9 * poor)
+        gain = float((held - marginal @ assets) / (marginal @ exposure))
+        holdings = assets + exposure * max(gain, -_MOST_LOST * poor)
         return self.steady.grid.mass_on(self.grid, mass, holdings * held / (marginal @ holdings))
 
     def _widen(self) -> bool:
@@ -139,10 +156,8 @@ class Equilibrium:
         visited, grid = self._whole.aggregate[self.settings.burn_in :], self.grid
         if max(map(grid.tail, self._whole.mass.sum(axis=1))) > LARGEST_TAIL:
             self.grid = raised(grid)
-            self.policy, self.first_mass = (
-                grid.policy_on(self.grid, self.policy),
-                grid.mass_on(self.grid, self.first_mass),
-            )
+            self.policy = grid.policy_on(self.grid, self.policy)
+            self.first_mass = grid.mass_on(self.grid, self.first_mass)
             return True
         if self.nodes.size > 1 and not self.nodes[0] <= visited.min() <= visited.max() <= self.nodes[-1]:
             self.nodes = _covering(visited, self.nodes.size)
@@ -151,17 +166,18 @@ class Equilibrium:
 
     def _repeat_history(self) -> float:
         """Go round the history until the histogram repeats. Returns the share of a gap that outlasts one pass."""
-        for _ in range(max(_HORIZON // (_MOST_SETTLINGS * self.market.history.size), 1)):
+        for _ in range(max(_HORIZON // (_MOST_RESTARTS * self.market.history.size), 1)):
             before, self.first_mass = self._drift(), self._last_mass
             self._simulate()
             drift = self._drift()
-            persistence = min(abs(drift) / (abs(before) + 1e-9), 0.999)
-            if abs(drift) < (1 - persistence) * _SETTLED / 4:
+            persistence = min(abs(drift) / (abs(before) + _NO_DRIFT), _MOST_PERSISTENCE)
+            if abs(drift) < (1 - persistence) * _ALLOWED_DRIFT / 4:
                 break
         self.first_mass = self._last_mass
         return persistence
 
     def _drift(self) -> float:
+        """The change in the wealth Gini over the last simulation."""
         return self._gini(self._last_mass) - self._gini(self.first_mass)
 
     def _gini(self, mass: Matrix) -> float:
@@ -174,11 +190,12 @@ def _covering(values: Vector, size: int) -> Vector:
 
 
 def _spanning(values: Vector) -> Vector:
-    """The means of equal parts of the sorted values, moved apart just enough to give a slope if all are alike."""
+    """The means of equal parts of the sorted values, moved slightly apart."""
     parts = np.sort(values.repeat(_PARTS)).reshape(_PARTS, -1)
-    return np.asarray(parts.mean(axis=1) + np.linspace(-1e-5, 1e-5, _PARTS))
+    return np.asarray(parts.mean(axis=1) + np.linspace(-_LEAST_SPAN, _LEAST_SPAN, _PARTS))
 
 
 def _after(path: Path, periods: int) -> Path:
+    """The path without its first `periods`."""
     by_period = {name: values[periods:] for name, values in path._asdict().items() if name not in ("watched", "mass")}
     return path._replace(**by_period, watched=path.watched - periods)

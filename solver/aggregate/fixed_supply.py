@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from solver.aggregate.households import Outlook, Problem
+from solver.aggregate.households import Expectations, Problem
 from solver.aggregate.market import Budget, Market
 from solver.aggregate.simulation import Path, simulate_clearing
 from solver.errors import NotConverged
@@ -20,6 +20,8 @@ from solver.kernels.jit import Matrix, Vector
 
 @dataclass(kw_only=True, eq=False)
 class FixedSupply(Market):
+    """The market for such an asset. The steady state's level is the log price of goods."""
+
     earnings: Matrix  # in goods, (z, s)
     steady_earnings: Vector
     steady_dividend: float = 0.0
@@ -45,14 +47,14 @@ class FixedSupply(Market):
     def steady_excess(self, held: float, budget: Budget) -> float:
         return (held - 1) / (held + 1)
 
-    def outlook(self, law: Matrix, shock: NDArray[np.int64], aggregate: Vector) -> Outlook:
+    def expectations(self, law: Matrix, shock: NDArray[np.int64], aggregate: Vector) -> Expectations:
         following, count = self.following(shock, aggregate), len(self.shocks)
         tomorrows = np.tile(np.arange(count), shock.size), following.repeat(count)
         prices = self.forecast(law, *tomorrows).reshape(-1, count)
         gross = 1 + prices * self.dividends(*tomorrows).reshape(-1, count)
         if not (prices.min() > 0 and gross.min() > 0):
             raise NotConverged("The law of motion forecasts an asset worth less than nothing: shocks are too large.")
-        return Outlook(shock, following, gross, prices[:, :, None] * self.earnings)
+        return Expectations(shock, following, gross, prices[:, :, None] * self.earnings)
 
     def simulate(self, path: Path, mass: Matrix, policy: Matrix, problem: Problem, law: Matrix) -> None:
         if path.shock.size > 1:

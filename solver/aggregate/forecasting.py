@@ -17,7 +17,7 @@ from solver.kernels.jit import Matrix, Vector
 from solver.outputs import WEALTH_SHARES
 from solver.parameters import setting
 
-_ARRAY_POINTS = 160
+_ARRAY_POINTS = 160  # unless n_assets is given, so that a sweep can stack the arrays
 
 NO_REGRESSION = "With no aggregate shocks there is nothing to regress on, so the law comes from explicit aggregation."
 

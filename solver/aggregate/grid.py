@@ -10,6 +10,9 @@ from solver.distributions.histogram import lottery, save
 from solver.kernels.interpolation import interpolate
 from solver.kernels.jit import Matrix, Vector
 
+_BISECTIONS = 60  # enough to place a node to its last digit
+_FURTHEST = 200.0  # of acosh(1 + x/bend): far beyond any grid, and short of overflow
+
 
 @dataclass(frozen=True)
 class CentredGrid:
@@ -30,8 +33,8 @@ class CentredGrid:
         to_centre, to_top = self._distance(np.array([self.centre, self.top]))
         below = max(math.floor((self.size - 1) * to_centre / to_top), 1)
         wanted = np.arange(self.size) * (to_centre / below)
-        low, high = np.zeros(self.size), np.minimum(wanted, 200.0)
-        for _ in range(60):
+        low, high = np.zeros(self.size), np.minimum(wanted, _FURTHEST)
+        for _ in range(_BISECTIONS):
             middle = (low + high) / 2
             nodes = 2 * self.bend * np.sinh(middle / 2) ** 2
             short = self._distance(nodes) < wanted
@@ -57,5 +60,6 @@ class CentredGrid:
         return moved
 
     def _distance(self, x: Vector) -> Vector:
+        """From 0 to x, on the scale in which the nodes are evenly spaced."""
         from_zero = 2 * np.arcsinh(np.sqrt(x / (2 * self.bend)))
         return from_zero + np.arcsinh((x - self.centre) / self.spread) + math.asinh(self.centre / self.spread)

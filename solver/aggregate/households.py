@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solver.aggregate.chebyshev import lagrange_weight
 from solver.aggregate.stiff import stiff_consumption
 from solver.errors import NotConverged
 from solver.households.endogenous_grid import WORK_ROWS, consume
@@ -17,8 +18,11 @@ from solver.kernels.anderson import accelerate, new_history
 from solver.kernels.jit import Matrix, Vector, kernel
 from solver.kernels.powers import SMALLEST, power
 
-_MEMORY = 10
-_ACCELERATED_STEPS, _PLAIN_STEPS = 2000, 30_000
+_MEMORY = 10  # of Anderson's method
+_ACCELERATED_STEPS, _PLAIN_STEPS = 2000, 30_000  # plain steps are the fallback: slower, but surer
+# Changes are relative to consumption, which can be 0. So it counts as this much more: in the mixing, and in the test.
+_FLOOR_IN_WEIGHTS, _FLOOR_IN_TEST = 1e-7, 1e-4
+_EXPLODED = 1e100  # consumption that shows that the iteration diverges
 _UNAFFORDABLE = 1e4  # times the grid's top: stands for infinite consumption
 
 
@@ -33,7 +37,7 @@ class Problem(NamedTuple):
     stiff: tuple[float, float]  # the size and decay of a penalty that needs `stiff_consumption`, or zeros
 
 
-class Outlook(NamedTuple):
+class Expectations(NamedTuple):
     """What households expect of tomorrow, one row for each of today's aggregate states."""
 
     shock: np.ndarray  # today's
@@ -42,11 +46,11 @@ class Outlook(NamedTuple):
     income: Matrix  # (row, z', s')
 
 
-def solve_households(guess: Matrix, problem: Problem, outlook: Outlook, tolerance: float) -> Matrix:
-    """The policy under an outlook whose rows run through the shocks and, fastest, the aggregate nodes."""
+def solve_households(guess: Matrix, problem: Problem, expectations: Expectations, tolerance: float) -> Matrix:
+    """The policy under expectations whose rows run through the shocks and, fastest, the aggregate nodes."""
     for accelerated, steps in ((True, _ACCELERATED_STEPS), (False, _PLAIN_STEPS)):
         policy = guess.copy()
-        if _iterate(policy, problem, outlook, tolerance, steps, accelerated):
+        if _iterate(policy, problem, expectations, tolerance, steps, accelerated):
             return policy
     raise NotConverged("The households' policy did not converge: they may be too patient for these returns.")
 
@@ -63,20 +67,20 @@ def consumption_at(
 
 @kernel
 def euler_consumption(
-    policy: Matrix, problem: Problem, outlook: Outlook, row: int, savings: Vector, out: Matrix
+    policy: Matrix, problem: Problem, expectations: Expectations, row: int, savings: Vector, out: Matrix
 ) -> None:
     """out[s, i] = (beta E[gross' c'^-sigma])^(-1/sigma) for a household in state s that saves savings[i]."""
     states, n = out.shape
     chosen, c = np.empty((2, states, problem.grid.size)), np.empty((states, n))
     marginal, expected = np.empty((states, n)), np.zeros((states, n))
     for z in range(policy.shape[0]):
-        gross = outlook.gross[row, z]
-        chosen_consumption(policy[z], problem, outlook.aggregate[row], chosen)
-        consumption(chosen, problem, savings, gross, outlook.income[row, z], c)
+        gross = expectations.gross[row, z]
+        chosen_consumption(policy[z], problem, expectations.aggregate[row], chosen)
+        consumption(chosen, problem, savings, gross, expectations.income[row, z], c)
         power(c.reshape(c.size), -problem.sigma, marginal.reshape(c.size))
         for s in range(states):
             for t in range(states):
-                weight = gross * problem.discounted[outlook.shock[row], z, s, t]
+                weight = gross * problem.discounted[expectations.shock[row], z, s, t]
                 if weight != 0.0:
                     for i in range(n):
                         expected[s, i] += weight * marginal[t, i]
@@ -92,19 +96,11 @@ def chosen_consumption(policy: Matrix, problem: Problem, aggregate: float, out: 
     no consumption is high enough.
     """
     nodes, (states, n) = problem.nodes, out.shape[1:]
-    span = nodes[-1] - nodes[0]
-    inside = min(max(aggregate, nodes[0]), nodes[-1])
-    beyond = min(max(aggregate - inside, -span), span)
     for s in range(states):
         for i in range(n):
             out[0, s, i] = 0.0
     for j in range(nodes.size):
-        weight, slope = 1.0, 0.0
-        for k in range(nodes.size):
-            if k != j:
-                factor = (inside - nodes[k]) / (nodes[j] - nodes[k])
-                weight, slope = weight * factor, slope * factor + weight / (nodes[j] - nodes[k])
-        weight += beyond * slope
+        weight = lagrange_weight(nodes, j, aggregate, nodes[-1] - nodes[0])
         for s in range(states):
             for i in range(n):
                 out[0, s, i] += weight * policy[j, s, i]
@@ -133,23 +129,26 @@ def consumption(chosen: Matrix, problem: Problem, assets: Vector, gross: float, 
 
 @kernel
 def _iterate(
-    policy: Matrix, problem: Problem, outlook: Outlook, tolerance: float, steps: int, accelerated: bool
+    policy: Matrix, problem: Problem, expectations: Expectations, tolerance: float, steps: int, accelerated: bool
 ) -> bool:
-    """Iterate in place. A mix of steps that no policy can be gives way to the plain step."""
+    """Iterate `policy` in place, and return whether it converged.
+
+    A mix of steps that falls with assets, or is below half the plain step, gives way to the plain step.
+    """
     size, n, nodes = policy.size, policy.shape[3], policy.shape[1]
     image, relative = np.empty(policy.shape), np.empty(size)
     flat, image_flat = policy.reshape(size), image.reshape(size)
     history, step = new_history(size, _MEMORY), 0
     for _ in range(steps):
-        for row in range(outlook.shock.size):
-            euler_consumption(policy, problem, outlook, row, problem.grid, image[row // nodes, row % nodes])
+        for row in range(expectations.shock.size):
+            euler_consumption(policy, problem, expectations, row, problem.grid, image[row // nodes, row % nodes])
         if step == 0:
             for i in range(size):
-                relative[i] = 1 / (image_flat[i] + 1e-7)
+                relative[i] = 1 / (image_flat[i] + _FLOOR_IN_WEIGHTS)
         unsettled = broken = 0
         for i in range(size):
-            unsettled += not abs(image_flat[i] - flat[i]) < tolerance * (image_flat[i] + 1e-4)
-            broken += not image_flat[i] < 1e100
+            unsettled += not abs(image_flat[i] - flat[i]) < tolerance * (image_flat[i] + _FLOOR_IN_TEST)
+            broken += not image_flat[i] < _EXPLODED
         if broken:
             return False
         if accelerated and unsettled:

@@ -14,6 +14,7 @@ from solver.errors import NotConverged
 from solver.kernels.jit import Matrix, Vector
 
 _STILL = 1e-9  # a series that varies less than this varies by rounding alone
+_COLLINEAR = 1e-14  # and so does a mix of regressors with less than this share of the largest variance
 
 
 class Sample(NamedTuple):
@@ -37,13 +38,8 @@ def in_units(law: Matrix, unit: float) -> Matrix:
 
 
 def stable_root(trace: float, determinant: float) -> float:
-    """The slope of a representative agent's law, from the two invariants of their linearised system."""
+    """The smaller eigenvalue of a 2 by 2 linearised system: the slope of a representative agent's law."""
     return (trace - math.sqrt(trace**2 - 4 * determinant)) / 2
-
-
-def chebyshev_nodes(middle: float, reach: float, size: int) -> Vector:
-    """The aggregate states at which households are solved: Chebyshev's extrema, within `reach` of the `middle`."""
-    return np.asarray(middle - reach * np.cos(np.linspace(0, math.pi, size)) if size > 1 else np.array([middle]))
 
 
 def regress(sample: Sample, prior: Matrix) -> Matrix:
@@ -58,7 +54,7 @@ def regress(sample: Sample, prior: Matrix) -> Matrix:
         mean = weights @ sample.regressors[here]
         centred = sample.regressors[here] - mean
         variances, axes = np.linalg.eigh((weights * centred.T) @ centred)
-        moving = variances > max(_STILL**2, 1e-14 * variances.max(initial=0.0))
+        moving = variances > max(_STILL**2, _COLLINEAR * variances.max(initial=0.0))
         level = weights @ misses[here]
         inverse = (axes[:, moving] / variances[moving]) @ axes[:, moving].T
         slopes = inverse @ ((weights * centred.T) @ (misses[here] - level))
@@ -76,6 +72,11 @@ def r_squared(law: Matrix, sample: Sample) -> float:
         error = np.atleast_1d((misses[here] ** 2).mean(axis=0))
         fits += [1 - missed / total for missed, total in zip(error, variance, strict=True) if total > _STILL**2]
     return float(min(fits, default=np.nan))
+
+
+def gap_moments(gaps: Vector) -> dict[str, float]:
+    """The reported summaries of the gaps, in logs, between a simulation and the law run on its own forecasts."""
+    return {"den_haan_max_error": float(gaps.max()), "den_haan_mean_error": float(gaps.mean())}
 
 
 def den_haan_errors(law: Matrix, sample: Sample) -> Vector:

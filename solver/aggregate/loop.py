@@ -10,8 +10,12 @@ from solver.errors import NotConverged
 from solver.kernels.anderson import accelerate, new_history
 from solver.kernels.jit import Matrix
 
-_MEMORY = 6
-_MOST_RETREATS = 8
+_MEMORY = 6  # of Anderson's method
+_MOST_RETREATS = 8  # from laws under which households or the simulation fail
+_RETREAT = 4  # each divides the last move by this, and halves the damping
+_DIVERGING = 4  # times the least gap so far: a larger one restarts the acceleration, and halves the damping
+_MOST_DAMPED = 8  # but that leaves at least the user's damping over this
+_LEAST_SD = 1e-6  # of a regressor, so that one that never moves can be standardized
 _LONGEST_MOVE = 0.25  # in any forecast: acceleration is linear, and the economy is not
 
 
@@ -45,14 +49,14 @@ def consistent_law(
             retreats += 1
             if sound is None or retreats > _MOST_RETREATS:
                 raise
-            law, step, damping = sound + (law - sound) / 4, 0, damping / 2
+            law, step, damping = sound + (law - sound) / _RETREAT, 0, damping / 2
             continue
         fitted = regress(sample, law)
         gap = float(np.abs(forecasts(fitted - law, sample)).max())
         if gap < settings.tolerance:
             return law, rounds
-        if gap > 4 * least:
-            damping, step, least = min(damping, max(damping / 2, settings.damping / 8)), 0, gap
+        if gap > _DIVERGING * least:
+            damping, step, least = min(damping, max(damping / 2, settings.damping / _MOST_DAMPED)), 0, gap
         if step == 0:
             basis = _standardizing(sample)
         sound, least = law, min(least, gap)
@@ -68,7 +72,7 @@ def consistent_law(
 
 def _standardizing(sample: Sample) -> Matrix:
     """Maps coefficients to those on standardized regressors, in which intercepts and slopes do not offset."""
-    basis = np.diag([1.0, *np.maximum(sample.regressors.std(axis=0), 1e-6)])
+    basis = np.diag([1.0, *np.maximum(sample.regressors.std(axis=0), _LEAST_SD)])
     basis[0, 1:] = sample.regressors.mean(axis=0)
     return basis
 

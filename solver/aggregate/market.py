@@ -7,10 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from solver.aggregate.households import Outlook, Problem
+from solver.aggregate.households import Expectations, Problem
 from solver.aggregate.laws import Sample
 from solver.aggregate.simulation import Path
 from solver.kernels.jit import Matrix, Vector
+
+_BEND = 0.01  # of mean holdings
 
 
 class Budget(NamedTuple):
@@ -36,6 +38,7 @@ class Market(ABC):
     resolution: float = 0.0  # the least relative change in a price that rounding lets demand show
 
     def marginal_penalty(self, assets: Vector) -> Vector:
+        """F'(x'), where utility is u(c) - F(x')."""
         return np.zeros_like(assets)
 
     def problem(self, grid: Vector, nodes: Vector, chances: Matrix) -> Problem:
@@ -48,7 +51,7 @@ class Market(ABC):
 
     def bend(self, budget: Budget) -> float:
         """The holdings below which policies have no more detail to resolve."""
-        return budget.supply / 100
+        return _BEND * budget.supply
 
     def first_spread(self) -> float:
         """A guess at the s.d. of holdings, relative to their mean."""
@@ -71,7 +74,7 @@ class Market(ABC):
         """Take in the steady state's level; return a first law, and the aggregate state's likely path."""
 
     @abstractmethod
-    def outlook(self, law: Matrix, shock: NDArray[np.int64], aggregate: Vector) -> Outlook:
+    def expectations(self, law: Matrix, shock: NDArray[np.int64], aggregate: Vector) -> Expectations:
         """What households expect in each of these aggregate states."""
 
     @abstractmethod

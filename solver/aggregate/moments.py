@@ -12,8 +12,10 @@ from solver.equilibrium.consistency import check_histogram
 from solver.errors import NotConverged
 from solver.kernels.jit import Matrix, Vector
 
-_EULER_PERIODS = 25
-_WORST_EULER_ERROR, _VAGUEST_GINI = 1e-3, 0.03
+_EULER_PERIODS = 25  # in which Euler errors are measured
+_WORST_EULER_ERROR = 1e-3  # a larger mean is a failure
+_VAGUEST_GINI = 0.03  # with a larger error in the Gini, inequality is NaN
+_ROUNDING = 1e-12  # of holdings: whoever saves less is at the limit
 
 
 def household_moments(equilibrium: Equilibrium, limit: float = 0.0) -> dict[str, float]:
@@ -45,20 +47,20 @@ def consumption_in(equilibrium: Equilibrium, problem: Problem, t: int, assets: V
 
 
 def _euler_errors(equilibrium: Equilibrium, problem: Problem) -> dict[str, float]:
-    """Between the asset nodes, in simulated aggregate states, and under the households' own forecasts."""
+    """Euler errors between the asset nodes, in simulated aggregate states, under the households' own forecasts."""
     path, market = equilibrium.path, equilibrium.market
     between, every = (problem.grid[1:] + problem.grid[:-1]) / 2, max(path.watched.size // _EULER_PERIODS, 1)
     periods, near = path.watched[::every], path.mass[::every, :, 1:]
-    outlook = market.outlook(equilibrium.law, path.shock[periods], path.aggregate[periods])
+    expectations = market.expectations(equilibrium.law, path.shock[periods], path.aggregate[periods])
     gaps, saves, free = np.empty(near.shape), np.empty(near.shape, bool), np.empty(near.shape[1:])
     for row, t in enumerate(periods):
         c = consumption_in(equilibrium, problem, t, between)
         for s, savings in enumerate(path.gross[t] * between + path.income[t][:, None] - c):
-            euler_consumption(equilibrium.policy, problem, outlook, row, savings, free)
+            euler_consumption(equilibrium.policy, problem, expectations, row, savings, free)
             # Every term of  u'(c) + F'(x') = beta E[gross' u'(c')]  on the side where it is positive.
             penalty = market.marginal_penalty(savings)
             gaps[row, s] = 1 - (1 / c[s] + np.maximum(penalty, 0)) / (1 / free[s] - np.minimum(penalty, 0))
-            saves[row, s] = savings > 1e-12 * between
+            saves[row, s] = savings > _ROUNDING * between
     found = euler_moments(gaps, saves, near / np.abs(near).sum())
     if not (mean := found["euler_error_mean"]) < _WORST_EULER_ERROR:
         raise NotConverged(f"The grids leave a mean Euler error of {mean:.2g}. Raise n_assets or n_aggregate.")

@@ -60,4 +60,5 @@ class Patience(Model):
 
     @property
     def _to_extreme(self) -> float:
+        """The chance of moving from the middle beta to each extreme, which keeps their shares constant."""
         return self.beta_extreme_share / (self.beta_duration * (1 - 2 * self.beta_extreme_share))

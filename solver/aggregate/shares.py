@@ -13,6 +13,8 @@ from solver.aggregate.simulation import Path
 from solver.kernels.jit import Matrix, Vector
 
 _STIFF = 10.0  # the penalty's curvature at 1 above which consumption is too steep to interpolate
+_ROUNDING = 1e-15  # in holdings; times that curvature, it is the least change in the price that demand shows
+_LARGEST_LOG = 100.0  # of a forecast price, so that a wild law does not overflow
 
 
 @dataclass(kw_only=True, eq=False)
@@ -29,7 +31,8 @@ class FirmShares(FixedSupply):
     def __post_init__(self) -> None:
         size = self.eta1 * math.exp(-self.eta0)
         self.curvature = size * self.eta0
-        self.stiff, self.resolution = (size if self.curvature > _STIFF else 0.0, self.eta0), 1e-15 * self.curvature
+        self.stiff = (size if self.curvature > _STIFF else 0.0, self.eta0)
+        self.resolution = _ROUNDING * self.curvature
 
     def marginal_penalty(self, assets: Vector) -> Vector:
         """eta1 (exp(-eta0) - exp(-eta0 s)), in a form that keeps its digits beside s = 1."""
@@ -46,7 +49,7 @@ class FirmShares(FixedSupply):
         return np.tile([-level, 0.0], (len(self.shocks), 1)), self.aggregates()
 
     def forecast(self, law: Matrix, shock: NDArray[np.int64], aggregate: Vector) -> Vector:
-        return np.asarray(np.exp(np.clip(-law[shock, 0] - law[shock, 1] * aggregate, -100, 100)))
+        return np.asarray(np.exp(np.clip(-law[shock, 0] - law[shock, 1] * aggregate, -_LARGEST_LOG, _LARGEST_LOG)))
 
     def dividends(self, shock: NDArray[np.int64], aggregate: Vector) -> Vector:
         return self.profit[shock] * np.exp(aggregate) + self.recruiting[shock] * np.expm1(aggregate)
@@ -65,7 +68,7 @@ class FirmShares(FixedSupply):
 
     @functools.cached_property
     def _log_employment(self) -> Vector:
-        """The history is a ring, so the path starts where it ends."""
+        """Log employment in each period. The history is a ring, so the path starts where it ends."""
         chances, path = self.finding[self.history].tolist(), [0.0]
         for finding in chances:
             path.append((1 - self.separation - finding) * path[-1] + finding)

@@ -38,12 +38,12 @@ def balanced_history(transition: Matrix, stretches: Sequence[int], seed: int) ->
 
 
 def _uniform(source: np.random.PCG64, count: int) -> Vector:
-    """numpy promises the same raw stream in every version, but not the same `Generator.random`."""
+    """Uniform draws from the raw bits, which numpy keeps the same in every version, unlike `Generator.random`."""
     return (source.random_raw(count) >> np.uint64(11)) * 2.0**-53
 
 
 def _path(transition: Matrix, state: int, periods: int, draws: Sequence[Iterator[float]]) -> NDArray[np.int64]:
-    """`draws` has the uniform numbers for the moves out of each state."""
+    """A path of the chain from `state`. `draws` has the uniform numbers for the moves out of each state."""
     edges, history = transition.cumsum(axis=1)[:, :-1].tolist(), []
     for _ in range(periods):
         history.append(state)

@@ -13,7 +13,13 @@ from solver.aggregate.households import Problem, chosen_consumption, consumption
 from solver.distributions.histogram import forward_step, lottery
 from solver.kernels.jit import Matrix, Vector, kernel
 
+# The search for each period's log price. Excess demand is relative to the supply.
 _MOST_TRIALS = 200
+_FIRST_STEP, _LONGEST_STEP = 1e-3, 0.5  # before demand's slope is known, and after
+_SHORTEST_SECANT = 1e-9  # over a shorter step, that slope would be mostly rounding
+_EXACT = 2e-16  # an excess demand that is only rounding ends the search
+_PRECISION = 1e-11  # and so does this in both excess demand and the price
+_CLEARED = 1e-10  # if it ends with more excess demand, no price was found
 
 
 class Path(NamedTuple):
@@ -101,14 +107,15 @@ def simulate_clearing(
             consumption(chosen, problem, grid, path.gross[t], path.income[t], c)
             excess = _excess_demand(mass, c, grid, path.gross[t], path.income[t])
             low, high = (trial, high) if excess < 0 else (low, trial)
-            if abs(trial - last) > 1e-9 and (excess - last_excess) / (trial - last) > 0:
+            if abs(trial - last) > _SHORTEST_SECANT and (excess - last_excess) / (trial - last) > 0:
                 slope = (excess - last_excess) / (trial - last)
-            step = min(max(-excess / slope, -0.5), 0.5) if slope > 0 else -math.copysign(1e-3, excess)
-            if abs(excess) < 2e-16 or (abs(excess) < 1e-11 and min(abs(step), high - low) < 1e-11):
+            step = -excess / slope if slope > 0 else -math.copysign(_FIRST_STEP, excess)
+            step = min(max(step, -_LONGEST_STEP), _LONGEST_STEP)
+            if abs(excess) < _EXACT or (abs(excess) < _PRECISION and min(abs(step), high - low) < _PRECISION):
                 break
             last, last_excess = trial, excess
             trial = trial + step if low < trial + step < high else (low + high) / 2
-        if not (abs(excess) < 1e-10 and path.gross[t] > 0):
+        if not (abs(excess) < _CLEARED and path.gross[t] > 0):
             path.price[t] = math.nan
             return
         surprise = trial - forecast

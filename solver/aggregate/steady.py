@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.aggregate.grid import CentredGrid
-from solver.aggregate.households import Outlook, consumption_at, solve_households
+from solver.aggregate.households import Expectations, consumption_at, solve_households
 from solver.aggregate.market import Market
 from solver.distributions.histogram import lottery
 from solver.distributions.summaries import wealth_moments
@@ -17,13 +17,22 @@ from solver.errors import NoEquilibrium, NotConverged
 from solver.kernels.jit import Matrix, Vector
 
 _SIZES, _ALLOWED = (80, 160, 320, 640), {"wealth_gini": 1e-3}
-_HIGHEST_TOP = 1e8  # times mean holdings
-_NARROWEST, _MOST_FITS, _MOST_STEPS = 1e-6, 16, 40
-LARGEST_TAIL = 3e-5
+_FIRST_TOP, _HIGHEST_TOP = 64.0, 1e8  # times mean holdings
+_HIGHER = 8  # the factor by which the top is raised
+LARGEST_TAIL = 3e-5  # the share of wealth that may lie in the upper half of the grid's range
+_STEADY_TAIL = LARGEST_TAIL / 10  # and without aggregate shocks, which leaves them room
+_NARROWEST = 1e-6  # of mean holdings: the least spread that a grid resolves
+_MOST_FITS = 16  # of the grid to the distribution that was found on it
+_ALIKE = 3  # two grids whose spreads and bends are within this factor serve equally well
+# The search for the level. It is loose while the grid is being fitted.
+_ROUGH, _PRECISION = 1e-7, 1e-10
+_POLICY_PER_LEVEL, _TIGHTEST_POLICY = 0.01, 1e-12  # the policy's tolerance over the level's, and its least
+_FIRST_STEP, _LONGER, _LONGEST_STEP, _MOST_STEPS = 1e-3, 3, 0.5, 40
+_JUMP = 0.05  # an excess this large where its sign changes is a jump in demand, and no root
 
 
 class SteadyState(NamedTuple):
-    level: float
+    level: float  # log capital, or the log price of goods
     grid: CentredGrid
     policy: Matrix  # (1, 1, own state, assets)
     mass: Matrix
@@ -35,7 +44,7 @@ def steady_state(market: Market, size: int | None) -> tuple[SteadyState, float]:
     def on_grid(size: int, near: SteadyState | None) -> SteadyState:
         if near is None:
             return _on_fitted_grid(market, size)
-        return _clear(market, near, dataclasses.replace(near.grid, size=size), 1e-10)
+        return _clear(market, near, dataclasses.replace(near.grid, size=size), _PRECISION)
 
     def measure(steady: SteadyState) -> dict[str, float]:
         return {"wealth_gini": wealth_gini(market, steady.level, steady.grid, steady.mass)}
@@ -50,13 +59,14 @@ def wealth_gini(market: Market, level: float, grid: CentredGrid, mass: Matrix) -
 
 
 def _on_fitted_grid(market: Market, size: int) -> SteadyState:
+    """The steady state on a grid that is fitted to its distribution, again and again until the grid stays."""
     level = market.first_level()
     budget = market.steady_budget(level)
-    grid = CentredGrid(1.0, min(max(market.first_spread(), _NARROWEST), 1.0), 64.0, size, market.bend(budget))
+    grid = CentredGrid(1.0, min(max(market.first_spread(), _NARROWEST), 1.0), _FIRST_TOP, size, market.bend(budget))
     policy = (budget.income[:, None] + (1 - market.betas[:, None]) * grid.nodes)[None, None]
     steady = SteadyState(level, grid, policy, policy[0, 0])
     for _ in range(_MOST_FITS):
-        steady = _clear(market, steady, grid, 1e-7)
+        steady = _clear(market, steady, grid, _ROUGH)
         grid = _fitted(steady, market)
         if grid.top == steady.grid.top and _alike(grid, steady.grid):
             return steady
@@ -64,18 +74,19 @@ def _on_fitted_grid(market: Market, size: int) -> SteadyState:
 
 
 def raised(grid: CentredGrid) -> CentredGrid:
+    """The grid with a higher top, or `NotConverged` if it is as high as it may be."""
     if grid.top > _HIGHEST_TOP * grid.centre:
         raise NotConverged(
             f"Wealth is too concentrated: a grid to {_HIGHEST_TOP:.0e} times its mean still cuts off the richest. "
             "Narrow the differences among households."
         )
-    return dataclasses.replace(grid, top=8 * grid.top)
+    return dataclasses.replace(grid, top=_HIGHER * grid.top)
 
 
 def _fitted(steady: SteadyState, market: Market) -> CentredGrid:
     budget = market.steady_budget(steady.level)
     grid, marginal, supply = steady.grid, steady.mass.sum(axis=0), budget.supply
-    if grid.tail(marginal) > LARGEST_TAIL / 10:
+    if grid.tail(marginal) > _STEADY_TAIL:
         return raised(grid)
     sd = math.sqrt(abs(marginal @ (grid.nodes - marginal @ grid.nodes) ** 2))
     spread = min(max(sd, _NARROWEST * supply), supply)
@@ -84,7 +95,7 @@ def _fitted(steady: SteadyState, market: Market) -> CentredGrid:
 
 def _alike(one: CentredGrid, other: CentredGrid) -> bool:
     ratios = one.spread / other.spread, one.bend / other.bend
-    return abs(one.centre - other.centre) < one.spread / 2 and 1 / 3 < min(ratios) <= max(ratios) < 3
+    return abs(one.centre - other.centre) < one.spread / 2 and 1 / _ALIKE < min(ratios) <= max(ratios) < _ALIKE
 
 
 def _clear(market: Market, near: SteadyState, grid: CentredGrid, tolerance: float) -> SteadyState:
@@ -98,27 +109,28 @@ def _clear(market: Market, near: SteadyState, grid: CentredGrid, tolerance: floa
     def at(level: float) -> tuple[float, SteadyState]:
         nonlocal policy
         budget = market.steady_budget(level)
-        outlook = Outlook(np.zeros(1, np.int64), np.zeros(1), np.full((1, 1), budget.gross), budget.income[None, None])
-        policy = solve_households(policy, problem, outlook, max(tolerance / 100, 1e-12))
+        expectations = Expectations(
+            np.zeros(1, np.int64), np.zeros(1), np.full((1, 1), budget.gross), budget.income[None, None]
+        )
+        policy = solve_households(policy, problem, expectations, max(tolerance * _POLICY_PER_LEVEL, _TIGHTEST_POLICY))
         c = consumption_at(policy[0], problem, 0.0, grid.nodes, budget.gross, budget.income)
         savings = budget.gross * grid.nodes + budget.income[:, None] - c
         mass = _stationary(grid.nodes, savings, market.steady_moves, market.steady_shares)
-        return market.steady_excess(float(mass.sum(axis=0) @ grid.nodes), budget), SteadyState(
-            level, grid, policy, mass
-        )
+        held = float(mass.sum(axis=0) @ grid.nodes)
+        return market.steady_excess(held, budget), SteadyState(level, grid, policy, mass)
 
     level = near.level
-    step = -math.copysign(1e-3, at(level)[0])
+    step = -math.copysign(_FIRST_STEP, at(level)[0])
     for _ in range(_MOST_STEPS):
         if at(level)[0] * at(level + step)[0] <= 0:
             excess, steady = at(brentq(lambda trial: at(trial)[0], level, level + step, xtol=tolerance, disp=False))
-            if abs(excess) < 0.05:
+            if abs(excess) < _JUMP:
                 return steady
             raise NotConverged(
                 "Without aggregate shocks, the demand for the asset jumps past its supply: own risk is too small to "
                 "resolve, or debt is possible only while r <= 0."
             )
-        level, step = level + step, math.copysign(min(3 * abs(step), 0.5), step)
+        level, step = level + step, math.copysign(min(_LONGER * abs(step), _LONGEST_STEP), step)
     raise NoEquilibrium("No price clears the asset market, even without aggregate shocks.")
 
 

@@ -11,6 +11,11 @@ from typing import Any
 from solver.kernels.interpolation import first_of_four
 from solver.kernels.jit import Vector, inner_kernel
 
+_MOST_STEPS = 100
+_LAST_STEP = 1e-7  # of the shortest scale in the problem; Newton's method leaves an error of about its square
+_ROUNDING = 2e-16
+_FAR_BELOW = 1e-3  # of cash: less consumption would be lost in rounding if it were found by subtraction
+
 
 @inner_kernel
 def stiff_consumption(
@@ -21,7 +26,7 @@ def stiff_consumption(
     left, right = _bows(free, grid, j)
     low, high = grid[j], min(grid[j + 1], cash)
     x = min(max(cash - guess, low), high)
-    for _ in range(100):
+    for _ in range(_MOST_STEPS):
         w = (x - grid[j]) / width
         bow = left + w * (right - left)
         expected = 1 / (free[j] + w * (rise + (1 - w) * bow))
@@ -30,9 +35,8 @@ def stiff_consumption(
         worth, falling = expected + size * bent, size * decay * (1 + bent) + slope * expected**2
         step = (c * worth - 1) / (abs(worth) + c * falling)
         low, high = (x, high) if step > 0 else (low, x)
-        if abs(step) < 1e-7 * min(width, 1 / decay, x) + 2e-16 * x or high - low <= 4e-16 * x:
-            # Far below cash, consumption would be lost in rounding if found by subtraction.
-            return 1 / (worth - falling * step) if c < 1e-3 * cash and worth * cash > 1 else c - step
+        if abs(step) < _LAST_STEP * min(width, 1 / decay, x) + _ROUNDING * x or high - low <= 2 * _ROUNDING * x:
+            return 1 / (worth - falling * step) if c < _FAR_BELOW * cash and worth * cash > 1 else c - step
         x = x + step if low < x + step < high else (low + high) / 2
     return cash - x
 

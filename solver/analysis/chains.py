@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     import xarray
     from scipy import sparse
 
+_ROUNDING = 1e-9  # in a user's chances, and in their savings as a share of the range of assets
+
 
 def transition_matrix(solution: Solution) -> "sparse.csr_array":
     """The chances of moving between the states of `solution.arrays["distribution"].ravel()`; rows are today.
@@ -55,13 +57,13 @@ def policy_transition_matrix(assets: ArrayLike, savings: ArrayLike, income_trans
     if nodes.ndim != 1 or nodes.size < 2 or not (np.diff(nodes) > 0).all():
         raise InvalidParameter("assets", "must be two or more rising numbers.")
     square = transition.ndim == 2 and transition.shape[0] == transition.shape[1] > 0
-    if not square or transition.min() < 0 or not np.allclose(transition.sum(axis=1), 1, rtol=0, atol=1e-9):
+    if not square or transition.min() < 0 or np.abs(transition.sum(axis=1) - 1).max() > _ROUNDING:
         raise InvalidParameter("income_transition", "must be a square of chances whose rows, today's state, sum to 1.")
     if policy.shape != (len(transition), nodes.size):
         raise InvalidParameter(
             "savings", f"has shape {policy.shape}, but needs {len(transition)} rows, by income state, of {nodes.size}."
         )
-    if policy.min() < nodes[0] - 1e-9 * (nodes[-1] - nodes[0]):
+    if policy.min() < nodes[0] - _ROUNDING * (nodes[-1] - nodes[0]):
         raise InvalidParameter("savings", f"go down to {policy.min():g}, below assets. Give amounts, not indices.")
     return _moves(nodes, policy, transition)
 

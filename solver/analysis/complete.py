@@ -2,8 +2,9 @@
 
 from typing import Any
 
+from solver.analysis.states import with_market
 from solver.bewley.stationary import Bewley, active_parts
-from solver.composition import changed, has_part, part_of
+from solver.composition import changed, part_of
 from solver.contract import Model, solve
 from solver.errors import InvalidParameter
 from solver.households.utility import utility
@@ -12,7 +13,6 @@ from solver.parts.benefits import Benefits
 from solver.parts.hours import Hours
 from solver.parts.income import Income
 from solver.parts.jobs import Jobs
-from solver.parts.methods import Bracket
 from solver.parts.utility import Utility
 
 
@@ -22,19 +22,18 @@ def complete_markets(model: Model) -> dict[str, float]:
     Households share their risks equally. If they live for ever, beta (1 + r) = 1 and all consume
     the same. In a finite life, each has its age's mean income and can borrow against all of it.
     """
-    if not isinstance(model, Bewley) or not has_part(model, Bracket):
-        raise InvalidParameter("model", "must have a market: a Huggett or an Aiyagari.")
+    model = with_market(model)
     for part in active_parts(model):
         known = isinstance(part, Ages | Utility) or (isinstance(part, Hours) and part.frisch and not model.lifespan)
         if not known or (model.frisch and model.utility != "crra"):
-            given = (
-                name for name, p in part.parameters().items() if getattr(part, name) != p.default and not p.required
-            )
-            raise InvalidParameter(
-                next(given, "parts"), "is set, but complete markets are not solved with it. Remove it."
-            )
-    if model.lifespan is not None:
-        return _of_generations(model)
+            optional = (p for p in part.parameters().values() if not p.required)
+            name = next((p.name for p in optional if getattr(part, p.name) != p.default), "parts")
+            raise InvalidParameter(name, "is set, but complete markets are not solved with it. Remove it.")
+    return _of_dynasties(model) if model.lifespan is None else _of_generations(model)
+
+
+def _of_dynasties(model: Bewley) -> dict[str, float]:
+    """The closed form for households who live for ever."""
     if model.beta_spread:
         raise InvalidParameter(
             "beta_spread", "is set, but with complete markets the most patient end up with everything. Remove it."
@@ -56,18 +55,12 @@ def complete_markets(model: Model) -> dict[str, float]:
     else:
         flow = utility(consumption, sigma) - disutility
     prices = {name: value for name, value in economy.prices(budget).items() if name != "pension_tax"}
-    return (
-        prices
-        | extras
-        | {
-            "mean_assets": budget.demand,
-            "mean_consumption": consumption,
-            "welfare": flow / (1 - model.beta),
-        }
-    )
+    means = {"mean_assets": budget.demand, "mean_consumption": consumption, "welfare": flow / (1 - model.beta)}
+    return prices | extras | means
 
 
 def _of_generations(model: Bewley) -> dict[str, float]:
+    """The same model solved without income risk, and with credit up to the natural limit."""
     declared = model.parameters()
     risks = [name for part in (Income, Jobs, Benefits) for name in part.parameters() if name in declared]
     changes: dict[str, Any] = {name: declared[name].default for name in risks}
@@ -75,10 +68,5 @@ def _of_generations(model: Bewley) -> dict[str, float]:
     changes |= {"income_levels": (mean,), "income_transition": ((1.0,),), "borrowing_limit": "natural"}
     riskless = changed(model, **changes)
     solution = solve(riskless)
-    names = (
-        *riskless.economy().prices(solution.state.steady.terms.budget),
-        "mean_assets",
-        "mean_consumption",
-        "welfare",
-    )
-    return {name: solution.moments[name] for name in names}
+    prices = riskless.economy().prices(solution.state.steady.terms.budget)
+    return {name: solution.moments[name] for name in (*prices, "mean_assets", "mean_consumption", "welfare")}

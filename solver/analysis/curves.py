@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from solver.analysis.states import with_market
 from solver.bewley.stationary import Bewley
 from solver.composition import changed, has_part
 from solver.contract import Model, Solution, solve
@@ -21,7 +22,10 @@ if TYPE_CHECKING:
 
 _PLOTTED = np.linspace(2.0, -5.0, 36)  # values of the search's t, which crowd towards the ends of the range of r
 _SEARCHED = np.linspace(8.0, -8.0, 81)
-_CLOSER_LOOKS = 12
+_CLOSER_LOOKS = 12  # between two rates, where the curves come near
+_GOLDEN_SECTION = 0.382
+_SURE_SIGN = 3  # times the error in supply: the sign of a smaller excess is in doubt
+_FINER, _TIGHTEST = 100, 1e-8  # such a point is solved again with its tolerance divided by this, down to the least
 
 
 class _Point(NamedTuple):
@@ -63,9 +67,7 @@ def equilibria(model: Model, r: ArrayLike | None = None) -> list[Solution]:
 
     Each solution's `model` has the `r_min` and `r_max` that pick it.
     """
-    if not isinstance(model, Bewley) or not has_part(model, Bracket):
-        raise InvalidParameter("model", "must have a market: a Huggett or an Aiyagari.")
-    model = exact = changed(model, r_min=None, r_max=None)
+    model = exact = changed(with_market(model), r_min=None, r_max=None)
     if model.distribution == "monte_carlo":
         exact = changed(model, distribution="auto", seed=0, n_households=model.parameters()["n_households"].default)
     points = [_point(exact, rate) for rate in sorted(_rates(model, r, _SEARCHED))]
@@ -77,7 +79,7 @@ def equilibria(model: Model, r: ArrayLike | None = None) -> list[Solution]:
         warnings.warn(message, stacklevel=2)
     turns = [_closest_approach(exact, *three) for three in zip(solved, solved[1:], solved[2:], strict=False)]
     # A point whose sign is in doubt cannot end a bracket: its neighbours do.
-    sure = sorted({point for point in solved + turns if abs(point.excess) > 3 * point.supply_error})
+    sure = sorted({point for point in solved + turns if abs(point.excess) > _SURE_SIGN * point.supply_error})
     found = []
     for low, high in itertools.pairwise(sure):
         if low.excess * high.excess < 0:
@@ -92,6 +94,7 @@ def equilibria(model: Model, r: ArrayLike | None = None) -> list[Solution]:
 
 
 def _rates(model: Bewley, given: ArrayLike | None, spread: np.ndarray) -> list[float]:
+    """The rates that a user has `given`, or else those at the values of the search's t in `spread`."""
     if given is None:
         economy = model.stationary_economy()
         if economy.fixed_rate is not None:
@@ -109,8 +112,8 @@ def _rates(model: Bewley, given: ArrayLike | None, spread: np.ndarray) -> list[f
 def _point(model: Bewley, r: float) -> _Point:
     """Supply and demand at `r`, solved more finely where the sign of their difference is in doubt."""
     point = _solved_point(model, r)
-    if abs(point.excess) <= 3 * point.supply_error and not (model.n_assets or model.refinements):
-        finer = _solved_point(changed(model, tolerance=max(model.tolerance / 100, 1e-8)), r)
+    if abs(point.excess) <= _SURE_SIGN * point.supply_error and not (model.n_assets or model.refinements):
+        finer = _solved_point(changed(model, tolerance=max(model.tolerance / _FINER, _TIGHTEST)), r)
         return point if finer.reason else finer
     return point
 
@@ -137,7 +140,7 @@ def _closest_approach(model: Bewley, left: _Point, middle: _Point, right: _Point
         if not 0 < sign * middle.excess < min(sign * left.excess, sign * right.excess):
             break
         far = left if middle.r - left.r > right.r - middle.r else right
-        new = _point(model, middle.r + 0.382 * (far.r - middle.r))
+        new = _point(model, middle.r + _GOLDEN_SECTION * (far.r - middle.r))
         if sign * new.excess < sign * middle.excess:
             left, middle, right = sorted((middle, new, far))
         else:

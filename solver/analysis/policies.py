@@ -14,6 +14,7 @@ from solver.models.household import Household
 
 _FIRST_GRID = Grid.reaching(top=1e6, scale=0.3, step=0.125)  # at its top, income is too small to bend the policy
 _DOUBLINGS = 7
+_HIGHER = 3  # each also raises the top by this factor, so that comparing grids tests it too
 _MOST_CELLS = 3_000_000  # types times ages times states times nodes
 _ALLOWED = 100  # times the tolerance, in consumption: what Ginis are allowed
 _PRECISION = 1e-6  # of that, for one step of iteration, whose errors add up over many periods
@@ -35,7 +36,7 @@ def policy(model: Model) -> Policy:
     fine = policies_alone(terms, grid, None, _PRECISION * allowed)
     check_meaning(fine, allowed)
     for _ in range(_DOUBLINGS):
-        coarse, grid = fine, Grid.reaching(3 * grid.top, grid.scale, grid.step / 2)
+        coarse, grid = fine, Grid.reaching(_HIGHER * grid.top, grid.scale, grid.step / 2)
         fine = policies_alone(terms, grid, coarse.state, _PRECISION * allowed)
         if jump_error(fine):
             raise NotConverged("The return to saving rises so sharply with it that the best saving jumps.")
@@ -47,6 +48,7 @@ def policy(model: Model) -> Policy:
 
 
 def _terms(model: Household) -> Terms:
+    """What households face, or the reason why their policy cannot be had without a distribution."""
     for name in ("n_assets", "max_assets", "refinements"):
         if getattr(model, name) is not None:
             raise InvalidParameter(name, "is set, but policy() chooses its own grid. Remove it, and use tolerance.")
@@ -72,7 +74,7 @@ def _terms(model: Household) -> Terms:
 
 
 def _largest_gap(coarse: SteadyState, fine: SteadyState) -> float:
-    """Between the coarse grid's nodes too, where its policy is a straight line."""
+    """The largest relative gap in consumption, with the coarse policy taken as straight between its nodes."""
     rough, exact, gap = coarse.within_period[0], fine.within_period[0], 0.0
     for k, age, s in np.ndindex(exact.shape[:3]):
         nodes, known = fine.layout.nodes[age], coarse.layout.nodes[age]

@@ -1,16 +1,17 @@
 """A solution's arrays in one shape, (patience, age, income state, assets), whatever the household."""
 
-import math
-
 import numpy as np
 
 from solver.bewley.stationary import Bewley
-from solver.contract import Array, Solution
+from solver.composition import has_part
+from solver.contract import Array, Model, Solution
 from solver.equilibrium.arrays import Arrays, Policies
 from solver.equilibrium.refine import Equilibrium
 from solver.errors import InvalidParameter
 from solver.kernels.jit import Matrix, Vector
 from solver.models.portfolio import Portfolio
+from solver.parts.methods import Bracket
+from solver.portfolio.returns import log_sd
 
 
 class States:
@@ -58,6 +59,8 @@ class States:
 
 
 class PortfolioStates(States):
+    """The same for a `Portfolio`, which has one patience type and one age."""
+
     def __init__(self, solution: Solution, model: Portfolio) -> None:
         self.solution, self.model = solution, model
         self.transition, self.betas = solution.state.transition, np.array([model.beta])
@@ -65,8 +68,8 @@ class PortfolioStates(States):
     def carried(self, choices: dict[str, Vector], rng: np.random.Generator) -> Vector:
         """Each household draws its own return, from the lognormal itself and not from the solver's nodes."""
         model, share = self.model, choices["risky_share"]
-        variance = math.log1p((model.return_sd / (1 + model.mu)) ** 2)
-        risky = (1 + model.mu) * rng.lognormal(-variance / 2, math.sqrt(variance), share.size)
+        sd = log_sd(1 + model.mu, model.return_sd)
+        risky = (1 + model.mu) * rng.lognormal(-(sd**2) / 2, sd, share.size)
         return choices["savings"] * ((1 - share) * (1 + model.r) + share * risky)
 
 
@@ -76,7 +79,15 @@ def place(nodes: Vector, points: Matrix) -> tuple[np.ndarray, Matrix]:
     return below, (points - nodes[below]) / (nodes[below + 1] - nodes[below])
 
 
+def with_market(model: Model) -> Bewley:
+    """A user's `model`, which must be one whose interest rate clears a market."""
+    if not isinstance(model, Bewley) or not has_part(model, Bracket):
+        raise InvalidParameter("model", "must have a market: a Huggett or an Aiyagari.")
+    return model
+
+
 def whole_number(name: str, value: object, least: int) -> int:
+    """A user's argument `name`, which must be an integer of at least `least`."""
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
         raise InvalidParameter(name, f"is {value!r}, but it must be a whole number, at least {least}.")
     return int(value)

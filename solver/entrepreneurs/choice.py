@@ -4,7 +4,7 @@
 
 A worker's W is not concave, so the Euler equation has several solutions at one x. Each is valued, with and without
 entry, and the best two are kept. Where they cross within a node's cell, the node's households are split between
-them, which keeps aggregates continuous in prices. W is called the outlook, and is (occupation, node saved).
+them, which keeps aggregates continuous in prices. W, the continuation value, is (occupation, node saved).
 """
 
 import math
@@ -17,8 +17,9 @@ from solver.entrepreneurs.shocks import ENTREPRENEUR, Shocks, expect_draw
 from solver.errors import NotConverged
 from solver.kernels.jit import Indices, Matrix, Vector, inner_kernel, kernel
 
-_TOLERANCE = 1e-10
+_TOLERANCE = 1e-10  # in the range of one step's change in W
 _STALLED = 1e-5  # where a solution comes and goes between steps, values flicker by less than this
+_E_FOLDINGS, _MOST_STEPS = 40, 5e4  # iteration ends once discounting has left exp(-40) of the first error, or here
 
 
 class Choices(NamedTuple):
@@ -41,27 +42,28 @@ def new_choices(n: int) -> Choices:
     return Choices(value, np.ones(shape), savings, job, run, np.zeros(shape, np.uint32), room, share)
 
 
-def choices_at(nodes: Vector, outlook: Matrix, capital: Vector, R: float, w: float, psi: float) -> Choices:
+def choices_at(nodes: Vector, continuation: Matrix, capital: Vector, R: float, w: float, psi: float) -> Choices:
+    """`choose`, into new arrays."""
     choices = new_choices(capital.size)
-    choose(nodes, outlook, capital, R, w, psi, choices)
+    choose(nodes, continuation, capital, R, w, psi, choices)
     return choices
 
 
 @kernel
-def choose(nodes: Vector, outlook: Matrix, capital: Vector, R: float, w: float, psi: float, out: Choices) -> None:
+def choose(nodes: Vector, continuation: Matrix, capital: Vector, R: float, w: float, psi: float, out: Choices) -> None:
     """The choices of households with rising `capital`. Entry is sure if `psi` is 0, and barred if it is infinite."""
     n, slope, cash_chosen = capital.size, np.empty(nodes.size), np.empty(nodes.size)
     for job in range(2):
         for i in range(n):
             out.value[job, 0, i] = out.value[job, 1, i] = -np.inf
     for chosen in range(2):
-        _slope(nodes, outlook[chosen], slope)
+        _slope(nodes, continuation[chosen], slope)
         for j in range(nodes.size):
             cash_chosen[j] = nodes[j] + 1 / slope[j]
         for job in range(chosen + 1):
             cost = psi if chosen != job else 0.0
             if cost < np.inf and (chosen == ENTREPRENEUR or psi > 0):
-                _offer(nodes, outlook[chosen], slope, cash_chosen, capital, R, w - cost, job, chosen, out)
+                _offer(nodes, continuation[chosen], slope, cash_chosen, capital, R, w - cost, job, chosen, out)
     for job in range(2):
         for i in range(n):
             second = _second_share(capital, R, job, i, out) if out.value[job, 1, i] > -np.inf else 0.0
@@ -159,18 +161,18 @@ def _make_place(total: float, job: int, i: int, out: Choices) -> int:
     return 0
 
 
-def solve_outlook(
-    outlook: Matrix, shocks: Shocks, R: Vector, w: Vector, moves: Matrix, discount: float, psi: float
+def solve_continuation(
+    continuation: Matrix, shocks: Shocks, R: Vector, w: Vector, moves: Matrix, discount: float, psi: float
 ) -> None:
-    """Solve for `outlook` in place. Its first axis is the aggregate state, which has prices `R` and `w` and `moves`."""
-    change = _iterate(outlook, shocks, R, w, moves, discount, psi, _TOLERANCE, new_choices(shocks.nodes.size))
+    """Solve for W in place. Its first axis is the aggregate state, which has prices `R` and `w` and `moves`."""
+    change = _iterate(continuation, shocks, R, w, moves, discount, psi, _TOLERANCE, new_choices(shocks.nodes.size))
     if not change < _STALLED:
         raise NotConverged(f"The households' values did not settle near r = {R.mean() - 1:.4g}. Raise n_assets.")
 
 
 @kernel
 def _iterate(
-    outlook: Matrix,
+    continuation: Matrix,
     shocks: Shocks,
     R: Vector,
     w: Vector,
@@ -180,12 +182,12 @@ def _iterate(
     tolerance: float,
     scratch: Choices,
 ) -> float:
-    """Iterate `outlook` in place until the range of its change is below `tolerance`, and return that range."""
+    """Iterate W in place until the range of its change is below `tolerance`, and return that range."""
     states, nodes, n = R.size, shocks.nodes, shocks.nodes.size
-    arriving, image, lowest, highest = np.empty(outlook.shape), np.empty(n), 0.0, 0.0
-    for _ in range(int(min(40 / (1 - discount), 5e4))):
+    arriving, image, lowest, highest = np.empty(continuation.shape), np.empty(n), 0.0, 0.0
+    for _ in range(int(min(_E_FOLDINGS / (1 - discount), _MOST_STEPS))):
         for s in range(states):
-            choose(nodes, outlook[s], nodes, R[s], w[s], psi, scratch)
+            choose(nodes, continuation[s], nodes, R[s], w[s], psi, scratch)
             for job in range(2):
                 expect_draw(shocks, job, scratch.value[job, 0], arriving[s, job])
         lowest, highest, total = np.inf, -np.inf, 0.0
@@ -198,14 +200,14 @@ def _iterate(
                     for j in range(n if chance != 0.0 else 0):
                         image[j] += chance * arriving[t, job, j]
                 for j in range(n):
-                    gain = image[j] - outlook[s, job, j]
+                    gain = image[j] - continuation[s, job, j]
                     lowest, highest, total = min(lowest, gain), max(highest, gain), total + gain
-                    outlook[s, job, j] = image[j]
+                    continuation[s, job, j] = image[j]
         if not abs(total) < np.inf:
             return np.inf
         if highest - lowest < tolerance:
             break
-    flat = outlook.reshape(outlook.size)
+    flat = continuation.reshape(continuation.size)
     for i in range(flat.size):  # no choice depends on the level, so its slow convergence is summed at once
         flat[i] += highest * discount / (1 - discount)
     return highest - lowest

@@ -9,23 +9,27 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from solver.aggregate.laws import Sample, chebyshev_nodes, stable_root
+from solver.aggregate.chebyshev import chebyshev_nodes, lagrange_weight
+from solver.aggregate.laws import Sample, stable_root
 from solver.aggregate.loop import LoopSettings, consistent_law
-from solver.entrepreneurs.choice import Choices, choose, new_choices, solve_outlook
+from solver.entrepreneurs.choice import Choices, choose, new_choices, solve_continuation
 from solver.entrepreneurs.moments import Period
 from solver.entrepreneurs.population import NEXT_CAPITAL, TOTALS, advance
 from solver.entrepreneurs.shocks import Shocks
 from solver.entrepreneurs.stationary import SteadyState
 from solver.errors import NotConverged
-from solver.kernels.jit import Matrix, Vector, inner_kernel, kernel
+from solver.kernels.jit import Matrix, Vector, kernel
 
 _SNAPSHOTS = 50  # periods whose histograms give the inequality
-_FIRST_REACH, _LEAST_REACH = 1.25, 0.01  # of the nodes for log capital, beyond where one agent's would come to rest
+_FIRST_REACH, _LEAST_REACH = 1.25, 0.01  # of the nodes for log capital, beyond a representative agent's long run
 _WIDENINGS = 3  # of those nodes, where the simulation leaves them
+_LEAST_CONSUMPTION = 0.01  # of capital, in the first guess at the law
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Times:
+    """Productivity in each aggregate state, their chain, and the history to simulate."""
+
     levels: Vector
     transition: Matrix
     history: NDArray[np.int64]
@@ -42,15 +46,15 @@ class Cycle:
         self.steady, self.times, economy = steady, times, steady.economy
         self._scale = times.levels * steady.capital ** (economy.alpha - 1)
         self._psi = steady.budget[2]
-        # Where capital would come to rest if each state lasted for ever, were saving that of one agent.
-        rests = np.log(times.levels / economy.tfp) / (1 - economy.alpha)
+        # A representative agent's log capital in the long run, if each state lasted for ever.
+        long_run = np.log(times.levels / economy.tfp) / (1 - economy.alpha)
         slope = _ramsey_slope(steady)
-        self.law = np.column_stack([(1 - slope) * rests, np.full(rests.size, slope)])
-        low, high = _FIRST_REACH * rests.min() - _LEAST_REACH, _FIRST_REACH * rests.max() + _LEAST_REACH
+        self.law = np.column_stack([(1 - slope) * long_run, np.full(long_run.size, slope)])
+        low, high = _FIRST_REACH * long_run.min() - _LEAST_REACH, _FIRST_REACH * long_run.max() + _LEAST_REACH
         self.rounds = 0
         for _ in range(_WIDENINGS + 1):
             self._points = chebyshev_nodes((high + low) / 2, (high - low) / 2, n_aggregate)
-            self._outlook = np.tile(steady.outlook, (rests.size, n_aggregate, 1, 1))
+            self._continuation = np.tile(steady.continuation, (long_run.size, n_aggregate, 1, 1))
             self.law, rounds = consistent_law(self.law, self._solve, self._simulate, settings)
             self.rounds += rounds
             least, most = np.log([self._capital.min(), self._capital.max()])
@@ -74,8 +78,8 @@ class Cycle:
 
     def _period(self, state: int, log_capital: float, mass: Matrix) -> Period:
         R, w = self._prices(self._scale[state], np.array(log_capital))
-        outlook = np.tensordot(self._weights(log_capital), self._outlook[state], 1)
-        return Period(self.steady.shocks, outlook, (float(R), float(w), self._psi), mass)
+        continuation = np.tensordot(self._weights(log_capital), self._continuation[state], 1)
+        return Period(self.steady.shocks, continuation, (float(R), float(w), self._psi), mass)
 
     def _prices(self, scale: Matrix, log_capital: Matrix) -> tuple[Matrix, Matrix]:
         alpha, delta = self.steady.economy.alpha, self.steady.economy.delta
@@ -83,20 +87,17 @@ class Cycle:
         return 1 - delta + alpha * output / np.exp(log_capital), (1 - alpha) * output
 
     def _weights(self, log_capital: float) -> Vector:
-        weights = np.empty(self._points.size)
-        lagrange_weights(self._points, log_capital, weights)
-        return weights
+        """The weight of each node for log capital in the interpolation. Beyond them, it counts as their end."""
+        return np.array([lagrange_weight(self._points, k, log_capital, 0.0) for k in range(self._points.size)])
 
     def _solve(self, law: Matrix) -> None:
         R, w = self._prices(self._scale[:, None], self._points)
         weights = np.array([[self._weights(a + b * point) for point in self._points] for a, b in law])
         moves = np.einsum("zy,zkl->zkyl", self.times.transition, weights).reshape(R.size, R.size)
-        outlook = self._outlook.reshape(R.size, 2, -1).copy()  # a wild law must not spoil the next one's start
-        discount = self.steady.economy.discount
-        solve_outlook(
-            outlook, self.steady.shocks, R.ravel(), w.ravel(), np.ascontiguousarray(moves), discount, self._psi
-        )
-        self._outlook = outlook.reshape(self._outlook.shape)
+        continuation = self._continuation.reshape(R.size, 2, -1).copy()  # a wild law must not spoil the next one
+        discount, moves = self.steady.economy.discount, np.ascontiguousarray(moves)
+        solve_continuation(continuation, self.steady.shocks, R.ravel(), w.ravel(), moves, discount, self._psi)
+        self._continuation = continuation.reshape(self._continuation.shape)
 
     def _simulate(self) -> Sample:
         steady, history, burn_in = self.steady, self.times.history, self.times.burn_in
@@ -104,7 +105,7 @@ class Cycle:
         self._kept = np.linspace(burn_in, history.size - 1, _SNAPSHOTS).astype(np.int64)
         self._capital, self._totals, self.masses = _simulate(
             mass,
-            self._outlook,
+            self._continuation,
             self._points,
             steady.shocks,
             self._scale,
@@ -123,7 +124,7 @@ class Cycle:
 def _ramsey_slope(steady: SteadyState) -> float:
     """The stable root of a representative agent with log utility, at the same prices."""
     economy, rent = steady.economy, steady.r + steady.economy.delta
-    consumption = max(rent / economy.alpha - economy.delta, 0.01)
+    consumption = max(rent / economy.alpha - economy.delta, _LEAST_CONSUMPTION)
     trace = 1 + 1 / economy.discount + economy.discount * consumption * (1 - economy.alpha) * rent
     return stable_root(trace, 1 / economy.discount)
 
@@ -131,7 +132,7 @@ def _ramsey_slope(steady: SteadyState) -> float:
 @kernel
 def _simulate(
     mass: Matrix,
-    outlooks: Matrix,
+    continuations: Matrix,
     points: Vector,
     shocks: Shocks,
     scale: Vector,
@@ -144,7 +145,7 @@ def _simulate(
     alpha, delta, death_rate, psi = parameters
     nodes, n, taken = shocks.nodes, shocks.nodes.size, 0
     capital, totals, masses = np.zeros(history.size), np.zeros((history.size, TOTALS)), np.empty((kept.size, 2, n))
-    weights, outlook = np.empty(points.size), np.empty((2, n))
+    weights, continuation = np.empty(points.size), np.empty((2, n))
     for t in range(history.size):
         for i in range(n):
             capital[t] += (mass[0, i] + mass[1, i]) * nodes[i]
@@ -154,25 +155,15 @@ def _simulate(
             for i in range(n):
                 masses[taken, 0, i], masses[taken, 1, i] = mass[0, i], mass[1, i]
             taken += 1
-        lagrange_weights(points, math.log(capital[t]), weights)
+        for k in range(points.size):
+            weights[k] = lagrange_weight(points, k, math.log(capital[t]), 0.0)
         for job in range(2):
             for j in range(n):
-                outlook[job, j] = 0.0
+                continuation[job, j] = 0.0
             for k in range(points.size):
                 for j in range(n):
-                    outlook[job, j] += weights[k] * outlooks[history[t], k, job, j]
+                    continuation[job, j] += weights[k] * continuations[history[t], k, job, j]
         output = scale[history[t]] * capital[t] ** alpha
-        choose(nodes, outlook, nodes, 1 - delta + alpha * output / capital[t], (1 - alpha) * output, psi, choices)
+        choose(nodes, continuation, nodes, 1 - delta + alpha * output / capital[t], (1 - alpha) * output, psi, choices)
         advance(mass, choices, shocks, death_rate, totals[t])
     return capital, totals, masses
-
-
-@inner_kernel
-def lagrange_weights(points: Vector, x: float, out: Vector) -> None:
-    """The weights of the polynomial through `points`. Beyond them, x counts as their end."""
-    x = min(max(x, points[0]), points[points.size - 1])
-    for k in range(points.size):
-        out[k] = 1.0
-        for other in range(points.size):
-            if other != k:
-                out[k] *= (x - points[other]) / (points[k] - points[other])

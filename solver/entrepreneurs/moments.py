@@ -42,13 +42,13 @@ class Period:
     """Households in one period, in the grid's units."""
 
     shocks: Shocks
-    outlook: Matrix
+    continuation: Matrix
     budget: tuple[float, float, float]  # R, w and psi
     mass: Matrix
 
     def choices(self, capital: Vector | None = None) -> Choices:
         nodes = self.shocks.nodes
-        return choices_at(nodes, self.outlook, nodes if capital is None else capital, *self.budget)
+        return choices_at(nodes, self.continuation, nodes if capital is None else capital, *self.budget)
 
     def inequality(self) -> dict[str, float]:
         nodes, choices = self.shocks.nodes, self.choices()
@@ -62,8 +62,8 @@ class Period:
     def values(self, capital: Vector, psi: float) -> tuple[Vector, Vector]:
         """A worker's value if they stay one this period, and if they pay `psi` to enter."""
         R, w, _ = self.budget
-        stay = choices_at(self.shocks.nodes, self.outlook, capital, R, w, math.inf).value[WORKER, 0]
-        enter = choices_at(self.shocks.nodes, self.outlook, capital, R, w - psi, 0.0).value[ENTREPRENEUR, 0]
+        stay = choices_at(self.shocks.nodes, self.continuation, capital, R, w, math.inf).value[WORKER, 0]
+        enter = choices_at(self.shocks.nodes, self.continuation, capital, R, w - psi, 0.0).value[ENTREPRENEUR, 0]
         return stay, enter
 
     def threshold(self) -> float:

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from solver.aggregate.cycles import cycle_moments
-from solver.aggregate.laws import den_haan_errors, in_units, r_squared
+from solver.aggregate.laws import den_haan_errors, gap_moments, in_units, r_squared
 from solver.distributions.dips import without_dips
 from solver.entrepreneurs.cycle import Cycle
 from solver.entrepreneurs.moments import Period, accounts
@@ -20,12 +20,12 @@ from solver.portfolio.returns import Draws, pareto_exponent
 
 _POINTS = (150, 300, 600, 1200, 2400, 4800)
 _ALLOWED = {"r": 1e-4, "wealth_gini": 2e-3, "top10_share": 2e-3, "entrepreneur_share": 3e-3}
+_WIDEST_STEP = 2.5  # times return_sd: values converge only if the draw that smooths them spans the grid's spacing
 
 
 def refined(economy: Economy, n_assets: int | None) -> Attempt[SteadyState]:
     """The stationary equilibrium on `n_assets` points, or on enough."""
-    # Values converge only on a grid whose spacing is not far above the draw that smooths them.
-    too_coarse = sum(grid_of(size).step > 2.5 * economy.return_sd for size in _POINTS[1:3])
+    too_coarse = sum(grid_of(size).step > _WIDEST_STEP * economy.return_sd for size in _POINTS[1:3])
     points = _POINTS[too_coarse:] if n_assets is None else (n_assets // 2, n_assets)
     found = on_doubling_grids(points, functools.partial(equilibrium, economy), _stationary_moments, lambda _: _ALLOWED)
     if found.shortfall and n_assets is None:
@@ -80,7 +80,8 @@ def simulated(cycle: Cycle) -> tuple[dict[str, Vector], Matrix]:
 
 
 def simulated_moments(cycle: Cycle, series: dict[str, Vector], smoothing: float) -> dict[str, float]:
-    steady, gaps = cycle.steady, den_haan_errors(cycle.law, cycle.sample)
+    """Means over the simulation, business-cycle statistics, and the accuracy of the law and the policy."""
+    steady = cycle.steady
     sections = [
         now.inequality() | now.diagnostics(steady.economy.discount, futures) | {"threshold": now.threshold()}
         for now, futures in cycle.snapshots()
@@ -93,8 +94,7 @@ def simulated_moments(cycle: Cycle, series: dict[str, Vector], smoothing: float)
         **cycle_moments({name: series[name] for name in ("output", "consumption", "investment")}, smoothing),
         "threshold": steady.capital * across["threshold"].mean(),
         "r_squared": r_squared(cycle.law, cycle.sample),
-        "den_haan_max_error": gaps.max(),
-        "den_haan_mean_error": gaps.mean(),
+        **gap_moments(den_haan_errors(cycle.law, cycle.sample)),
         "law_rounds": cycle.rounds,
         "market_residual": np.abs(cycle.totals[:-1, NEXT_CAPITAL] / cycle.capital[1:] - 1).max(),
         "grid_points": steady.grid.size,
@@ -111,4 +111,4 @@ def _means(series: dict[str, Vector]) -> dict[str, float]:
 
 
 def _period(steady: SteadyState) -> Period:
-    return Period(steady.shocks, steady.outlook, steady.budget, steady.mass)
+    return Period(steady.shocks, steady.continuation, steady.budget, steady.mass)

@@ -8,16 +8,18 @@ from numpy.typing import NDArray
 
 from solver.equilibrium.grid import Grid
 from solver.kernels.jit import Matrix, Vector, inner_kernel, summing_kernel
-from solver.portfolio.returns import Draws, lognormal
+from solver.portfolio.returns import Draws, log_sd, lognormal
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 WORKER, ENTREPRENEUR = 0, 1
+_REACH = 6.0  # of the rule for the draw, in standard deviations
+_FEWEST_DRAWS, _MOST_DRAWS = 8, 200  # on each side of its middle; between those, two for each cell of the grid
 
 
 class Shocks(NamedTuple):
-    """The first axis is the occupation, and the second the node saved."""
+    """The draws on one grid. The first axis is the occupation, and the second the node saved."""
 
     nodes: Vector
     means: Vector
@@ -28,9 +30,9 @@ class Shocks(NamedTuple):
 
 
 def capital_draws(mean: float, sd: float, grid: Grid) -> Draws:
-    """A rule with nodes closer than the grid's: Gauss-Hermite's few would stumble over the jumps in policies."""
-    count = min(max(math.ceil(12 * math.sqrt(math.log1p((sd / mean) ** 2)) / grid.step), 8), 200)
-    scores = np.linspace(-6.0, 6.0, 2 * count + 1)
+    """The draw by the trapezoid rule: Gauss-Hermite's few nodes would stumble over the jumps in policies."""
+    count = min(max(math.ceil(2 * _REACH * log_sd(mean, sd) / grid.step), _FEWEST_DRAWS), _MOST_DRAWS)
+    scores = np.linspace(-_REACH, _REACH, 2 * count + 1)
     density = np.exp(-(scores**2) / 2)
     return lognormal(mean, sd, Draws(scores, density / density.sum()))
 
@@ -54,9 +56,8 @@ def shocks_on(grid: Grid, mu: float, sd: float) -> Shocks:
         rows, columns = (entries := matrix.tocoo()).coords
         band[job, rows, columns - first[job, rows]] = entries.data
     overflow = np.array([mean * nodes - matrix @ nodes for mean, matrix in zip(means, matrices, strict=True)])
-    return Shocks(
-        nodes, means, first, band, np.where(last == grid.size - 1, overflow / grid.top, 0), np.array(log_drift)
-    )
+    overflow = np.where(last == grid.size - 1, overflow / grid.top, 0)
+    return Shocks(nodes, means, first, band, overflow, np.array(log_drift))
 
 
 def as_matrix(shocks: Shocks, job: int) -> "csr_array":

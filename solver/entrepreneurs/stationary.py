@@ -6,16 +6,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.entrepreneurs.choice import Choices, choices_at, solve_outlook
+from solver.entrepreneurs.choice import Choices, choices_at, solve_continuation
 from solver.entrepreneurs.population import stationary_mass
 from solver.entrepreneurs.shocks import Shocks, shocks_on
 from solver.equilibrium.grid import Grid
 from solver.errors import NoEquilibrium, NotConverged
 from solver.kernels.jit import Matrix
 
-_SCALE, _TOP = 0.2, 1e6
-_EDGE = 13.0  # the search stays exp(-13) of the range of rates away from its ends
-_RESIDUAL = 1e-8
+_SCALE, _TOP = 0.2, 1e6  # of the grid
+# The search is over t, the log odds of the rate's place in its range.
+_EDGE = 13.0  # it stays exp(-13) of the range away from the ends
+_COLD_STEP, _WARM_STEP = 0.3, 0.01  # its first step: from the riskless rate, and from another grid's
+_CLEARED = 1e-9  # an excess supply that ends it
+_JUMP = 1e-6  # one this large where its sign changes is a jump in supply, and no root
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +34,7 @@ class Economy:
 
     @property
     def discount(self) -> float:
+        """The discount factor with the chance of surviving."""
         return self.beta * (1 - self.death_rate)
 
     @property
@@ -58,7 +62,7 @@ class SteadyState:
     r: float
     grid: Grid
     shocks: Shocks
-    outlook: Matrix
+    continuation: Matrix
 
     @property
     def capital(self) -> float:
@@ -71,7 +75,7 @@ class SteadyState:
 
     @functools.cached_property
     def choices(self) -> Choices:
-        return choices_at(self.grid.nodes, self.outlook, self.grid.nodes, *self.budget)
+        return choices_at(self.grid.nodes, self.continuation, self.grid.nodes, *self.budget)
 
     @functools.cached_property
     def mass(self) -> Matrix:
@@ -101,25 +105,25 @@ def equilibrium(economy: Economy, size: int, near: SteadyState | None = None) ->
     span = economy.highest_rate + economy.delta
     # Without risk, and with everyone an entrepreneur, the rate would be this.
     r = near.r if near else 1 / (economy.discount * (1 + economy.mu)) - 1
-    outlook = near.grid.policy_on(grid, near.outlook) if near else _first_outlook(economy, grid, r)
+    continuation = near.grid.policy_on(grid, near.continuation) if near else _first_continuation(economy, grid, r)
     tried: dict[float, SteadyState] = {}
 
     def excess(t: float) -> float:
         if t not in tried:
-            guess = tried[min(tried, key=lambda other: abs(other - t))].outlook if tried else outlook
+            guess = tried[min(tried, key=lambda other: abs(other - t))].continuation if tried else continuation
             tried[t] = _with_best_choices(
                 SteadyState(economy, span / (1 + math.exp(-t)) - economy.delta, grid, shocks, guess.copy())
             )
-        return tried[t].excess if abs(tried[t].excess) > _RESIDUAL / 10 else 0.0
+        return tried[t].excess if abs(tried[t].excess) > _CLEARED else 0.0
 
     t = math.log((r + economy.delta) / (economy.highest_rate - r))
-    step = math.copysign(0.01 if near else 0.3, -excess(t))
+    step = math.copysign(_WARM_STEP if near else _COLD_STEP, -excess(t))
     while excess(t) * excess(beyond := min(max(t + step, -_EDGE), _EDGE)) > 0:
         if abs(beyond) == _EDGE:
             raise NotConverged(_beyond_the_edge(economy, beyond))
         t, step = beyond, 2 * step
     steady = tried[brentq(excess, t, beyond, xtol=1e-13, disp=False)]
-    if not abs(steady.excess) < 100 * _RESIDUAL:
+    if not abs(steady.excess) < _JUMP:
         raise NotConverged(
             f"The supply of capital jumps past demand at r = {steady.r:.6g}, missing it by {steady.excess:.2g}, as "
             "many workers change plan at once. Raise return_sd, or try another n_assets."
@@ -128,14 +132,13 @@ def equilibrium(economy: Economy, size: int, near: SteadyState | None = None) ->
 
 
 def _with_best_choices(steady: SteadyState) -> SteadyState:
-    R, w, psi = steady.budget
-    solve_outlook(
-        steady.outlook[None], steady.shocks, np.array([R]), np.array([w]), np.ones((1, 1)), steady.economy.discount, psi
-    )
+    """`steady`, once its guess at the continuation value has been replaced by the solution."""
+    (R, w, psi), discount, stays = steady.budget, steady.economy.discount, np.ones((1, 1))
+    solve_continuation(steady.continuation[None], steady.shocks, np.array([R]), np.array([w]), stays, discount, psi)
     return steady
 
 
-def _first_outlook(economy: Economy, grid: Grid, r: float) -> Matrix:
+def _first_continuation(economy: Economy, grid: Grid, r: float) -> Matrix:
     """A guess at the value of saving: that of consuming the wage and 1 - discount of capital."""
     discount = economy.discount
     c = economy.wage_over_capital(r) + (1 - discount) * grid.nodes

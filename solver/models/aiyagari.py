@@ -86,7 +86,7 @@ class Aiyagari(Dynamic, parts=(Firm, *_PEOPLE, *_BUDGET, Methods, Bracket, Chang
             return Budget(r, w, self.limit_at(r, w * income.lowest), demand=per_worker * endowment)
 
         def prices(at: Budget) -> dict[str, float]:
-            labor = endowment * (at.demand / (firm.demand(at.r)[0] * endowment))
+            labor = endowment * (at.demand / (firm.demand(at.r)[0] * endowment))  # with fixed hours, exactly endowment
             capital, output = at.demand, at.wage * labor / (1 - self.alpha)
             return {
                 "r": at.r,

@@ -16,14 +16,16 @@ from solver.aggregate.forecasting import INEQUALITY
 from solver.contract import Array, LazyArrays, Moment, Solution
 from solver.entrepreneurs.cycle import Cycle, Times
 from solver.entrepreneurs.report import refined, simulated, simulated_moments, stationary_arrays
-from solver.entrepreneurs.stationary import Economy
+from solver.entrepreneurs.stationary import Economy, SteadyState
 from solver.equilibrium.consistency import check_histogram, consistent
+from solver.equilibrium.doubling import Attempt
 from solver.errors import InvalidParameter
 from solver.income import stationary_shares
 from solver.outputs import DIAGNOSTICS, RATE, WAGE
 from solver.parameters import parameter, setting
 
-_ARRAY_POINTS = 300
+_ARRAY_POINTS = 300  # unless n_assets is given, so that a sweep can stack the arrays
+_SMALLEST_SHOCK = 5e-5  # of tfp_good, down to tfp_bad: with less, capital moves too little to fit a law
 _FOR_JUMPS = 2  # choices jump at the threshold of entry, so errors fall unevenly: gaps reach twice the usual estimate
 _SHARED = {"r_error", "wealth_gini_error", "euler_error_mean", "euler_error_max", "top_mass", "grid_points"}
 _STATE = ("occupation", "asset_node")
@@ -109,7 +111,7 @@ class Entrepreneurs(GoodAndBadTimes):
                 remedy = "give tfp_good and tfp_bad" if self.aggregate_shocks else "set aggregate_shocks = true"
                 state = str(self.aggregate_shocks).lower()
                 raise InvalidParameter(name, f"is set, but aggregate_shocks is {state}. Remove it, or {remedy}.")
-        if self.aggregate_shocks and self.tfp_bad > self.tfp_good * (1 - 5e-5):
+        if self.aggregate_shocks and self.tfp_bad > self.tfp_good * (1 - _SMALLEST_SHOCK):
             raise InvalidParameter(
                 "tfp_bad", "is too near tfp_good for a law of motion to be fitted. Set aggregate_shocks = false."
             )
@@ -121,47 +123,51 @@ class Entrepreneurs(GoodAndBadTimes):
         return super().sizes() if self.aggregate_shocks else {"occupation": 2, "asset_node": self._array_points}
 
     def solve(self, start: Solution | None) -> Solution:
-        return super().solve(start) if self.aggregate_shocks else self._on_history()
+        return super().solve(start) if self.aggregate_shocks else self._stationary()
+
+    def _stationary(self) -> Solution:
+        found, errors = self._refined()
+        fine = found.solved[-1]
+        arrays = functools.cache(lambda: stationary_arrays(fine, self._array_points))
+        return Solution(
+            moments=consistent(found.moments, errors, fine.grid.nodes, fine.mass) | _stated(errors),
+            arrays=LazyArrays({a.name: functools.partial(lambda name: arrays()[name], a.name) for a in _POLICIES}),
+            errors=errors,
+            pinned={"n_assets": fine.grid.size},
+        )
 
     def _on_history(self) -> Solution:
-        found = refined(self._economy(), self.n_assets)
-        coarse, fine = found.solved[-2:]
-        errors = {name: _FOR_JUMPS * found.errors[name] for name in self._estimated() if name in found.errors}
-        accuracy = {"r_error": errors["r"], "wealth_gini_error": errors["wealth_gini"]}
-        if not self.aggregate_shocks:
-            arrays = functools.cache(lambda: stationary_arrays(fine, self._array_points))
-            return Solution(
-                moments=consistent(found.moments, errors, fine.grid.nodes, fine.mass) | accuracy,
-                arrays=LazyArrays({a.name: functools.partial(lambda name: arrays()[name], a.name) for a in _POLICIES}),
-                errors=errors,
-                pinned={"n_assets": fine.grid.size},
-            )
-        transition = self.tfp_transition
+        found, errors = self._refined()
+        (coarse, fine), transition = found.solved[-2:], self.tfp_transition
         times = Times(
             levels=self.tfp_levels, transition=transition, history=self.history(transition), burn_in=self.burn_in
         )
         # The coarser grid was within the errors allowed, and simulates several times faster.
         cycle = Cycle(coarse if self.n_assets is None else fine, times, self.n_aggregate, self.loop_settings())
         series, law = simulated(cycle)
-        moments = simulated_moments(cycle, series, self.hp_smoothing)
+        moments, grid = simulated_moments(cycle, series, self.hp_smoothing), cycle.steady.grid
         for mass in cycle.masses:
-            check_histogram(cycle.steady.grid.nodes, mass.sum(axis=0))
+            check_histogram(grid.nodes, mass.sum(axis=0))
         return Solution(
-            moments=consistent(moments, errors, cycle.steady.grid.nodes, cycle.masses[-1])
-            | law_moments(law)
-            | accuracy,
+            moments=consistent(moments, errors, grid.nodes, cycle.masses[-1]) | law_moments(law) | _stated(errors),
             arrays={f"{name}_series": series[name] for name in _SERIES},
             errors=errors,
-            pinned={"n_assets": cycle.steady.grid.size},
+            pinned={"n_assets": grid.size},
         )
 
     @property
     def _array_points(self) -> int:
         return self.n_assets or _ARRAY_POINTS
 
-    def _economy(self) -> Economy:
-        """The economy without aggregate shocks, at mean productivity."""
+    def _refined(self) -> tuple[Attempt[SteadyState], dict[str, float]]:
+        """The equilibrium without aggregate shocks, at mean productivity, on ever finer grids; and its errors."""
         given = {field.name: getattr(self, field.name) for field in dataclasses.fields(Economy)}
         if self.aggregate_shocks:
             given["tfp"] = float(stationary_shares(self.tfp_transition) @ self.tfp_levels)
-        return Economy(**given)
+        found = refined(Economy(**given), self.n_assets)
+        return found, {name: _FOR_JUMPS * found.errors[name] for name in self._estimated() if name in found.errors}
+
+
+def _stated(errors: dict[str, float]) -> dict[str, float]:
+    """The errors that are moments too."""
+    return {"r_error": errors["r"], "wealth_gini_error": errors["wealth_gini"]}

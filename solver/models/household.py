@@ -29,6 +29,7 @@ from solver.parts.types import Types
 from solver.parts.utility import Utility
 
 _PARTS = (Prices, Income, Jobs, Ages, Mortality, Patience, Hours, Utility, Types, Credit, Returns, Estates, Government)
+_ROUNDING = 1e-14  # so that r = 1/beta - 1 counts as beta (1 + r) = 1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,7 +59,7 @@ class Household(Dynamic, parts=(*_PARTS, RandomWalkOrRatios, Methods, NewChanges
 
     def stationary_economy(self) -> Economy:
         economy = self.households()
-        if not (economy.parts or self._on_path) and (factor := self.betas[-1] * (1 + self.r)) >= 1 - 1e-14:
+        if not (economy.parts or self._on_path) and (factor := self.betas[-1] * (1 + self.r)) >= 1 - _ROUNDING:
             raise NoEquilibrium(
                 f"beta (1 + r) is {factor:.6g}, so assets grow without bound and have no stationary distribution. "
                 f"It needs r below {1 / self.betas[-1] - 1:.6g}. In Python, solver.policy gives the policy alone."

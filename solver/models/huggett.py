@@ -114,7 +114,7 @@ class Huggett(Dynamic, parts=(*_PEOPLE, *_BUDGET, Methods, Bracket, Changes, Cyc
 
 
 def _has_bonds(model: Huggett) -> bool:
-    """Whether anyone but households may issue them."""
+    """Whether anyone but households may issue bonds."""
     ours = part_of(model, Bonds)
     issued = ours.bond_supply or ours.debt_output or ours.balance == "debt_output"
     return bool(issued) or not all(is_built_in(type(part)) for part in active_parts(model))

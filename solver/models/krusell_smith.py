@@ -11,7 +11,7 @@ from solver.aggregate.capital import OwnedCapital
 from solver.aggregate.cycles import cycle_moments
 from solver.aggregate.cyclical_jobs import CyclicalJobs
 from solver.aggregate.forecasting import ACCURACY, CROSS_SECTION, INEQUALITY, NO_REGRESSION, Forecasting
-from solver.aggregate.laws import den_haan_errors, in_units
+from solver.aggregate.laws import den_haan_errors, gap_moments, in_units
 from solver.aggregate.patience import Patience
 from solver.aggregate.simulation import Technology
 from solver.contract import Moment, Solution
@@ -20,6 +20,9 @@ from solver.income import stationary_shares
 from solver.kernels.jit import Matrix, Vector
 from solver.parameters import parameter, setting
 from solver.parts.credit import owed
+
+_CAUTIONS = (1, 2, 4)  # see `OwnedCapital`; the next is tried if capital falls further than the limit allowed for
+_ROUNDING = 1e-12  # incomes in and out of work that differ by less are equal
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,21 +73,21 @@ class KrusellSmith(Forecasting, CyclicalJobs, Patience):
         super().check()
         if (tax := self._tax_rates().max()) >= 1:
             raise InvalidParameter("b", f"is {self.b:g}, which needs a tax of {tax:.0%} on workers. Lower it.")
-        if self.home_production == 0 and np.abs(1 - self._tax_rates() - self.b).max() < 1e-12:
+        if self.home_production == 0 and np.abs(1 - self._tax_rates() - self.b).max() < _ROUNDING:
             raise InvalidParameter(
                 "b", f"is {self.b:g}, which leaves income no risk, so the distribution is not determined. Lower it."
             )
 
     def notes(self) -> list[str]:
-        return super().notes() + ([NO_REGRESSION] if self._calm and self.method == "regression" else [])
+        return super().notes() + ([NO_REGRESSION] if self._has_no_shocks and self.method == "regression" else [])
 
     @property
     def own_states(self) -> int:
         return 2 * self.patience().levels.size
 
     def _on_history(self) -> Solution:
-        explicit = self.method == "explicit_aggregation" or self._calm
-        for caution in (1, 2, 4):
+        explicit = self.method == "explicit_aggregation" or self._has_no_shocks
+        for caution in _CAUTIONS:
             market, unit = self._market(caution)
             found = self.equilibrium(market, explicit=explicit, n_aggregate=self.n_aggregate)
             path, firm, law = found.path, market.firm, found.law
@@ -104,7 +107,6 @@ class KrusellSmith(Forecasting, CyclicalJobs, Patience):
         }
         prices = {"r": path.gross - 1, "w": (1 - self.alpha) * output / self._labor()[path.shock]}
         home = self.home_production * self.unemployment[path.shock]
-        gaps = den_haan_errors(law, found.sample)
         moments = {
             **law_moments(in_units(law, unit)),
             **cycle_moments(series, self.hp_smoothing),
@@ -114,21 +116,22 @@ class KrusellSmith(Forecasting, CyclicalJobs, Patience):
             "capital_output": capital.mean() / output.mean(),
             "mean_consumption": series["consumption"].mean(),
             "effective_borrowing_limit": unit * firm.limit,
-            "den_haan_max_error": gaps.max(),
-            "den_haan_mean_error": gaps.mean(),
+            **gap_moments(den_haan_errors(law, found.sample)),
             "market_residual": np.abs((output + home - series["consumption"] - series["investment"]) / capital).max(),
         }
         series |= {"tfp": self.tfp_levels[path.shock], "capital": capital, **prices}
         return self.solution(found, moments, series, goods=unit, assets=unit, limit=firm.limit)
 
     @property
-    def _calm(self) -> bool:
+    def _has_no_shocks(self) -> bool:
         return self.tfp_good == self.tfp_bad and self.unemployment_good == self.unemployment_bad
 
     def _tax_rates(self) -> Vector:
+        """The tax on workers that pays for benefits, in bad times and in good."""
         return self.b * self.unemployment / (1 - self.unemployment) * (self.benefit == "taxed")
 
     def _labor(self) -> Vector:
+        """Labour in bad times and in good. Untaxed benefits count as labour."""
         return self.labor_endowment * (1 - self.unemployment * (1 - self.b * (self.benefit == "untaxed")))
 
     def _market(self, caution: float) -> tuple[OwnedCapital, float]:
@@ -147,9 +150,8 @@ class KrusellSmith(Forecasting, CyclicalJobs, Patience):
             delta=self.delta,
             limit=math.inf if self.borrowing_limit == "natural" else self.borrowing_limit / unit,
         )
-        shares: Matrix = np.kron(patience.shares, np.column_stack([self.unemployment, 1 - self.unemployment])).astype(
-            float
-        )
+        by_job = np.column_stack([self.unemployment, 1 - self.unemployment])
+        shares: Matrix = np.kron(patience.shares, by_job).astype(float)
         moves = np.kron(patience.transition, jobs).astype(float)
         flows = np.einsum("z,zy,zs,zyst->st", times, shocks, shares, moves)
         market = OwnedCapital(

@@ -16,16 +16,17 @@ from solver.aggregate.aggregate_risk import (
 )
 from solver.aggregate.cycles import cycle_moments
 from solver.aggregate.forecasting import ACCURACY, CROSS_SECTION, INEQUALITY, NO_REGRESSION, Forecasting
-from solver.aggregate.laws import forecasts
+from solver.aggregate.laws import forecasts, gap_moments
 from solver.aggregate.moments import consumption_in
 from solver.aggregate.shares import FirmShares
 from solver.contract import Moment, Solution
 from solver.errors import InvalidParameter, NoEquilibrium, NotConverged
 from solver.income import employment, stationary_shares
 from solver.kernels.jit import Vector
+from solver.kernels.powers import SMALLEST
 from solver.parameters import parameter, setting
 
-_WORST_PRICE_ERROR = 0.01
+_WORST_PRICE_ERROR = 0.01  # that explicit aggregation may leave, relative
 _ROUNDING = 1e-12  # in a variance of holdings, whose mean is 1
 _STIFFEST = 1e9  # beyond this curvature, rounding hides the effect of the price on demand
 
@@ -89,8 +90,9 @@ class Matching(Forecasting, GoodAndBadTimes):
             )
 
     def notes(self) -> list[str]:
-        calm = self.tfp_good == self.tfp_bad
-        return super().notes() + ([NO_REGRESSION] if calm and self.method == "regression" else [])
+        return super().notes() + (
+            [NO_REGRESSION] if self.tfp_good == self.tfp_bad and self.method == "regression" else []
+        )
 
     @property
     def own_states(self) -> int:
@@ -129,8 +131,7 @@ class Matching(Forecasting, GoodAndBadTimes):
             "r": (path.gross[1:] * path.price[:-1] / path.price[1:]).mean() - 1,
             "holdings_sd": np.sqrt(np.maximum(variances, 0.0)).mean(),
             "unemployed_consumption": (out_of_work / in_work).mean(),
-            "den_haan_max_error": gaps.max(),
-            "den_haan_mean_error": gaps.mean(),
+            **gap_moments(gaps),
             "market_residual": np.abs(path.saved - 1).max(),
         }
         series |= {"tfp": self.tfp_levels[path.shock], "dividend": dividend}
@@ -142,9 +143,9 @@ class Matching(Forecasting, GoodAndBadTimes):
         worth = np.linalg.solve(np.eye(2) - (1 - self.rho) * discounted, discounted @ (self.tfp_levels - self.w))
         if worth.max() <= 0:
             raise NoEquilibrium(f"At w = {self.w:g} a worker is never worth hiring, so employment dies out. Lower w.")
-        filling = np.maximum(self.nu1 * worth / self.psi, 1e-300)  # nu1 over the rate at which vacancies fill
+        filling = np.maximum(self.nu1 * worth / self.psi, SMALLEST)  # nu1 over the rate at which vacancies fill
         log_finding = np.log(self.nu1) + np.log(filling) * (1 / self.nu2 - 1)
-        if log_finding.max() > 0:
+        if log_finding[worth > 0].max() > 0:
             raise NoEquilibrium(
                 f"In {TIMES[log_finding.argmax()]} times the firm would make more matches than there are unemployed. "
                 "Lower nu1, or raise psi or w."

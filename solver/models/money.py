@@ -12,7 +12,7 @@ from solver.aggregate.aggregate_risk import cycle_outputs, series_outputs
 from solver.aggregate.cycles import cycle_moments
 from solver.aggregate.fixed_supply import FixedSupply
 from solver.aggregate.forecasting import ACCURACY, CROSS_SECTION, INEQUALITY, Forecasting
-from solver.aggregate.laws import Sample, forecasts, regress
+from solver.aggregate.laws import Sample, forecasts, gap_moments, regress
 from solver.aggregate.market import Budget
 from solver.aggregate.simulation import Path
 from solver.composition import Composed, changed, part_of
@@ -124,8 +124,7 @@ class Money(Forecasting, Composed, parts=(Skills, Jobs)):
             "real_balances": (1 / path.price).mean(),
             "velocity": (path.price * series["output"]).mean(),
             "inflation_sd": np.diff(np.log(path.price)).std(),
-            "den_haan_max_error": gaps.max(),
-            "den_haan_mean_error": gaps.mean(),
+            **gap_moments(gaps),
             "market_residual": np.abs(path.saved - 1).max(),
         }
         return self.solution(found, moments, {**series, "forecast": forecast}, assets=self.money_supply)
@@ -164,7 +163,7 @@ class MoneyMarket(FixedSupply):
         return -self.mu / np.maximum(assets, SMALLEST)
 
     def bend(self, budget: Budget) -> float:
-        """The poorest keep about mu times what they spend."""
+        """The grid must resolve what the poorest keep, which is about mu times what they spend."""
         return min(super().bend(budget), self.mu * float(self.steady_shares @ budget.income))
 
     def first_level(self) -> float:

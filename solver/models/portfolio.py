@@ -26,11 +26,16 @@ from solver.portfolio.stationary import SteadyState, diagnostics, moments, stead
 from solver.portfolio.tail import Tail, tail
 
 _POINTS = (50, 100, 200, 400, 800, 1600)
-_ARRAY_POINTS = 200
+_ARRAY_POINTS = 200  # unless n_assets is given, so that a sweep can stack the arrays
 _QUICK_POINTS = 160  # enough to tell two chains apart, as the grid's error is much the same on both
 _ALLOWED = {"wealth_gini": 1e-3, "top10_share": 1e-3, "aggregate_risky_share": 1e-3, "mean_risky_share": 3e-3}
-_ALLOWED_IN_ASSETS = 2e-3
-_ALLOWED_AT_TOP = 1e-4
+_ALLOWED_IN_ASSETS, _FEW_ASSETS = 2e-3, 0.1  # relative to mean assets, or to this many mean incomes if that is more
+_ALLOWED_AT_TOP = 1e-4  # of households
+_SHORTER = 0.1  # the top of the first grids, so that comparing grids tests the top as well as the spacing
+# The grid's top, in powers of ten of mean income. Without a variance it is higher, and without a mean it leaves only
+# 10^-_THICK_DIGITS of households beyond it. But marginal utility, c^-sigma, must not underflow there.
+_THIN_DIGITS, _THICK_DIGITS, _MOST_DIGITS, _DIGITS_OF_UTILITY = 6.0, 8.0, 40.0, 250
+_SCALE = 0.3  # of the grid, times an income one s.d. below the mean
 _SHARED = {
     *("consumption_gini", "mean_assets", "mean_consumption", "median_wealth", "share_constrained"),
     *("wealth_gini_error", "euler_error_mean", "euler_error_max", "top_mass", "grid_points"),
@@ -97,7 +102,7 @@ class Portfolio(ShareFriction):
         return {"n_income": self.n_income}
 
     def allowed_errors(self, moments: Mapping[str, float]) -> Mapping[str, float]:
-        return _ALLOWED | {"mean_assets": _ALLOWED_IN_ASSETS * max(moments["mean_assets"], 0.1)}
+        return _ALLOWED | {"mean_assets": _ALLOWED_IN_ASSETS * max(moments["mean_assets"], _FEW_ASSETS)}
 
     def quick_twin(self) -> "Portfolio":
         return dataclasses.replace(self, n_assets=_QUICK_POINTS)
@@ -108,12 +113,11 @@ class Portfolio(ShareFriction):
         shown_size = self.sizes()["asset_node"]
 
         def on_grid(size: int, near: SteadyState | None) -> SteadyState:
-            # The first grids are shorter too, so that the comparison tests the top as well as the spacing.
-            return steady_state(problem, limit, self._grid(limit, size, 0.1 if size < shown_size else 1.0), near)
+            return steady_state(problem, limit, self._grid(limit, size, _SHORTER if size < shown_size else 1.0), near)
 
         sizes = _POINTS if self.n_assets is None else (self.n_assets // 2, self.n_assets)
-        refined = on_doubling_grids(sizes, on_grid, lambda steady: moments(problem, limit, steady), self.allowed_errors)
-        finest, errors = refined.solved[-1], self._errors(refined, problem, limit)
+        refined = on_doubling_grids(sizes, on_grid, lambda steady: moments(limit, steady), self.allowed_errors)
+        finest, errors = refined.solved[-1], self._errors(refined, limit)
         found = refined.moments | diagnostics(problem, limit, finest)
         if found["top_mass"] > _ALLOWED_AT_TOP:
             raise NotConverged(
@@ -143,13 +147,13 @@ class Portfolio(ShareFriction):
             state=problem,
         )
 
-    def _errors(self, refined: Attempt[SteadyState], problem: Problem, limit: Tail) -> dict[str, float]:
-        """The grid's, and the quadrature's: twice the change from twice the nodes, on the grid before the finest."""
+    def _errors(self, refined: Attempt[SteadyState], limit: Tail) -> dict[str, float]:
+        """The grid's errors plus the quadrature's, which are twice the change from doubling its nodes."""
         coarse, finest = refined.solved[-2:]
         finer = self._problem(2 * self.n_quadrature)
         finer_limit = tail(finer)
-        before = moments(problem, limit, coarse)
-        after = moments(finer, finer_limit, steady_state(finer, finer_limit, coarse.grid, coarse))
+        before = moments(limit, coarse)
+        after = moments(finer_limit, steady_state(finer, finer_limit, coarse.grid, coarse))
         errors = refined.errors | {"pareto_exponent": limit.exponent_error}
         for name, value in before.items():
             if not math.isnan(value):
@@ -180,8 +184,8 @@ class Portfolio(ShareFriction):
         )
 
     def _grid(self, limit: Tail, size: int, reach: float) -> Grid:
-        """The thicker the tail, the higher the top, as far as marginal utility has digits."""
-        digits = 8.0 if limit.exponent < 2 else 6.0
-        digits = max(digits, math.log10(limit.reach)) if limit.has_mean else 8 / limit.exponent
-        digits = min(digits, 250 / self.sigma, 40.0)
-        return Grid.ending_at(reach * 10**digits, 0.3 * math.exp(-self.income_sd), size)
+        """A grid of `size` nodes, up to `reach` times the top that the tail needs."""
+        digits = _THICK_DIGITS if limit.exponent < 2 else _THIN_DIGITS
+        digits = max(digits, math.log10(limit.reach)) if limit.has_mean else _THICK_DIGITS / limit.exponent
+        digits = min(digits, _DIGITS_OF_UTILITY / self.sigma, _MOST_DIGITS)
+        return Grid.ending_at(reach * 10**digits, _SCALE * math.exp(-self.income_sd), size)

@@ -12,7 +12,8 @@ from solver.parameters import parameter, setting
 from solver.portfolio.returns import gauss_hermite, lognormal
 from solver.portfolio.static import best_share, independent
 
-_SHARE_ERROR = 1e-5
+_SHARE_ERROR = 1e-5  # that the default quadrature may leave
+_NO_RISK = 1e-5  # with a smaller s.d., rounding would choose the share
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,7 +54,7 @@ class StaticPortfolio(ShareFriction):
             )
 
     def solve(self, start: Solution | None) -> Solution:
-        if max(self.s1, self.s2) < 1e-5 and self.friction == 0:
+        if max(self.s1, self.s2) < _NO_RISK and self.friction == 0:
             raise NoEquilibrium("Without risk or friction every share is as good. Give s1, s2 or friction a value.")
         found, coarse = self._moments(self.n_quadrature), self._moments(max(self.n_quadrature - 2, 2))
         errors = {name: abs(value - coarse[name]) for name, value in found.items()}
@@ -63,7 +64,8 @@ class StaticPortfolio(ShareFriction):
         return Solution(moments=found | {"share_error": errors["share"]}, errors=errors)
 
     def _moments(self, n: int) -> dict[str, float]:
-        first, second, chances = self._pairs(n)
+        """The moments with n quadrature nodes for each return."""
+        first, second, chances = independent(self._gross(self.s1, n), self._gross(self.s2, n), gauss_hermite(n).chances)
         share = best_share(first, second, chances, self.sigma, self.friction, self.target_share)
         curvature = self.sigma * (1 + self.mu) ** (-self.sigma - 1)  # -u'' at the mean
         return {
@@ -81,6 +83,3 @@ class StaticPortfolio(ShareFriction):
         if self.returns == "normal":
             return 1 + self.mu + sd * gauss_hermite(n).values
         return lognormal(1 + self.mu, sd, gauss_hermite(n)).values
-
-    def _pairs(self, n: int) -> tuple[Vector, Vector, Vector]:
-        return independent(self._gross(self.s1, n), self._gross(self.s2, n), gauss_hermite(n).chances)

@@ -34,6 +34,7 @@ _AGGREGATES = {
     "labor_tax": "the tax that pays for purchases and interest",
     "r_illiquid": "the return on illiquid assets",
 }
+_NEXT_TO_NONE = 1e-9  # of a target, so that a trial at which nobody saves has a log
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,13 +92,8 @@ class TwoAssetHank(TwoAssets):
     def calibration(self) -> Calibration:
         chain = self.income_chain()
         income = (self._wage - self.r * self.bonds - self.spending) / chain.mean
-        given = {
-            "ra": self.r,
-            "rb": self.r - self.liquidity_spread,
-            "sigma": self.sigma,
-            "chi0": self.chi0,
-            "chi2": self.chi2,
-        }
+        given = {"ra": self.r, "rb": self.r - self.liquidity_spread}
+        given |= {"sigma": self.sigma, "chi0": self.chi0, "chi2": self.chi2}
 
         def problem(log_impatience: float, log_chi1: float) -> Problem:
             beta = 1 / ((1 + self.r) * (1 + math.exp(log_impatience)))
@@ -110,8 +106,8 @@ class TwoAssetHank(TwoAssets):
                 Unknown("log_chi1", "liquid_gap", 1.5 + 3 * (self.chi2 - 2), -4, 10, "makes them hold liquid"),
             ],
             targets=lambda held: {
-                "wealth_gap": math.log(max(held["assets"] / self.wealth, 1e-9)),
-                "liquid_gap": math.log(max(held["liquid"] / self.liquid, 1e-9)),
+                "wealth_gap": math.log(max(held["assets"] / self.wealth, _NEXT_TO_NONE)),
+                "liquid_gap": math.log(max(held["liquid"] / self.liquid, _NEXT_TO_NONE)),
             },
         )
 
@@ -215,6 +211,7 @@ class TwoAssetHank(TwoAssets):
 
     @property
     def _marginal_cost(self) -> float:
+        """That of the steady state, at which profits pay r on the firms' value beyond their capital."""
         return 1 - self.r * (self.wealth - self.bonds - self.capital)
 
     @property

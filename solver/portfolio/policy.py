@@ -19,10 +19,14 @@ from solver.kernels.anderson import accelerate, new_history
 from solver.kernels.jit import Matrix, Vector, inner_kernel, kernel
 from solver.kernels.powers import power
 
-_MEMORY = 8
+_MEMORY = 8  # of Anderson's method
+_FURTHEST_MIX = 2.0  # a mix of steps that is this many times above or below the plain step gives way to it
+_SHARE_STEPS, _SHARE_PRECISION = 100, 1e-10
 
 
 class Problem(NamedTuple):
+    """The parameters of the equations above. `excess` and `chances` are the quadrature rule for e'."""
+
     beta: float
     sigma: float
     friction: float
@@ -59,7 +63,7 @@ def stationary_policy(problem: Problem, nodes: Vector, c: Matrix, share: Matrix,
         accelerate(history, step, c_flat, image_flat, relative)
         step += 1
         for i in range(c.size):
-            if not 0.5 < c_flat[i] * relative[i] < 2:
+            if not 1 / _FURTHEST_MIX < c_flat[i] * relative[i] < _FURTHEST_MIX:
                 step = 0
         if step == 0 or change < tolerance:
             for i in range(c.size):
@@ -108,7 +112,7 @@ def _invest(
     # The node at 0 stands for the first savings, whose share a vanishing friction must leave alone.
     scale = max(saved, nodes[1] / 4)
     low, high, gain = -1.0, 2.0, 0.0
-    for _ in range(100):
+    for _ in range(_SHARE_STEPS):
         for q in range(excess.size):
             x, j = saved * (problem.R + share * excess[q]), cells[q]
             while j < nodes.size - 2 and nodes[j + 1] < x:
@@ -128,7 +132,7 @@ def _invest(
         rise = scale * premium - problem.friction * (share - problem.target)
         low, high = (share, high) if rise > 0 else (low, share)
         new = min(max(share + rise / (scale * saved * problem.sigma * risk + problem.friction + 1e-300), 0.0), 1.0)
-        if abs(new - share) < 1e-10 or high - low < 1e-10:
+        if abs(new - share) < _SHARE_PRECISION or high - low < _SHARE_PRECISION:
             break
         share = new if low < new < high else (max(low, 0.0) + min(high, 1.0)) / 2
     return share, gain

@@ -26,9 +26,14 @@ def gauss_hermite(n: int) -> Draws:
     return Draws(logs - draws.shares @ logs, draws.shares)
 
 
+def log_sd(mean: float, sd: float) -> float:
+    """The s.d. of the log of a lognormal that has this mean and s.d. in levels."""
+    return math.sqrt(math.log1p((sd / mean) ** 2))
+
+
 def lognormal(mean: float, sd: float, normal: Draws) -> Draws:
     """A lognormal with this mean and s.d. in levels. The rule's mean is exact."""
-    values = np.exp(math.sqrt(math.log1p((sd / mean) ** 2)) * normal.values)
+    values = np.exp(log_sd(mean, sd) * normal.values)
     return Draws(values * (mean / (normal.chances @ values)), normal.chances)
 
 

@@ -5,9 +5,7 @@ import numpy as np
 from solver.kernels.jit import Vector
 
 
-def best_share(
-    first: Vector, second: Vector, chances: Vector, sigma: float, friction: float = 0.0, target: float = 0.5
-) -> float:
+def best_share(first: Vector, second: Vector, chances: Vector, sigma: float, friction: float, target: float) -> float:
     """The share in [0, 1] that maximizes E u(share first + (1 - share) second) - (friction/2)(share - target)^2."""
     from scipy.optimize import brentq  # slow to import
 

@@ -14,7 +14,9 @@ from solver.kernels.jit import Matrix, Vector
 from solver.portfolio.policy import Problem, euler_consumption, stationary_policy
 from solver.portfolio.tail import Tail
 
-_STEPS = 5000
+_STEPS, _TOLERANCE = 5000, 1e-9  # of the policy's iteration; the change is relative to consumption
+_LEAST_MPC = 0.01  # in the first guess, since the rich may consume a vanishing share
+_NO_SAVING = 1e-9  # in mean incomes: with less, there are no shares of wealth
 _MOST_MENDED = 1e-4  # of cash, on average: more than that is no rounding, and is not smoothed away
 
 
@@ -35,14 +37,15 @@ class SteadyState:
 
 
 def steady_state(problem: Problem, limit: Tail, grid: Grid, guess: SteadyState | None) -> SteadyState:
+    """The policies and the distribution on `grid`, from a `guess` on any grid or else from the rule of the rich."""
     nodes = grid.nodes
     cash = nodes + problem.income[:, None]
     if guess is None:
-        c = problem.income[:, None] + max(1 - limit.saving_rate, 0.01) * nodes
+        c = problem.income[:, None] + max(1 - limit.saving_rate, _LEAST_MPC) * nodes
         share = np.full(c.shape, limit.share)
     else:
         c, share = guess.grid.policy_on(grid, guess.consumption), guess.grid.policy_on(grid, guess.share).clip(0, 1)
-    if not stationary_policy(problem, nodes, c, share, 1e-9, _STEPS) or not np.isfinite(c).all():
+    if not stationary_policy(problem, nodes, c, share, _TOLERANCE, _STEPS) or not np.isfinite(c).all():
         raise NotConverged(f"The households' policy did not settle in {_STEPS:,} steps.")
     savings = np.maximum.accumulate(np.maximum(cash - c, 0.0), axis=1)
     mass, saved_mass = _distribution(problem, nodes, savings, share, limit.has_mean)
@@ -69,14 +72,15 @@ def _distribution(
     return mass.reshape(savings.shape), (mass @ saving).reshape(savings.shape)
 
 
-def moments(problem: Problem, limit: Tail, steady: SteadyState) -> dict[str, float]:
+def moments(limit: Tail, steady: SteadyState) -> dict[str, float]:
+    """The moments, with NaN for those that need a mean which the tail lacks. Wealth is what is saved."""
     nodes, saved = steady.grid.nodes, steady.saved_mass
     marginal = saved.sum(axis=0)
     assets, savers = float(marginal @ nodes), float(marginal[1:].sum())
-    anyone_saves = assets > 1e-9
+    anyone_saves = assets > _NO_SAVING
     risky = float((saved * steady.share).sum(axis=0) @ nodes)
     consumption = float(np.vdot(steady.mass, steady.consumption))
-    of_wealth = wealth_moments(nodes, marginal) | {"aggregate_risky_share": risky / max(assets, 1e-9)}
+    of_wealth = wealth_moments(nodes, marginal) | {"aggregate_risky_share": risky / max(assets, _NO_SAVING)}
     del of_wealth["share_in_debt"]
     of_means = {
         "mean_assets": assets,

@@ -14,7 +14,8 @@ from solver.portfolio.policy import Problem
 from solver.portfolio.returns import Draws, pareto_exponent
 from solver.portfolio.static import best_share
 
-_TAIL_START = 10.0  # mean incomes
+_TAIL_START = 10.0  # mean incomes: the wealth from which the tail is followed
+_HEADROOM = 10  # a grid must reach this many times the wealth whose exponent is reported
 _RARITY = 6  # the exponent reported is that at the wealth of one household in 10^_RARITY
 _RARITY_RANGE = 3  # and its error covers this many powers of ten on either side
 _BEYOND_GRIDS = 1e9  # mean incomes; a tail that loses its mean only further out moves no moment
@@ -23,6 +24,8 @@ _THICKEST = 0.25  # where wealth drifts upward, the tail is followed as if it ha
 
 @dataclass(frozen=True)
 class Tail:
+    """The risky share and the saving rate of the rich, and the Pareto exponent of their wealth."""
+
     merton_share: float  # the share of whoever has no income and no friction
     share: float
     saving_rate: float
@@ -62,9 +65,9 @@ def tail(problem: Problem) -> Tail:
 
 
 def _before_the_limit(problem: Problem, rich: _Rich, limit: Tail) -> Tail:
-    """The friction's weight changes with wealth so slowly that nobody may be near the `limit`.
+    """The tail where there are households, since the friction's weight changes so slowly that none may near `limit`.
 
-    So go up the tail, to ten times fewer households at each step, with the exponent that holds at each wealth.
+    It is followed upward, to ten times fewer households at each step, with the exponent that holds at each wealth.
     """
     if not limit.has_mean and pareto_exponent(_at_wealth(problem, _BEYOND_GRIDS, rich).growth) <= 1:
         return limit
@@ -82,7 +85,7 @@ def _before_the_limit(problem: Problem, rich: _Rich, limit: Tail) -> Tail:
         )
     around = np.nan_to_num([other for *_, other in steps[_RARITY - _RARITY_RANGE :]], nan=THINNEST)
     error = float(np.abs(around - exponent).max())
-    return Tail(limit.merton_share, rich.share, rich.saving_rate, exponent, error, 10 * wealth)
+    return Tail(limit.merton_share, rich.share, rich.saving_rate, exponent, error, _HEADROOM * wealth)
 
 
 def _at_wealth(problem: Problem, wealth: float, near: _Rich) -> _Rich:
