@@ -14,7 +14,10 @@ from solver.kernels.jit import Matrix, Vector
 Values: TypeAlias = Mapping[str, float]
 Paths: TypeAlias = Mapping[str, "Series"]
 
-_FEW_DIAGONALS = 12
+_FEW_DIAGONALS = 12  # a Jacobian with more is multiplied as a dense matrix
+_STEP = 1e-5  # of an input's steady value, for a derivative
+_NEAR_ZERO, _SIZE_OF_ZERO = 1e-3, 1e-2  # a smaller steady value says nothing of the input's size, so it counts as this
+_SAME_STEADY, _SAME_DIGITS = 1e-8, 1e-7  # the gap allowed between two steady values: of an input's scale, and relative
 
 
 def block(*outputs: str) -> Callable[[Callable[..., Any]], "Block"]:
@@ -94,6 +97,7 @@ class Block:
         return f"<block {self.name}: {', '.join(self.inputs)} -> {', '.join(self.outputs)}>"
 
     def evaluate(self, paths: Paths) -> dict[str, Vector]:
+        """The outputs' paths, given the inputs'."""
         raise NotImplementedError
 
     def at_rest(self, values: Values) -> dict[str, float]:
@@ -103,7 +107,8 @@ class Block:
     def check_at_rest(self, values: Values, scales: Values) -> None:
         """For households, who know their steady state: raise unless their inputs are at it."""
         for name in self.inputs:
-            if not abs(values[name] - self.steady[name]) <= 1e-8 * scales[name] + 1e-7 * abs(self.steady[name]):
+            allowed = _SAME_STEADY * scales[name] + _SAME_DIGITS * abs(self.steady[name])
+            if not abs(values[name] - self.steady[name]) <= allowed:
                 raise InvalidParameter(
                     "steady",
                     f"makes {name} {values[name]:.10g}, but the households are at rest at {self.steady[name]:.10g}. "
@@ -138,13 +143,13 @@ class Block:
         """
         shape = next(iter(changes.values())).shape
         reach = min(self.reach or shape[0], shape[0] - 1)
-        resting = steady_paths(steady, self.inputs, 2 * reach + 1)
-        base = self.evaluate(resting)
+        constant = steady_paths(steady, self.inputs, 2 * reach + 1)
+        base = self.evaluate(constant)
         totals = {output: np.zeros(shape) for output in outputs}
         for name, change in changes.items():
-            step = 1e-5 * (abs(steady[name]) if abs(steady[name]) > 1e-3 else 1e-2)
-            step = self.direction(name) * step
-            near, far = (self.evaluate(with_impulse(resting, name, reach, k * step)) for k in (1, 2))
+            size = abs(steady[name]) if abs(steady[name]) > _NEAR_ZERO else _SIZE_OF_ZERO
+            step = self.direction(name) * _STEP * size
+            near, far = (self.evaluate(with_impulse(constant, name, reach, k * step)) for k in (1, 2))
             for output, total in totals.items():
                 response = (4 * (near[output] - base[output]) - (far[output] - base[output])) / (2 * step)
                 _add_convolution(np.pad(response, shape[0] - 1 - reach), change, total)

@@ -10,6 +10,8 @@ from solver.households.population import Population
 from solver.kernels.jit import Matrix
 
 _SETTLED = 1e-13  # shares this near to the stationary ones are taken to be those
+_LONG_RUN, _SAME_SHARE = 2**24, 1e-6  # the periods after which shares must be this near to the final ones
+_ROUNDING = 1e-7  # in births less deaths
 
 
 def populations(stationary: Sequence[Population], shares: Matrix, heads: Matrix) -> list[Population]:
@@ -32,7 +34,7 @@ def populations(stationary: Sequence[Population], shares: Matrix, heads: Matrix)
 
 
 def with_lagged_growth(before: Population, stationary: Sequence[Population]) -> list[Population]:
-    """The parameters of a period govern the growth of permanent income into the next, as they do other moves."""
+    """Each period's population, with the growth of permanent income that the period before's parameters set."""
     found = list(stationary)
     for t, (earlier, people) in enumerate(zip([before, *stationary], stationary, strict=False)):
         if people.income_growth is not None and earlier is not people and (earlier.growth != people.growth).any():
@@ -49,7 +51,7 @@ def check_reachable(shares: Matrix, final: Population, name: str) -> None:
     """
     if not final.has_births:
         lazy_steps = (np.eye(final.shape[1]) + final.chain.transition) / 2  # these settle even if the chain cycles
-        if np.abs(shares[0] @ np.linalg.matrix_power(lazy_steps, 2**24) - final.shares[0]).max() > 1e-6:
+        if np.abs(shares[0] @ np.linalg.matrix_power(lazy_steps, _LONG_RUN) - final.shares[0]).max() > _SAME_SHARE:
             raise InvalidParameter(
                 name, "changes the mass of a permanent type, but nobody is born or dies, so it cannot change."
             )
@@ -71,11 +73,12 @@ def _with_shares(people: Population, shares: Matrix, heads: Matrix, births: floa
 
 
 def _a_period_on(people: Population, later: Population, period: int) -> tuple[Matrix, Matrix, float]:
+    """The next period's shares, heads and births."""
     shares, heads = (
         np.roll((mass * people.staying) @ people.chain.transition, 1, axis=0) for mass in (people.shares, people.heads)
     )
     births = 1 - float(heads.sum()) if people.has_births else 0.0
-    if people.has_heirs and births < float(np.vdot(people.heads, people.dying)) - 1e-7:
+    if people.has_heirs and births < float(np.vdot(people.heads, people.dying)) - _ROUNDING:
         raise NoEquilibrium(
             f'In period {period} more die than are born, so some estates have no heir. Use estates = "shared".'
         )

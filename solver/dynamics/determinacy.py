@@ -11,6 +11,9 @@ from solver.kernels.jit import Matrix
 _SHORTEST_JUDGED = 40  # over fewer periods, a hump can pass for growth
 _LONGEST_JUDGED = 1200  # periods times unknowns
 _NOISE = 1e-6  # of the largest response
+_GROWTH = 2  # a response grows if its last tenth is this many times its first half
+_LONGER = 3  # times the horizon, over which a rising tail is followed
+_SINGULAR = 1e-14  # the reciprocal of the condition number
 
 
 class Explodes(NoEquilibrium):
@@ -44,10 +47,10 @@ def inverse_of(jacobian: Callable[[int], Matrix], horizon: int, unknowns: Sequen
             )
         if _grows(last[::-1]):
             raise NoEquilibrium(f"Many paths of {names} lead to the steady state, so the response is not determined.")
-        longer = min(3 * horizon, _LONGEST_JUDGED // len(unknowns))
+        longer = min(_LONGER * horizon, _LONGEST_JUDGED // len(unknowns))
         if longer > horizon and (_tail_rises(first) or _tail_rises(last[::-1])):
             inverse_of(jacobian, longer, unknowns)
-    if not linalg.lapack.dgecon(factors[0], np.abs(matrix).sum(axis=0).max())[0] > 1e-14:
+    if not linalg.lapack.dgecon(factors[0], np.abs(matrix).sum(axis=0).max())[0] > _SINGULAR:
         raise NoEquilibrium(
             f"The targets do not determine {names} in every period: their Jacobian is singular. "
             "Check the leads and lags."
@@ -57,10 +60,10 @@ def inverse_of(jacobian: Callable[[int], Matrix], horizon: int, unknowns: Sequen
 
 def _grows(response: Matrix) -> bool:
     far, near = response[-response.size // 10 :].max(), response[: response.size // 2].max()
-    return bool(np.isfinite(far) and far > 2 * near)
+    return bool(np.isfinite(far) and far > _GROWTH * near)
 
 
 def _tail_rises(response: Matrix) -> bool:
-    """Judged short of the last periods, which feel the horizon's end."""
+    """Whether the fourth fifth of the `response` is above the third. The last fifth feels the horizon's end."""
     _, _, middle, late, _ = (part.max() for part in np.array_split(response, 5))
     return bool(late > max(middle, _NOISE * response.max()))

@@ -15,11 +15,17 @@ from solver.kernels.jit import Matrix
 
 INDIFFERENT = 1e-8  # a consumption equivalent below this is what iteration leaves
 _GAIN_SHARE = 0.02  # the relative error allowed in the mean gain
+_DIGITS = 9  # of the share in favour, so that everyone is exactly 1
+_MOST_OVERFLOW = 10  # times the precision: the top binds if it misplaces more
+_SAME_BLISS = 1e-9  # relative
+_MOMENTS = ("cev_mean", "share_in_favor", "final_cev")
 
 
 class Gains(NamedTuple):
+    """What a path does to households, and the moments of their gains. Those are NaN without a measure of welfare."""
+
     outcomes: Outcomes
-    moments: dict[str, float]  # cev_mean, share_in_favor and final_cev
+    moments: dict[str, float]
     errors: dict[str, float]
 
 
@@ -38,27 +44,30 @@ def effects_on_households(
     else:
         found = outcomes(before, after, path.series, periods, welfare)
     after.forget()
-    gains = dict.fromkeys(("cev_mean", "share_in_favor", "final_cev"), math.nan)
-    errors, allowed, rough = dict(gains), math.inf, coarse and coarse.effects.found
+    gains = Gains(found, dict.fromkeys(_MOMENTS, math.nan), dict.fromkeys(_MOMENTS, math.nan))
     if found.gain is not None:
         heads = heads_at_start(before)
-        in_favor = _mean(share_above_zero(found.gain - INDIFFERENT), heads)
-        gains = {"cev_mean": _mean(found.gain, heads), "share_in_favor": round(min(max(in_favor, 0.0), 1.0), 9)}
-        gains["final_cev"] = found.long_run
-    if coarse and rough and rough.outcomes.gain is not None and found.gain is not None:
-        # State by state as well, since two means can agree by chance.
-        moved = households_of(coarse.path.start).steady_state.grid.policy_on(
-            before.steady_state.grid, rough.outcomes.gain
-        )
-        votes = [share_above_zero(gain - INDIFFERENT) for gain in (moved, found.gain)]
-        apart = {"cev_mean": np.abs(moved - found.gain), "share_in_favor": np.abs(votes[0] - votes[1])}
-        errors = {name: abs(gains[name] - rough.moments[name]) for name in gains}
-        errors |= {name: max(errors[name], _mean(table, heads)) for name, table in apart.items()}
-        errors["final_cev"] = 2 * errors["final_cev"] + errors["cev_mean"]
-        allowed = settings.tolerance + _GAIN_SHARE * abs(gains["cev_mean"])
-    top_binds = found.overflow > 10 * settings.precision
-    unreliable = errors["cev_mean"] > allowed  # it hangs on the few who are next to starving
-    return Effects(Gains(found, gains, errors), after.steady_state.mass.size, found.unrest, top_binds, unreliable)
+        in_favor = round(min(max(_mean(share_above_zero(found.gain - INDIFFERENT), heads), 0.0), 1.0), _DIGITS)
+        gains.moments.update(cev_mean=_mean(found.gain, heads), share_in_favor=in_favor, final_cev=found.long_run)
+        if coarse and coarse.effects.found.outcomes.gain is not None:
+            gains.errors.update(_errors(gains, before, heads, coarse))
+    top_binds = found.overflow > _MOST_OVERFLOW * settings.precision
+    # The mean gain can hang on the few who are next to starving.
+    unreliable = gains.errors["cev_mean"] > settings.tolerance + _GAIN_SHARE * abs(gains.moments["cev_mean"])
+    return Effects(gains, after.steady_state.mass.size, found.displaced, top_binds, unreliable)
+
+
+def _errors(fine: Gains, households: HouseholdBlock, heads: Matrix, coarse: Transition[Gains]) -> dict[str, float]:
+    """The gaps between the gains on two grids: state by state as well, since two means can agree by chance."""
+    rough, gain = coarse.effects.found, fine.outcomes.gain
+    assert rough.outcomes.gain is not None and gain is not None
+    grid = households_of(coarse.path.start).steady_state.grid
+    moved = grid.policy_on(households.steady_state.grid, rough.outcomes.gain)
+    votes = [share_above_zero(each - INDIFFERENT) for each in (moved, gain)]
+    apart = {"cev_mean": np.abs(moved - gain), "share_in_favor": np.abs(votes[0] - votes[1])}
+    errors = {name: abs(fine.moments[name] - rough.moments[name]) for name in _MOMENTS}
+    errors |= {name: max(errors[name], _mean(table, heads)) for name, table in apart.items()}
+    return errors | {"final_cev": 2 * errors["final_cev"] + errors["cev_mean"]}
 
 
 def _mean(table: Matrix, heads: Matrix) -> float:
@@ -67,6 +76,6 @@ def _mean(table: Matrix, heads: Matrix) -> float:
 
 def _is_comparable(before: HouseholdBlock, after: HouseholdBlock, path: Path) -> bool:
     """Whether utility keeps its measure along the path. Quadratic utility's bliss point moves with mean income."""
-    if "bliss" in path.series and np.abs(path.series["bliss"] / path.series["bliss"].initial - 1).max() > 1e-9:
+    if (bliss := path.series.get("bliss")) is not None and np.abs(bliss / bliss.initial - 1).max() > _SAME_BLISS:
         return False
     return Valuation(before.steady_state).keeps_weights(set(after.timeline.economies(path.series, path.lead.size)))

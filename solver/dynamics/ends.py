@@ -17,6 +17,7 @@ from solver.errors import NotConverged
 _PRECISION = 1e-11
 _PRECISION_WITH_UNKNOWNS = 1e-10  # they rest on numerical derivatives of the budget
 _CLEARED = 1e-6  # in mean incomes
+_NEAR, _STRIDE = 1e-5, 0.1  # the search begins at a solution: the excess supply that it expects, and its first step
 # The MPC jumps where the limit stops binding, so a response's error is in proportion to the width of the cell there.
 # With an eighth more nodes, these make it a third as large; the steady state's own error doubles or triples.
 _NEARER_THE_LIMIT, _WIDER_STEP = 64, math.sqrt(2)
@@ -24,7 +25,7 @@ _CROWD = 0.01  # of households, at the limit
 
 
 def grids(initial: Equilibrium, final: Equilibrium, halvings: int, room: float) -> tuple[Grid, Grid]:
-    """One for each, in its own unit: as fine as either's, halved `halvings` times, up to `room` times either's top."""
+    """A grid for each end, in its own unit: the finer spacing halved `halvings` times, to `room` times either top."""
     first, last, settings = initial.steady.grid, final.steady.grid, initial.settings
     top = room * max(first.top, last.top, first.top * initial.steady.terms.unit / final.steady.terms.unit)
     tops = [top if settings.max_assets is None else needed_top(settings, end.steady) for end in (initial, final)]
@@ -38,9 +39,9 @@ def grids(initial: Equilibrium, final: Equilibrium, halvings: int, room: float) 
 
 
 def exact_steady_state(economy: Economy, near: Equilibrium, grid: Grid) -> SteadyState:
-    """Cleared so closely that a path which starts here stays here. `economy` may have more parts than `near`."""
+    """The steady state, cleared so closely that a path stays in it. `economy` may have more parts than `near`."""
     precision = _PRECISION_WITH_UNKNOWNS if economy.unknowns else _PRECISION
-    cleared = clear_market(economy, grid, _start(economy, near).on(grid), precision, 1e-5)[1]
+    cleared = clear_market(economy, grid, _start(economy, near).on(grid), precision, _NEAR)[1]
     steady = solve_steady_state(cleared.terms, grid, cleared.state, _PRECISION)
     if economy.fixed_rate is None and not (miss := abs(steady.supply - steady.demand)) <= _CLEARED:
         raise NotConverged(
@@ -51,18 +52,18 @@ def exact_steady_state(economy: Economy, near: Equilibrium, grid: Grid) -> Stead
 
 
 def _crowds_the_limit(steady: SteadyState) -> bool:
-    """Whether that is where a path most needs its nodes. The old and the indebted may need them elsewhere."""
+    """Whether a path most needs its nodes near the limit. The old and the indebted may need them elsewhere."""
     return steady.people.ages == 1 and not steady.layout.has_kink and steady.marginal[0] > _CROWD
 
 
 def _start(economy: Economy, near: Equilibrium) -> Root:
+    """Where the search begins: at the root of `near`, with guesses at any unknowns that only `economy` has."""
     root, steady = near.levels[-1].root, near.steady
-    if [each.name for each in economy.unknowns] == [each.name for each in near.economy.unknowns] and (
-        economy.has_user_budget == near.economy.has_user_budget
-    ):
+    same_unknowns = [each.name for each in economy.unknowns] == [each.name for each in near.economy.unknowns]
+    if same_unknowns and economy.has_user_budget == near.economy.has_user_budget:
         return root
     inner = [each for each in economy.unknowns if each not in economy.outermost]
     values = np.array([steady.terms.values.get(each.name, each.guess) for each in inner])
     linearised = economy.has_user_budget and economy.people.preferences.labor is not None
     hours = np.array(steady.within_period[1]) if linearised else None
-    return Root(root.t, dataclasses.replace(steady.state, unknowns=values, hours=hours, jacobian=None), stride=0.1)
+    return Root(root.t, dataclasses.replace(steady.state, unknowns=values, hours=hours, jacobian=None), stride=_STRIDE)

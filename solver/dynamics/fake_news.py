@@ -44,11 +44,8 @@ def earlier_policies(spending: Matrix, tables: Tables, tastes: Tastes | None, st
 def landing(nodes: Matrix, saved: Matrix, mass: Matrix, keep_wealth: bool) -> Landing:
     """For each saving: the first of its four nodes; its shares on those and on node 0; their slopes times `mass`."""
     ages, states, n = saved.shape
-    first, shares, slopes = (
-        np.empty((ages, states, n), np.uint32),
-        np.zeros((ages, states, n, 5)),
-        np.zeros((ages, states, n, 5)),
-    )
+    first = np.empty((ages, states, n), np.uint32)
+    shares, slopes = np.zeros((ages, states, n, 5)), np.zeros((ages, states, n, 5))
     below, weight, nudged, at = np.empty(n, np.uint32), np.empty(n), np.empty(n), np.empty((3, n, 4))
     for age in range(ages):
         grid = nodes[age]

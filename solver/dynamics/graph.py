@@ -13,8 +13,9 @@ from solver.dynamics.roots import quasi_newton, shoot
 from solver.errors import BewleyError, InvalidParameter, NotConverged
 from solver.kernels.jit import Matrix, Vector
 
-_CLEARED = 1e-9
-_AT_REST = 1e-6
+_CLEARED = 1e-9  # what a target may miss by on a nonlinear path
+_STEADY_MISS = 1e-6  # and in a steady state that a user gives
+_NOT_BACK, _ROUNDING = 0.1, 1e-12  # a given path must end within this share of its largest move from its steady value
 
 
 class Graph:
@@ -36,7 +37,7 @@ class Graph:
         self.unknowns, self.targets = as_names(unknowns), as_names(targets)
         self._makers = {name: block for block in self.blocks for name in block.outputs}
         self._check_roles()
-        self.steady = self._at_rest(steady or {})
+        self.steady = self._steady_values(steady or {})
         self.exogenous = tuple(name for name in self.steady if name not in (*self._makers, *self.unknowns))
         self._solvers: dict[int, Callable[[Matrix], Matrix]] = {}
 
@@ -80,9 +81,8 @@ class Graph:
         check_horizon(horizon)
         start = start or self
         given, horizon = self._checked(paths, start) if paths or (start is self and not initial) else ({}, horizon)
-        if [(b.name, b.inputs, b.outputs) for b in start.blocks] != [
-            (b.name, b.inputs, b.outputs) for b in self.blocks
-        ]:
+        theirs, ours = ([(b.name, b.inputs, b.outputs) for b in graph.blocks] for graph in (start, self))
+        if theirs != ours:
             raise InvalidParameter("start", "must have the same blocks, with the same inputs and outputs.")
         if unknown := (initial or {}).keys() - self.steady.keys():
             raise InvalidParameter("initial", f"has {min(unknown)}, which no block uses.")
@@ -188,7 +188,8 @@ class Graph:
             if name not in self._makers:
                 raise InvalidParameter("targets", f"has {name}, which no block computes.")
 
-    def _at_rest(self, given: Values) -> dict[str, float]:
+    def _steady_values(self, given: Values) -> dict[str, float]:
+        """Every variable's steady value, from those `given` and the blocks' own."""
         used = {name for block in self.blocks for name in (*block.inputs, *block.outputs)}
         if unused := given.keys() - used:
             raise InvalidParameter("steady", f"has {min(unused)}, which no block uses.")
@@ -204,7 +205,7 @@ class Graph:
                 if not np.isfinite(values[name]):
                     raise InvalidParameter("steady", f"makes {block.name} give {name} = {values[name]}.")
         for name in self.targets:
-            if abs(values[name]) > _AT_REST:
+            if abs(values[name]) > _STEADY_MISS:
                 raise InvalidParameter("steady", f"is no steady state: the target {name} is {values[name]:.3g}, not 0.")
         return values
 
@@ -215,6 +216,7 @@ class Graph:
                 raise InvalidParameter(name, f"is not exogenous in this graph. Those that are: {known}.")
 
     def _checked(self, paths: Mapping[str, Any], start: "Graph") -> tuple[dict[str, Vector], int]:
+        """A user's exogenous `paths` as arrays, and their length."""
         self.check_exogenous(paths)
         given = {name: np.asarray(path, float) for name, path in paths.items()}
         shapes = {path.shape for path in given.values()}
@@ -223,7 +225,7 @@ class Graph:
         for name, path in given.items():
             moves = np.abs(path - self.steady[name])
             largest = max(moves.max(), abs(start.steady.get(name, path[-1]) - self.steady[name]))
-            if not np.isfinite(moves).all() or moves[-1] > 0.1 * largest + 1e-12:
+            if not np.isfinite(moves).all() or moves[-1] > _NOT_BACK * largest + _ROUNDING:
                 raise InvalidParameter(
                     name,
                     f"must be finite and return to its steady value, {self.steady[name]:.6g}, but it ends at "
@@ -233,6 +235,7 @@ class Graph:
 
 
 def _with_likely_cause(failure: NotConverged, blocks: Iterable[Block], guessed: Paths) -> NotConverged:
+    """The `failure` of a search, with whatever a block has against the paths first `guessed`."""
     try:
         for block in blocks:
             block.verify(guessed)

@@ -6,10 +6,15 @@ from solver.caching import lazy
 from solver.kernels.jit import Matrix, Vector
 
 QUINTILES = 5
+_EMPTY_GROUP, _EMPTY_LEVEL = 1e-14, 1e-12  # masses that are only rounding
+_DIGITS = 12  # assets at different ages that agree to so many are equal
 
 
 class Groups:
-    """`mass` is (patience type, age, state, assets), and `assets` is (age, assets)."""
+    """`mass` is (patience type, age, state, assets), and `assets` is (age, assets).
+
+    Unless `ranked`, the assets do not order households by wealth, and the quintiles are NaN.
+    """
 
     def __init__(self, mass: Matrix, assets: Matrix, ranked: bool = True) -> None:
         self.mass, self.assets, self.ranked = mass, assets, ranked
@@ -26,7 +31,7 @@ class Groups:
             "income": (totals.sum(axis=(0, 2)), heads["income"]),
             "age": (by_node.sum(axis=1), heads["age"]),
         }
-        return {name: np.divide(x, n, out=np.full(n.shape, np.nan), where=n > 1e-14) for name, (x, n) in found.items()}
+        return {by: x / np.where(n > _EMPTY_GROUP, n, np.nan) for by, (x, n) in found.items()}
 
     @lazy
     def _heads(self) -> dict[str, Vector]:
@@ -41,11 +46,11 @@ class Groups:
         if (self.assets == self.assets[0]).all():
             level = np.tile(np.arange(self.assets.shape[1]), len(self.assets))
         else:
-            level = np.unique(self.assets.round(12), return_inverse=True)[1].ravel()
+            level = np.unique(self.assets.round(_DIGITS), return_inverse=True)[1].ravel()
         at_level = np.bincount(level, mass / mass.sum())
         edges = np.arange(1, QUINTILES) / QUINTILES
         below = np.diff(np.minimum(np.append(0.0, at_level.cumsum())[:, None], edges), axis=0)
         # A level with next to no mass is on one side of each edge.
         sides = 1.0 * (at_level.cumsum()[:, None] <= edges)
-        below = np.divide(below, at_level[:, None], out=sides, where=np.abs(at_level[:, None]) > 1e-12)
+        below = np.divide(below, at_level[:, None], out=sides, where=np.abs(at_level[:, None]) > _EMPTY_LEVEL)
         return np.diff(below, axis=1, prepend=0.0, append=1.0)[level]

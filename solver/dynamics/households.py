@@ -9,14 +9,14 @@ import numpy as np
 
 from solver.dynamics.blocks import Block, Paths, Values, check_horizon, steady_paths
 from solver.dynamics.jacobians import Jacobians
-from solver.dynamics.passes import Plan, forward, mean_tables, numbers, plans_from, steady_plan
+from solver.dynamics.passes import Plan, forward, mean_tables, numbers, plans_from, steady_plan_on
 from solver.dynamics.timeline import Timeline
 from solver.equilibrium.steady import SteadyState
 from solver.errors import BewleyError, InvalidParameter, NoEquilibrium, NotConverged
 from solver.kernels.jit import Matrix, Vector
 
 _STEP = 1e-6  # of an input, in its natural unit
-_NOBODY = 1e-9
+NOBODY = 1e-9  # a share of households that is only rounding
 _MOST_CELLS = 150_000_000  # periods times types times ages times states times nodes: several GB
 
 
@@ -38,13 +38,10 @@ class HouseholdBlock(Block):
 
     @classmethod
     def of(cls, timeline: Timeline, alone: bool) -> "HouseholdBlock":
-        """Unless `alone`, it has all the outputs that the built-in markets need."""
+        """The households of `timeline`. Unless `alone`, with the further outputs that the built-in markets need."""
         steady_state, inputs = timeline.steady_state, timeline.steady
-        layout = steady_state.layout.on(steady_state.layout.nodes, steady_state.layout.kink)
-        layout.terms = timeline.periods(
-            steady_paths(inputs, inputs, 1), 1, np.array([steady_state.people.growth_rate])
-        )[0]
-        period = steady_plan(steady_state)._replace(layout=layout).followed_by(steady_state.mass, steady_state.grid)
+        (terms,) = timeline.periods(steady_paths(inputs, inputs, 1), 1, np.array([steady_state.people.growth_rate]))
+        period = steady_plan_on(steady_state, terms).followed_by(steady_state.mass, steady_state.grid)
         outputs = {name: period.mean(table) for name, table in mean_tables(period).items()}
         outputs = {name: x for name, x in outputs.items() if name[0] != "_"} if alone else outputs | numbers(period)
         if both := inputs.keys() & outputs.keys():
@@ -102,7 +99,7 @@ class HouseholdBlock(Block):
         short = [plan.layout.shortfall * self.unit for plan in plans]
         if short[0] > 0:
             first = plans[0].followed_by(mass, self.steady_state.grid)
-            if (share := abs(first.mean(plans[0].layout.cannot_pay(first.problems[0])))) > _NOBODY:
+            if (share := abs(first.mean(plans[0].layout.cannot_pay(first.problems[0])))) > NOBODY:
                 raise CannotPay(
                     f"In period 0, {share:.2g} of households cannot meet the borrowing limit even by consuming "
                     f"nothing: the poorest fall short by {short[0]:.3g}."
@@ -116,27 +113,18 @@ class HouseholdBlock(Block):
 
         Period T is among them since the last period's limit and bond rate still bear on the next.
         """
-        key, count = (
-            b"".join(paths[name].over(-1, _length(paths) + 1).tobytes() for name in self.inputs),
-            _length(paths) + 1,
-        )
+        count = _length(paths) + 1
+        key = b"".join(paths[name].over(-1, count).tobytes() for name in self.inputs)
         if key not in self._last:
-            guesses = [
-                plan
-                for plans, _ in self._last.values()
-                if len(plans) == count
-                for plan in plans
-                if plan.hours is not None
-            ]
+            guesses = self._guesses(count)
             self._last.clear()
             if count * self.steady_state.mass.size > _MOST_CELLS:
                 raise NotConverged(
                     f"A path of {count - 1:,} periods for {self.steady_state.mass.size:,} kinds of household would not "
                     "fit in memory. Lower n_income or horizon, or raise tolerance."
                 )
-            self._last[key] = plans_from(
-                self.timeline.start, self.timeline.periods(paths, count), self.steady_state, guesses
-            )
+            periods = self.timeline.periods(paths, count)
+            self._last[key] = plans_from(self.timeline.start, periods, self.steady_state, guesses)
         return self._last[key]
 
     def periods(self, paths: Paths) -> Iterator[SteadyState]:
@@ -165,6 +153,11 @@ class HouseholdBlock(Block):
             return self.unit
         return self.steady[name] if name in ("w", "tfp") else max(abs(self.steady[name]), 1.0)
 
+    def _guesses(self, count: int) -> list[Plan]:
+        """The last path's plans, if they are as many and have hours that were iterated."""
+        last = [plan for plans, _ in self._last.values() if len(plans) == count for plan in plans]
+        return [plan for plan in last if plan.hours is not None]
+
     def _row(self, period: SteadyState) -> list[float]:
         tables, known = mean_tables(period), numbers(period)
         return [period.mean(tables[name]) if name in tables else known[name] for name in self.outputs]
@@ -175,13 +168,13 @@ class HouseholdBlock(Block):
         if horizon not in self._jacobians:
             self._jacobians.clear()
             self._jacobians[horizon] = Jacobians(self.timeline, horizon)
-        self._jacobians[horizon].find(
-            outputs, {name: _STEP * self.scale(name) * self.direction(name) for name in inputs}
-        )
+        steps = {name: _STEP * self.scale(name) * self.direction(name) for name in inputs}
+        self._jacobians[horizon].find(outputs, steps)
         return self._jacobians[horizon].found
 
     @functools.cached_property
     def _successors(self) -> dict["HouseholdBlock", "HouseholdBlock"]:
+        """What `after` has made of this block, by the block before."""
         return {}
 
 

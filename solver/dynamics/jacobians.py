@@ -19,7 +19,7 @@ from solver.distributions.stationary import as_estates
 from solver.dynamics.blocks import steady_paths, with_impulse
 from solver.dynamics.fake_news import Landing, Singles, earlier_policies, expectations, landing, sum_diagonals
 from solver.dynamics.linear_step import LinearStep, earlier_changes, linear_step
-from solver.dynamics.passes import backward, mean_tables, numbers, steady_plan, survivors
+from solver.dynamics.passes import backward, mean_tables, numbers, steady_plan_on, survivors
 from solver.dynamics.start import Start, placed
 from solver.dynamics.timeline import Period, Timeline
 from solver.kernels.jit import Matrix
@@ -27,7 +27,8 @@ from solver.kernels.jit import Matrix
 _LEAD = 2  # the impulse's place in its window: the period before may foresee it, and the one before that is at rest
 _LAGS = 2  # periods after the impulse that feel it, unless it changes who is alive
 _STEP = 1e-6  # of spending, relative to itself, for the slopes of the tables
-
+_LITTLE = 0.01  # of mean income; added to spending there, which can be 0
+_SAME_LIMIT = 1e-13  # relative
 _MOST_KEPT = 5_000_000  # numbers of news, 40 MB: more are worked out again if another output needs them
 
 
@@ -48,8 +49,8 @@ class Jacobians:
         self.timeline = dataclasses.replace(timeline, start=Start(timeline.steady_state))
         self.steady_state, self.horizon = timeline.steady_state, horizon
         self.found: dict[tuple[str, str], Matrix] = {}  # by output and input
-        self._calm: dict[tuple[int, int], _News] = {}
-        self._calm_policies: dict[tuple[int, int], Matrix] = {}
+        self._baselines: dict[tuple[int, int], _News] = {}
+        self._baseline_policies: dict[tuple[int, int], Matrix] = {}
         self._kept: dict[str, _News] = {}
 
     def find(self, outputs: Iterable[str], steps: Mapping[str, float]) -> None:
@@ -81,6 +82,7 @@ class Jacobians:
         return matrix[:, news.lags :]
 
     def _news(self, name: str, step: float) -> _News:
+        """The response to an impulse of `step` in one input, less that to none."""
         window = self._window(name, step, _LAGS)
         if window[-1].people.shares is not window[-1].economy.people.shares:
             window = self._window(name, step, self.horizon)
@@ -88,18 +90,21 @@ class Jacobians:
                 window.pop()
         lags, limits = len(window) - _LEAD - 1, self.steady_state.layout.limits
         news = self._response(window, lags, None if self.steady_state.state.hours is None else lags + self.horizon)
-        if (key := (lags, len(news.moved))) not in self._calm:
-            self._calm[key] = self._response([window[0]] * len(window), *key)
-        calm, steady = self._calm[key], self.steady_state.mass.ravel()
+        if (key := (lags, len(news.moved))) not in self._baselines:
+            self._baselines[key] = self._response([window[0]] * len(window), *key)
+        baseline, steady = self._baselines[key], self.steady_state.mass.ravel()
         return _News(
             lags,
-            {out: means - calm.means[out] for out, means in news.means.items()},
-            news.moved - calm.moved,
-            {row: mass - calm.entering.get(row, steady) for row, mass in news.entering.items()} if limits.any() else {},
-            self._earlier(news.spending - calm.spending, lags + self.horizon - len(news.moved)),
+            {out: means - baseline.means[out] for out, means in news.means.items()},
+            news.moved - baseline.moved,
+            {row: mass - baseline.entering.get(row, steady) for row, mass in news.entering.items()}
+            if limits.any()
+            else {},
+            self._earlier(news.spending - baseline.spending, lags + self.horizon - len(news.moved)),
         )
 
     def _window(self, name: str, step: float, lags: int) -> list[Period]:
+        """The terms from `_LEAD` periods before an impulse to `lags` periods after it."""
         timeline, count = self.timeline, _LEAD + 1 + lags
         paths = with_impulse(steady_paths(timeline.steady, timeline.steady, count), name, _LEAD, step)
         window = timeline.periods(paths, count)
@@ -107,19 +112,20 @@ class Jacobians:
         return window
 
     def _response(self, window: list[Period], lags: int, near: int | None) -> _News:
-        """`near` periods are taken in full; if None, as many as it takes for the limits to be the steady state's."""
+        """What period 0 does at each distance from the `window`'s end, in levels.
+
+        `near` periods are taken; if None, as many as it takes for the limits to be the steady state's.
+        """
         steady_state, rows, moved, entering = self.steady_state, [], [], {}
-        dates = itertools.chain(reversed(window), itertools.repeat(window[0]))
+        dates, limits = itertools.chain(reversed(window), itertools.repeat(window[0])), steady_state.layout.limits
         for row, plan in enumerate(backward(itertools.islice(dates, near or lags + self.horizon), steady_state)):
             period = plan.followed_by(steady_state.mass, steady_state.grid)
             rows.append({out: period.mean(table) for out, table in mean_tables(period).items()} | numbers(period))
             moved.append(survivors(period).ravel())
-            resting = np.abs(plan.layout.limits - steady_state.layout.limits).max() <= 1e-13 * (
-                1 + steady_state.layout.limits.max()
-            )
-            if not resting and row >= lags:
+            steady_limits = np.abs(plan.layout.limits - limits).max() <= _SAME_LIMIT * (1 + limits.max())
+            if not steady_limits and row >= lags:
                 entering[row] = placed(steady_state.mass, steady_state.layout.assets, plan.layout).ravel()
-            if resting and near is None and row >= len(window) - 1:
+            if steady_limits and near is None and row >= len(window) - 1:
                 break
         means = {out: np.array([values[out] for values in rows]) for out in rows[0]}
         return _News(lags, means, np.array(moved), entering, plan.spending)
@@ -134,11 +140,11 @@ class Jacobians:
                 earlier_changes(change[k, 0], *step, out[k].reshape(count, *change.shape[2:]))
                 continue
             steady, terms = steady_state.spending[k], (problem.tables, problem.tastes)
-            if (k, count) not in self._calm_policies:
-                self._calm_policies[k, count] = np.empty(out[k].shape)
-                earlier_policies(steady, *terms, steady, self._calm_policies[k, count])
+            if (k, count) not in self._baseline_policies:
+                self._baseline_policies[k, count] = np.empty(out[k].shape)
+                earlier_policies(steady, *terms, steady, self._baseline_policies[k, count])
             earlier_policies(steady + change[k], *terms, steady, moved := np.empty(out[k].shape))
-            np.subtract(moved, self._calm_policies[k, count], out=out[k])
+            np.subtract(moved, self._baseline_policies[k, count], out=out[k])
         return _by_period(out)
 
     def _expectations(self, out: str, size: float) -> tuple[Matrix, Singles]:
@@ -182,20 +188,15 @@ class Jacobians:
     @lazy
     def _slopes(self) -> dict[str, Matrix]:
         """How each aggregate moves with the spending of those at each state."""
-        step, mass = (
-            _STEP * (np.abs(self.steady_state.spending) + 0.01),
-            self.steady_state.mass / len(self.steady_state.mass),
-        )
+        step = _STEP * (np.abs(self.steady_state.spending) + _LITTLE)
+        mass = self.steady_state.mass / len(self.steady_state.mass)
         nudged = self._tables_at(self.steady_state.spending + step)
         return {out: ((nudged[out] - table) / step * mass).ravel() for out, table in self._tables.items()}
 
     def _tables_at(self, spending: Matrix) -> dict[str, Matrix]:
-        plan, terms = steady_plan(self.steady_state), self._window(next(iter(self.timeline.steady)), 0.0, 0)[0]
-        layout = plan.layout.on(plan.layout.nodes, plan.layout.kink)
-        layout.terms = terms
-        period = plan._replace(layout=layout, spending=spending).followed_by(
-            self.steady_state.mass, self.steady_state.grid
-        )
+        steady_state, terms = self.steady_state, self._window(next(iter(self.timeline.steady)), 0.0, 0)[0]
+        plan = steady_plan_on(steady_state, terms)._replace(spending=spending)
+        period = plan.followed_by(steady_state.mass, steady_state.grid)
         return {out: np.asarray(table) + np.zeros(spending.shape) for out, table in mean_tables(period).items()}
 
 

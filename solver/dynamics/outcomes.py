@@ -37,25 +37,27 @@ class Outcomes(NamedTuple):
     cohorts: Vector | None  # that of the newborn in each period, and in the final steady state
     long_run: float  # and of the newborn in the final steady state
     overflow: float  # roughly the share of wealth or of households that the grid's top misplaces on the way
-    unrest: Vector  # the share of households who are not where the final steady state has them, in each period
+    displaced: Vector  # the share of households not where the final steady state has them, in each period
 
 
-class _Walk(NamedTuple):
+class _Pass(NamedTuple):
+    """One pass along a path. It is as `Outcomes`, but with lifetime utilities in place of gains."""
+
     paths: dict[str, Matrix]
-    now: Matrix | None
-    born: Vector
+    now: Matrix | None  # at each state of period 0
+    born: Vector  # the mean of each cohort
     overflow: float
-    unrest: Vector
+    displaced: Vector
 
 
 def outcomes(before: HouseholdBlock, after: HouseholdBlock, paths: Paths, periods: int, welfare: bool) -> Outcomes:
     """The first `periods` of the distribution, on the way from one block's steady state to the other's."""
     old = Valuation(before.steady_state) if welfare else None
     new = old if before.steady_state is after.steady_state or old is None else Valuation(after.steady_state)
-    found = _walk(block := after.after(before), paths, periods, new)
+    found = _follow(block := after.after(before), paths, periods, new)
     if old is None or found.now is None:
-        return Outcomes(found.paths, None, None, math.nan, found.overflow, found.unrest)
-    gain, cohorts = _gains(old, found, old.at_rest, None)
+        return Outcomes(found.paths, None, None, math.nan, found.overflow, found.displaced)
+    gain, cohorts = _gains(old, found, old.steady_values, None)
     if (first := old.felicities[0]).sigma >= 1:  # those at the limit who had something to consume, and have nothing
         left = next(block.periods(paths)).within_period[0][..., 0]
         gain[(old.section.consumption[..., 0] >= NOTHING) & (left < NOTHING) & (first.flow[..., 1] > 0), 0] = -1.0
@@ -63,28 +65,28 @@ def outcomes(before: HouseholdBlock, after: HouseholdBlock, paths: Paths, period
     long_run = math.nan
     if before.steady_state.people.has_births and after.steady_state.people.has_births:
         long_run = float(old.equivalent(np.array(new.at_birth - old.at_birth), old.newborn))
-    return Outcomes(found.paths, gain, cohorts, long_run, found.overflow, found.unrest)
+    return Outcomes(found.paths, gain, cohorts, long_run, found.overflow, found.displaced)
 
 
 def first_order_outcomes(households: HouseholdBlock, paths: Paths, periods: int, welfare: bool) -> Outcomes:
     """The outcomes to first order, from a tiny multiple of the linear path."""
-    resting = steady_paths(households.steady, households.inputs, next(iter(paths.values())).size)
-    moves = {name: paths[name] - level for name, level in resting.items()}
+    constant = steady_paths(households.steady, households.inputs, next(iter(paths.values())).size)
+    moves = {name: paths[name] - level for name, level in constant.items()}
     largest = max(float(np.abs(move).max()) / households.scale(name) for name, move in moves.items())
     share, valuation = _TINY_SHOCK / (largest or 1.0), Valuation(households.steady_state) if welfare else None
-    nudged = {name: Series(x + share * moves[name], x.initial, x.final) for name, x in resting.items()}
-    (calm, levels), (moved, totals) = (
-        (_walk(households, each, periods, valuation), households.evaluate(each)) for each in (resting, nudged)
+    nudged = {name: Series(x + share * moves[name], x.initial, x.final) for name, x in constant.items()}
+    (baseline, levels), (moved, totals) = (
+        (_follow(households, each, periods, valuation), households.evaluate(each)) for each in (constant, nudged)
     )
-    found = {name: level + (moved.paths[name] - level) / share for name, level in calm.paths.items()}
-    _check_first_order(
-        households, moves, {name: (totals[name] - level) / share for name, level in levels.items()}, largest
-    )
-    if valuation is None or calm.now is None:
-        return Outcomes(found, None, None, math.nan, calm.overflow, np.ones(calm.unrest.size))
-    gain, cohorts = _gains(valuation, moved, calm.now, calm.born)
+    found = {name: level + (moved.paths[name] - level) / share for name, level in baseline.paths.items()}
+    responses = {name: (totals[name] - level) / share for name, level in levels.items()}
+    _check_first_order(households, moves, responses, largest)
+    displaced = np.ones(baseline.displaced.size)  # not known, so no period is left out
+    if valuation is None or baseline.now is None:
+        return Outcomes(found, None, None, math.nan, baseline.overflow, displaced)
+    gain, cohorts = _gains(valuation, moved, baseline.now, baseline.born)
     return Outcomes(
-        found, gain / share, None if cohorts is None else cohorts / share, 0.0, calm.overflow, np.ones(calm.unrest.size)
+        found, gain / share, None if cohorts is None else cohorts / share, 0.0, baseline.overflow, displaced
     )
 
 
@@ -102,16 +104,16 @@ def _check_first_order(
     responses = [households.derivative(households.steady, change, found) for change in changes]
     for name, response in found.items() if responses else ():
         each = np.array([by_input[name][:, 0] for by_input in responses])
-        if not np.abs(each.sum(axis=0) - response).max() <= _MOST_MISS * max(
-            np.abs(each).max(), size * households.unit
-        ):
+        allowed = _MOST_MISS * max(np.abs(each).max(), size * households.unit)
+        if not np.abs(each.sum(axis=0) - response).max() <= allowed:
             raise NotConverged(
                 f"The households' {name} has no one derivative here: it has a kink at the steady state, or is a flow "
                 'that depends on the mean of another. Use method = "nonlinear".'
             )
 
 
-def _gains(old: Valuation, new: _Walk, now: Matrix, born: Vector | None) -> tuple[Matrix, Vector | None]:
+def _gains(old: Valuation, new: _Pass, now: Matrix, born: Vector | None) -> tuple[Matrix, Vector | None]:
+    """The consumption equivalents of `new` against the utilities `now` and `born`, or the steady state's at birth."""
     assert new.now is not None
     gain = old.equivalent(new.now - now)
     gain[np.abs(gain) < _ROUNDING * (born is None)] = 0.0
@@ -121,13 +123,14 @@ def _gains(old: Valuation, new: _Walk, now: Matrix, born: Vector | None) -> tupl
     return gain, old.equivalent(new.born - (old.at_birth if born is None else born), old.newborn)
 
 
-def _walk(households: HouseholdBlock, paths: Paths, periods: int, valuation: Valuation | None) -> _Walk:
+def _follow(households: HouseholdBlock, paths: Paths, periods: int, valuation: Valuation | None) -> _Pass:
+    """Follow the households to the path's end. Inequality and cohorts are recorded for the first `periods` only."""
     before, steady_state = households.timeline.start.before, households.steady_state
     periods = min(periods, next(iter(paths.values())).size)
     cohorts = periods * (before.people.has_births and steady_state.people.has_births)
     plans, usual = households.plans(paths)[0], _MORE_AT_TOP * max(_near_top(before), _near_top(steady_state))
     lives = valuation and valuation.along(plans, cohorts)
-    rows, born, overflow, unrest = [], [], 0.0, []
+    rows, born, overflow, displaced = [], [], 0.0, []
     newborn = CrossSection(before).newborn if cohorts else None
     if cohorts and before.people.ages > 1:
         newborn = households.timeline.start.mass[:, 0]
@@ -138,7 +141,7 @@ def _walk(households: HouseholdBlock, paths: Paths, periods: int, valuation: Val
             overflow = max(overflow, lost / len(period.mass) * len(plans) / max(steady_state.supply, 1.0))
         else:  # wealth is kept beyond the top, which is right only while as few are there as in a steady state
             overflow = max(overflow, _near_top(period) - usual)
-        unrest.append(np.abs(period.mass - steady_state.mass).sum() / len(steady_state.mass))
+        displaced.append(np.abs(period.mass - steady_state.mass).sum() / len(steady_state.mass))
         if t < periods:
             check_satiation(period)
             rows.append(_distribution(period, heads, levels))
@@ -147,14 +150,12 @@ def _walk(households: HouseholdBlock, paths: Paths, periods: int, valuation: Val
         if lives and newborn is not None and t < cohorts:
             born.append(np.vdot(newborn, lives.at_birth[t]) / (newborn.sum() or math.nan))
             newborn = np.array([newborn_mass(mass, period.moves(k)) for k, mass in enumerate(period.mass)])
-    rows += (
-        [_distribution(steady_state, CrossSection(steady_state).heads, levels and stationary_levels(steady_state))]
-        if periods
-        else []
-    )
+    if periods:
+        final_levels = levels and stationary_levels(steady_state)
+        rows.append(_distribution(steady_state, CrossSection(steady_state).heads, final_levels))
     born += [valuation.at_birth] if valuation and cohorts else []
     found = {name: np.array([row[name] for row in rows]) for name in (rows[0] if rows else ())}
-    return _Walk(found, lives.now if lives else None, np.array(born), overflow, np.array(unrest))
+    return _Pass(found, lives.now if lives else None, np.array(born), overflow, np.array(displaced))
 
 
 def _near_top(period: SteadyState) -> float:
@@ -177,13 +178,13 @@ def _with_heads(households: HouseholdBlock, paths: Paths, periods: int) -> Itera
 
 
 def _distribution(period: SteadyState, heads: Matrix, levels: "Levels | None") -> dict[str, float | Vector]:
+    """One period's inequality, the statistics of its parts, and consumption by group."""
     section, in_levels = CrossSection(period), period.people.in_levels
     section.heads = heads
     wealth, others = inequality_in_levels(section, levels) if levels else inequality(section)
     found: dict[str, float | Vector] = {name: others[name] for name in OTHER_GINIS}
-    found |= (
-        wealth.shares() if period.mean(section.assets[:, None]) > _NO_WEALTH else dict.fromkeys(WEALTH_SHARES, math.nan)
-    )
+    has_wealth = period.mean(section.assets[:, None]) > _NO_WEALTH
+    found |= wealth.shares() if has_wealth else dict.fromkeys(WEALTH_SHARES, math.nan)
     found |= statistics_of_parts(section)
     if section.chooses_hours:
         found["hours"] = period.mean(section.hours, heads)

@@ -43,6 +43,13 @@ def steady_plan(steady_state: SteadyState) -> Plan:
     return Plan(steady_state.layout, steady_state.problems, steady_state.spending, steady_state.state.hours)
 
 
+def steady_plan_on(steady_state: SteadyState, terms: Period) -> Plan:
+    """The steady state's plan as one date of a path, whose `terms` are the steady state's."""
+    layout = steady_state.layout.on(steady_state.layout.nodes, steady_state.layout.kink)
+    layout.terms = terms
+    return steady_plan(steady_state)._replace(layout=layout)
+
+
 def backward(periods: Iterable[Period], steady_state: SteadyState, guesses: Iterable[Plan] = ()) -> Iterator[Plan]:
     """The plans of `periods`, which run from the last, after which comes `steady_state`, to the first.
 
@@ -51,12 +58,8 @@ def backward(periods: Iterable[Period], steady_state: SteadyState, guesses: Iter
     later = steady_plan(steady_state)
     for terms, guess in zip(periods, itertools.chain(guesses, itertools.repeat(None)), strict=False):
         limits = limits_before(terms.previous, terms, later.layout.limits)
-        later = _plan(
-            Layout(terms, steady_state.grid.nodes, steady_state.grid.step, limits, later.layout),
-            later,
-            steady_state,
-            guess,
-        )
+        layout = Layout(terms, steady_state.grid.nodes, steady_state.grid.step, limits, later.layout)
+        later = _plan(layout, later, steady_state, guess)
         yield later
 
 
@@ -106,6 +109,7 @@ def numbers(period: SteadyState) -> dict[str, float]:
 
 
 def _plan(layout: Layout, later: Plan, steady_state: SteadyState, guess: Plan | None) -> Plan:
+    """One backward step from the `later` plan. Hours, where they must be iterated, start from the `guess`."""
     guess = guess or later
     spending, problems = np.empty(later.spending.shape), []
     hours = None if guess.hours is None else np.minimum(guess.hours, layout.terms.people.preferences.time)
@@ -123,9 +127,8 @@ def _plan(layout: Layout, later: Plan, steady_state: SteadyState, guess: Plan | 
             problem = layout.problem(beta, hours[k], guess.spending[k])
             problem = around_best_hours(layout, problem, step, spending[k], hours[k], _HOURS_PRECISION)
         problems.append(problem)
-        if (
-            layout.terms.parts and later.layout is not steady_state.layout
-        ):  # no longer needed, and as large as the policy
+        if layout.terms.parts and later.layout is not steady_state.layout:
+            # Tomorrow's payoff is no longer needed, and is as large as the policy.
             next_problem.tables = next_problem.tables._replace(payoff=_NOTHING)
     layout.forget_budget()
     return Plan(layout, problems, spending, hours)

@@ -12,6 +12,11 @@ _Map = Callable[[Vector], Vector]
 _MEMORY = 25  # of Anderson's method
 _STEPS = 40  # in one stage, before a shorter one is tried
 _SHORTEST_STAGE = 1 / 50  # of the first residual
+_LONGER, _SHORTER = 1.5, 3  # the factors on a stage's length, after one that succeeds and one that fails
+_ON_THE_WAY = 1e-3  # of the residual that is still to be taken away: what a stage before the last may miss by
+_BACKTRACKS = (1.0, 0.3, 0.1, 0.02)  # the shares of a step that are tried
+_WORSE_STEP, _WORSE_SHOT = 5, 3  # times the least residual so far: one as large is taken back
+_COLLINEAR = 1e-12  # the cut-off of singular values in Anderson's least squares
 _NUDGE = 1e-7  # of an unknown, to measure the damping that shooting needs
 _SHOTS = 30_000  # shooting gains only a little on each
 _REVIEW = 1000  # shots between checks that the rest can be enough
@@ -28,11 +33,11 @@ def quasi_newton(residual: _Map, inverse: _Map, guess: Vector, tolerance: float,
     left, stage, error, tolerance = 1.0, 1.0, first, max(tolerance, share_left * _size(first))
     while left > 0:
         aim = max(left - stage, 0.0)
-        allowed = max(tolerance, 1e-3 * aim * _size(first))
+        allowed = max(tolerance, _ON_THE_WAY * aim * _size(first))
         found = _descend(residual, inverse, guess, error, aim * first, allowed)
         if found is not None:
-            (guess, error), left, stage = found, aim, 1.5 * stage
-        elif (stage := min(stage, left) / 3) < _SHORTEST_STAGE:
+            (guess, error), left, stage = found, aim, _LONGER * stage
+        elif (stage := min(stage, left) / _SHORTER) < _SHORTEST_STAGE:
             raise NotConverged(
                 f"No path was found that clears the markets: they still miss by {_size(error):.1e} in period "
                 f"{np.abs(error).argmax()}. Try a smaller change, or phase it in."
@@ -52,11 +57,11 @@ def _descend(
             return x, error
         step = -inverse(error - aim)
         steps, images = [*steps[-_MEMORY:], step], [*images[-_MEMORY:], x + step]
-        weights = np.linalg.lstsq(np.diff(steps, axis=0).T, step, rcond=1e-12)[0]
+        weights = np.linalg.lstsq(np.diff(steps, axis=0).T, step, rcond=_COLLINEAR)[0]
         move = images[-1] - weights @ np.diff(images, axis=0) - x
-        for shrink in (1.0, 0.3, 0.1, 0.02):
+        for shrink in _BACKTRACKS:
             trial = residual(x + shrink * move)
-            if np.linalg.norm(trial - aim) < 5 * least:
+            if np.linalg.norm(trial - aim) < _WORSE_STEP * least:
                 break
         else:
             return None
@@ -88,7 +93,7 @@ def shoot(residual: _Map, guess: Vector, tolerance: float, unknowns: int) -> Vec
         error = residual(x)
         if (norm := np.linalg.norm(error)) < least:
             best, least = (x, error), norm
-        elif not norm < 3 * least:
+        elif not norm < _WORSE_SHOT * least:
             (x, error), damping = best, damping / 2
     raise NotConverged(
         f"After {shot:,} shots the market still misses by {_size(best[1]):.1e}, and shooting gains too slowly. "

@@ -16,6 +16,7 @@ from solver.kernels.jit import Matrix, Vector
 
 _ROUNDING = 1e-4  # in mean incomes: of a limit that was read off another solution
 _SAME_TOTAL = 1e-3  # likewise, of mean assets
+_SAME_MASS = 1e-6  # and of the mass of a patience type
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +80,7 @@ def given_start(before: SteadyState, assets: Vector, masses: Matrix, fixed_suppl
     held, masses = assets[order] / (terms.unit * terms.budget.face_value), masses[:, order] / masses.sum()
     mass = people.shares[..., None] * masses if len(masses) == 1 else masses.reshape(types, *people.shape, -1) * types
     mass = np.ascontiguousarray(np.broadcast_to(mass, (types, *people.shape, held.size)))
-    if np.abs(mass.sum(axis=(1, 2, 3)) - 1).max() > 1e-6:
+    if np.abs(mass.sum(axis=(1, 2, 3)) - 1).max() > _SAME_MASS:
         raise InvalidParameter("start_distribution", "must give every patience type the same mass, as they keep it.")
     lowest = np.where(mass.any(axis=(0, 2)), held, np.inf).min(axis=1) + before.layout.limits[:-1]
     if lowest.min() < -_ROUNDING:

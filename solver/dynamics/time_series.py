@@ -9,13 +9,14 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from solver.dynamics.graph import Graph
-from solver.dynamics.transition import LONGEST_HORIZON
+from solver.dynamics.transition import LONGEST_HORIZON, SHORTEST_HORIZON
 from solver.errors import InvalidParameter, NotConverged
 from solver.kernels.jit import Matrix, Vector
 
 MOST_OBSERVATIONS = 5000  # their covariance is one dense matrix
-_SHORTEST_HORIZON = 100
 _LEFT_OVER = 1e-4  # the share of a series' variance that the last tenth of the periods may have
+_ROUNDING = 1e-16  # in that variance, for a series that never moves
+_DETERMINED = 1e-7  # of the least s.d.: an observation with less of its own is determined by the others
 
 
 def impulse_responses(graph: Graph, shocks: Mapping[str, float], series: Sequence[str], horizon: int) -> Matrix:
@@ -23,13 +24,13 @@ def impulse_responses(graph: Graph, shocks: Mapping[str, float], series: Sequenc
 
     `shocks` gives the persistence of each.
     """
-    horizon = max(horizon, _SHORTEST_HORIZON)
+    horizon = max(horizon, SHORTEST_HORIZON)
     while True:
         paths: dict[str, Vector] = {name: np.power(rho, np.arange(float(horizon))) for name, rho in shocks.items()}
         if max(abs(path[-1]) for path in paths.values()) ** 2 <= _LEFT_OVER:
             found = np.stack([graph.responses({name: path}, series) for name, path in paths.items()], axis=-1)
             squares = found**2
-            if (squares[-horizon // 10 :].sum(axis=0) <= _LEFT_OVER * squares.sum(axis=0) + 1e-16).all():
+            if (squares[-horizon // 10 :].sum(axis=0) <= _LEFT_OVER * squares.sum(axis=0) + _ROUNDING).all():
                 return found
         if horizon >= LONGEST_HORIZON:
             raise NotConverged(
@@ -40,6 +41,7 @@ def impulse_responses(graph: Graph, shocks: Mapping[str, float], series: Sequenc
 
 
 def first_periods(responses: Matrix, count: int) -> Matrix:
+    """The first `count` periods of the responses, which are 0 once they have died out."""
     return np.concatenate([responses, np.zeros((max(count - len(responses), 0), *responses.shape[1:]))])[:count]
 
 
@@ -74,9 +76,8 @@ def log_likelihood(responses: Matrix, data: Matrix, noise: Vector) -> float:
     except linalg.LinAlgError:
         factor = np.zeros((1, 1))
     moving = int(np.any(responses, axis=(0, 1)).sum())
-    if moving + np.count_nonzero(noise) < count or not np.diag(factor).min() > 1e-7 * math.sqrt(
-        covariance.diagonal().min()
-    ):
+    least = _DETERMINED * math.sqrt(covariance.diagonal().min())
+    if moving + np.count_nonzero(noise) < count or not np.diag(factor).min() > least:
         raise InvalidParameter(
             "cycles_noise",
             f"leaves some combination of the {count} series with no variance, so the data have no likelihood. "

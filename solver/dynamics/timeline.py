@@ -68,7 +68,7 @@ class Timeline:
     steady_state: SteadyState
     start: Start
     economy_at: Callable[..., Economy]  # at any values of `parameters`; it must remember its answers
-    parameters: Values  # at rest, as are the next
+    parameters: Values  # their steady values, as in the next two
     given: Values  # r if there is a market, and the parts' unknowns
     replaced: Values  # any of w, limit and transfer, which then replace the economy's own
     rate_agreed_ahead: bool  # r in period t is paid in t + 1, as on a bond
@@ -87,6 +87,7 @@ class Timeline:
         return 1
 
     def economies(self, paths: Paths, count: int) -> list[Economy]:
+        """The economy at the parameters of each of the first `count` periods."""
         columns = {name: paths[name].over(0, count) for name in self.parameters}
         moving = {name: column.tolist() for name, column in columns.items() if (column != self.parameters[name]).any()}
         if not moving:
@@ -98,7 +99,7 @@ class Timeline:
         return [found[row] for row in rows]
 
     def periods(self, paths: Paths, count: int, growth: Vector | None = None) -> list[Period]:
-        """The first `count`. Given the population's `growth`, nothing else about who is alive is worked out."""
+        """The first `count` periods. Given the population's `growth`, nothing else about who is alive is found."""
         economies, unit = self.economies(paths, count), self.steady_state.terms.unit
         people = [economy.people for economy in economies]
         people = self._populations(people) if growth is None else people
@@ -131,14 +132,12 @@ class Timeline:
         if not r > max(economy.lowest_rate, -1.0):
             raise NotConverged(f"In period {t}, r is {r:.6g}, but it must be above {economy.lowest_rate:.6g}.")
         _, wage, limit, demand, face_value = economy.budget(r)
-        wage, limit = (
-            replaced["w"][t] if "w" in replaced else wage,
-            replaced["limit"][t] if "limit" in replaced else limit,
-        )
+        wage = replaced["w"][t] if "w" in replaced else wage
+        limit = replaced["limit"][t] if "limit" in replaced else limit
         return Budget(rates[t], wage, limit, demand, face_value)
 
     def _populations(self, stationary: Sequence[Population]) -> list[Population]:
-        """A search asks again and again at the same parameters."""
+        """Who is alive in each period. It is remembered, since a search asks again at the same parameters."""
         if self._remembered.get("stationary") != stationary:
             found = populations(with_lagged_growth(self.start.before.people, stationary), *self.start.shares)
             self._remembered.update(stationary=stationary, found=found)

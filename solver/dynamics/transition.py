@@ -18,11 +18,16 @@ from solver.kernels.jit import Vector
 Found = TypeVar("Found")
 
 LONGEST_HORIZON = 2400
-_SHORTEST_HORIZON = 100
+SHORTEST_HORIZON = 100
 _LAST_PERIODS = 10  # which show whether a path has reached its steady state
-_AT_REST = 1e-7  # of its largest move, and of all households: from then on the final steady state is reported
+_ARRIVED = 1e-7  # of its largest move, and of all households: from then on the final steady state is reported
 _ROUGH = 1e-6  # the share of its first miss that a search leaves on a grid that only helps to judge the error
 _MOST_HALVINGS = 3
+# Times the tolerance, and as shares of the largest move: what the horizon's end may leave, the gap at which two grids
+# agree, and that which is accepted on the finest.
+_OF_HORIZON, _GRIDS_AGREE, _ACCEPTED = 10, 100, 1000
+_OF_SHOOTING = 0.1  # times the tolerance, in the targets
+_NEARER = 0.99  # a longer path counts as coming to rest only if it ends at most this share as far from it
 _MOST_CELLS = 30_000_000  # periods times types times ages times states times nodes
 _SMALLEST_MOVE = 1e-5  # of capital or the price, relative to its level; errors count against at least this
 _OF_CONSUMPTION = 0.05  # and against at least this share of the relative move in consumption
@@ -71,6 +76,7 @@ class Path(NamedTuple):
 
     @property
     def peak(self) -> float:
+        """The lead's largest move, but no less than is needed to judge errors where it hardly moves."""
         spent = self.series["consumption"]
         least = max(_SMALLEST_MOVE, _OF_CONSUMPTION * float(np.abs(spent / spent.initial - 1).max()))
         level = abs(self.lead.final) + (spent.final if self.lead is self.series.get("assets") else 0.0)
@@ -84,12 +90,8 @@ class Path(NamedTuple):
     def distance(self, other: "Path", periods: int) -> float:
         """The largest gap in any of the leading paths, as a share of its peak."""
         moves = [path.lead.over(0, periods) - path.lead.initial for path in (self, other)]
-        further = (
-            [self._replace(leads=self.leads[1:]).distance(other._replace(leads=self.leads[1:]), periods)]
-            if len(self.leads) > 1
-            else []
-        )
-        return max([float(np.abs(moves[0] - moves[1]).max()) / self.peak, *further])
+        gap, others = float(np.abs(moves[0] - moves[1]).max()) / self.peak, self.leads[1:]
+        return max(gap, self._replace(leads=others).distance(other._replace(leads=others), periods)) if others else gap
 
 
 class Effects(NamedTuple, Generic[Found]):
@@ -97,7 +99,7 @@ class Effects(NamedTuple, Generic[Found]):
 
     found: Found
     cells: int  # the kinds of household times the nodes
-    unrest: Vector | float = 1.0  # the share who are not where the final steady state has them, in each period
+    displaced: Vector | float = 1.0  # the share not where the final steady state has them, in each period
     top_binds: bool = False
     unreliable: bool = False  # something in `found` needs a finer grid
 
@@ -126,6 +128,7 @@ def transition(experiment: Experiment[Found]) -> Transition[Found]:
 
 
 def _refined(experiment: Experiment[Found], room: float) -> Transition[Found]:
+    """The path on ever finer grids with this much `room`, until two agree."""
     settings = experiment.settings
     fixed = settings.n_assets is not None or settings.refinements is not None
     try:
@@ -136,14 +139,16 @@ def _refined(experiment: Experiment[Found], room: float) -> Transition[Found]:
         path = _on_grid(experiment, halvings, room, coarse)
         has_room = coarse is None or 4 * path.lead.size * coarse.effects.cells <= _MOST_CELLS
         last = fixed or halvings == _MOST_HALVINGS or not has_room
-        near = coarse is not None and path.distance(coarse.path, experiment.horizon) <= 100 * settings.tolerance
+        near = (
+            coarse is not None and path.distance(coarse.path, experiment.horizon) <= _GRIDS_AGREE * settings.tolerance
+        )
         fine = _judged(experiment, path, coarse, experiment.horizon if near or last else 0)
         if fine.effects.top_binds:
             raise TopBinds("On the way, households save beyond the grid's top. Raise max_assets, or leave it out.")
         if last or (near and not fine.effects.unreliable):
             break
         coarse = fine
-    if not fine.path_error <= 1000 * settings.tolerance and not fixed:
+    if not fine.path_error <= _ACCEPTED * settings.tolerance and not fixed:
         raise NotConverged(
             f"On the finest grid the path is still uncertain by {fine.path_error:.1e} of its largest move. "
             "To accept that, raise tolerance or set n_assets."
@@ -151,20 +156,21 @@ def _refined(experiment: Experiment[Found], room: float) -> Transition[Found]:
     if experiment.method != "shooting":
         return fine
     given = experiment.exogenous(path.lead.size, path.end.steady)
-    shot = path.end.transition(path.start, given, path.lead.size, shoot_to=settings.tolerance / 10)
+    shot = path.end.transition(path.start, given, path.lead.size, shoot_to=_OF_SHOOTING * settings.tolerance)
     return _judged(experiment, path._replace(series=shot), coarse, experiment.horizon)
 
 
 def _judged(
     experiment: Experiment[Found], path: Path, coarse: Transition[Found] | None, periods: int
 ) -> Transition[Found]:
+    """The `path` with its effects over `periods`, and its distance from the `coarse` one as its error."""
     error = path.distance(coarse.path, experiment.horizon) if coarse else math.nan
     return Transition(path, experiment.effects(path, periods, coarse), error)
 
 
 def _on_grid(experiment: Experiment[Any], halvings: int, room: float, guide: Transition[Any] | None) -> Path:
     """Double the horizon until the path comes to rest, or until the reported periods no longer feel its end."""
-    start, allowed = experiment.start(halvings, room), 10 * experiment.settings.tolerance
+    start, allowed = experiment.start(halvings, room), _OF_HORIZON * experiment.settings.tolerance
 
     def solved(periods: int, near: Path | None) -> Path:
         if DEBT_DUE in start.steady:
@@ -173,11 +179,11 @@ def _on_grid(experiment: Experiment[Any], halvings: int, room: float, guide: Tra
 
     if guide is not None:
         return solved(_periods_needed(experiment, guide), guide.path)
-    periods = max(min(experiment.horizon, experiment.likely), _SHORTEST_HORIZON)
+    periods = max(min(experiment.horizon, experiment.likely), SHORTEST_HORIZON)
     while periods < experiment.lasts:
         periods = min(2 * periods, LONGEST_HORIZON)
     path = solved(periods, None)
-    while path.gap > (allowed if periods >= experiment.horizon else _AT_REST):
+    while path.gap > (allowed if periods >= experiment.horizon else _ARRIVED):
         if periods >= LONGEST_HORIZON:
             raise NotConverged(
                 f"After {periods:,} periods, the longest horizon, the path is still {path.gap:.1e} of its largest "
@@ -187,7 +193,7 @@ def _on_grid(experiment: Experiment[Any], halvings: int, room: float, guide: Tra
         shorter, path = path, solved(periods, path)
         if (
             shorter.lead.size >= experiment.horizon
-            and path.gap < 0.99 * shorter.gap
+            and path.gap < _NEARER * shorter.gap
             and path.distance(shorter, experiment.horizon) <= allowed
         ):
             break
@@ -197,14 +203,15 @@ def _on_grid(experiment: Experiment[Any], halvings: int, room: float, guide: Tra
 def _periods_needed(experiment: Experiment[Any], guide: Transition[Any]) -> int:
     """The periods that a coarser grid took to settle, prices and households alike. Later ones need no solving."""
     path = guide.path
-    moving = (np.abs(path.lead - path.lead.final) > _AT_REST * path.peak) | (guide.effects.unrest > _AT_REST)
-    needed = max(int(np.flatnonzero(moving).max(initial=0)) + _LAST_PERIODS, experiment.lasts, _SHORTEST_HORIZON)
+    moving = (np.abs(path.lead - path.lead.final) > _ARRIVED * path.peak) | (guide.effects.displaced > _ARRIVED)
+    needed = max(int(np.flatnonzero(moving).max(initial=0)) + _LAST_PERIODS, experiment.lasts, SHORTEST_HORIZON)
     return needed if needed <= path.lead.size else max(path.lead.size, experiment.horizon)
 
 
 def _solved(
     experiment: Experiment[Any], start: Graph, end: Graph, periods: int, halvings: int, near: Path | None
 ) -> Path:
+    """The path over so many `periods` on one grid, starting from a `near` one if there is any."""
     given = experiment.exogenous(periods, end.steady)
     end.check_exogenous(given)
     if experiment.method == "linear":

@@ -20,7 +20,8 @@ from solver.kernels.jit import Matrix, Vector
 
 _NEAR_LOG = 1e-2  # closer to sigma = 1 than this, c^(1 - sigma) loses digits that u(c) keeps
 _LEAST = 1e-9  # of a constant flow, in mean incomes: less would overflow as a power
-_PRECISION = 1e-12
+_PRECISION = 1e-12  # of those flows
+_SAME_WEIGHT = 1e-9  # in the discounted periods that are expected to follow a state
 
 
 class Lives(NamedTuple):
@@ -39,7 +40,8 @@ class Valuation:
         self._bellmans = [self._for_each_type(felicity, number == 0) for number, felicity in enumerate(self.felicities)]
 
     @lazy
-    def at_rest(self) -> Matrix:
+    def steady_values(self) -> Matrix:
+        """Lifetime utility at each state of the steady state."""
         return self._utility(self._sure)
 
     @lazy
@@ -49,7 +51,8 @@ class Valuation:
 
     @lazy
     def at_birth(self) -> float:
-        return float(np.vdot(self.newborn, self.at_rest[:, 0]))
+        """The lifetime utility that the newborn expect."""
+        return float(np.vdot(self.newborn, self.steady_values[:, 0]))
 
     def along(self, plans: Sequence[Plan], cohorts: int) -> Lives:
         """The lifetime utility of those alive in the first of `plans`, and of the first `cohorts` of newborn."""
@@ -89,7 +92,7 @@ class Valuation:
         own, futures = self.steady.people.chain, [bellman.future for bellman in self._bellmans[0]]
         chains = [economy.people.chain for economy in economies]
         changes = [np.vstack([new.transition - own.transition, new.at_birth - own.at_birth]) for new in chains]
-        return all(np.abs(future @ change.T).max() < 1e-9 for change in changes for future in futures)
+        return all(np.abs(future @ change.T).max() < _SAME_WEIGHT for change in changes for future in futures)
 
     def _for_each_type(self, felicity: Felicity, with_bequest: bool) -> list[Bellman]:
         estates = self.steady.problems[0].estates
@@ -156,7 +159,7 @@ def share_above_zero(gain: Matrix) -> Matrix:
 
 
 def _felicities(section: CrossSection) -> list[Felicity]:
-    """Nobody chooses to starve, so a first node with next to nothing stands for those just above it."""
+    """The parts of utility. Nobody chooses to starve, so a first node with next to nothing stands for those above."""
     felicities = section.felicities
     if not section.people.preferences.quadratic:
         flow = felicities[0].flow

@@ -2,22 +2,22 @@
 
 import dataclasses
 import functools
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from solver.caching import lazy
 from solver.dynamics.blocks import Block, Paths, Values, check_horizon
 from solver.dynamics.fake_news import sum_diagonals
-from solver.dynamics.households import CannotPay
+from solver.dynamics.households import NOBODY, CannotPay
 from solver.kernels.jit import Matrix, Vector, kernel
 from solver.two_asset.distribution import expectations, forward_step, landing
 from solver.two_asset.policy import CONSUMPTION, Setting, backward_step
 from solver.two_asset.steady import OUTCOMES, SteadyState, held_near_tops, outcome
 
 INPUTS = ("r_illiquid", "r_liquid", "income", "beta")  # in the order of the kernels' prices
-_STEP = 1e-6
-_NOBODY = 1e-9
+_STEP = 1e-6  # of an input, for its Jacobians
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -52,74 +52,63 @@ class TwoAssetBlock(Block):
 
     def verify(self, paths: Paths) -> None:
         _, policies, mass = self._along(paths)
-        if (starving := np.abs((mass * ~(policies[:, CONSUMPTION] > 0)).sum(axis=(1, 2, 3)))).max() > _NOBODY:
-            raise CannotPay(f"In period {(starving > _NOBODY).argmax()}, some households have nothing to consume.")
+        if (starving := np.abs((mass * ~(policies[:, CONSUMPTION] > 0)).sum(axis=(1, 2, 3)))).max() > NOBODY:
+            raise CannotPay(f"In period {(starving > NOBODY).argmax()}, some households have nothing to consume.")
 
     def most_near_tops(self, paths: Paths) -> float:
         """The largest share of either asset that is held near its grid's top, in any period."""
         return max(max(held_near_tops(self.steady_state, mass)) for mass in self._along(paths)[2])
 
     def derivative(self, steady: Values, changes: Mapping[str, Matrix], outputs: Iterable[str]) -> dict[str, Matrix]:
-        horizon, found = len(next(iter(changes.values()))), {}
-        for out in outputs:
-            found[out] = functools.reduce(
-                np.add, (self._jacobian(out, name, horizon) @ x for name, x in changes.items())
-            )
-        return found
+        horizon = len(next(iter(changes.values())))
+        return {
+            out: functools.reduce(np.add, (self._jacobian(out, name, horizon) @ x for name, x in changes.items()))
+            for out in outputs
+        }
 
     def _along(self, paths: Paths) -> tuple[Matrix, Matrix, Matrix]:
         """Each period's prices, policy and distribution."""
-        prices, steady_state = (
-            np.column_stack([paths[name].over(0, paths[name].size) for name in INPUTS]),
-            self.steady_state,
-        )
+        steady_state, prices = self.steady_state, np.column_stack([np.asarray(paths[name]) for name in INPUTS])
         policies = _policies(prices, steady_state.policy, steady_state.problem.prices, steady_state.setting)
         return prices, policies, _distributions(steady_state.mass, policies, prices, steady_state.setting, False)[:-1]
 
     def _jacobian(self, out: str, name: str, horizon: int) -> Matrix:
+        """The fake-news matrix, summed along its diagonals. What happens with no impulse is subtracted."""
         if (key := (out, name, horizon)) not in self._jacobians:
-            (moved, means), (calm, levels) = self._news(name, horizon), self._news(None, horizon)
-            news = np.vstack([means[out] - levels[out], self._expected(out, horizon) @ (moved - calm).T]) / _STEP
+            (moved, means), (unmoved, levels) = self._news(name, horizon), self._news(None, horizon)
+            news = np.vstack([means[out] - levels[out], self._expected(out, horizon) @ (moved - unmoved).T]) / _STEP
             sum_diagonals(news)
             self._jacobians[key] = news
         return self._jacobians[key]
 
-    @functools.cached_property
-    def _news(self) -> "functools._lru_cache_wrapper[tuple[Matrix, dict[str, Vector]]]":
-        """By the distance to an impulse in an input, or in none: next period's distribution, and this one's means."""
-        steady_state = self.steady_state
+    @lazy
+    def _news(self) -> Callable[[str | None, int], tuple[Matrix, dict[str, Vector]]]:
+        return functools.lru_cache(maxsize=len(INPUTS) + 1)(functools.partial(_news, self.steady_state))
 
-        @functools.lru_cache(maxsize=len(INPUTS) + 1)
-        def news(name: str | None, horizon: int) -> tuple[Matrix, dict[str, Vector]]:
-            prices = np.tile(steady_state.problem.prices, (horizon, 1))
-            prices[-1] += _STEP * (np.array(INPUTS) == name)
-            policies = _policies(prices, steady_state.policy, steady_state.problem.prices, steady_state.setting)
-            moved = _distributions(steady_state.mass, policies, prices, steady_state.setting, True)[:0:-1].reshape(
-                horizon, -1
-            )
-            tables = {out: outcome(out, policies, prices, steady_state.setting) for out in OUTCOMES}
-            return moved, {
-                out: np.einsum("tsab,sab->t", table, steady_state.mass)[::-1] for out, table in tables.items()
-            }
+    @lazy
+    def _expected(self) -> Callable[[str, int], Matrix]:
+        return functools.lru_cache(maxsize=1)(functools.partial(_expected, self.steady_state))
 
-        return news
 
-    @functools.cached_property
-    def _expected(self) -> "functools._lru_cache_wrapper[Matrix]":
-        steady_state = self.steady_state
-        where = landing(steady_state.policy, steady_state.problem.prices, steady_state.setting)
+def _news(steady: SteadyState, name: str | None, horizon: int) -> tuple[Matrix, dict[str, Vector]]:
+    """By the distance to an impulse in an input, or in none: the next period's distribution, and this one's means."""
+    prices, setting = np.tile(steady.problem.prices, (horizon, 1)), steady.setting
+    prices[-1] += _STEP * (np.array(INPUTS) == name)
+    policies = _policies(prices, steady.policy, steady.problem.prices, setting)
+    moved = _distributions(steady.mass, policies, prices, setting, True)[:0:-1].reshape(horizon, -1)
+    means = {out: np.einsum("tsab,sab->t", outcome(out, policies, prices, setting), steady.mass) for out in OUTCOMES}
+    return moved, {out: by_date[::-1] for out, by_date in means.items()}
 
-        @functools.lru_cache(maxsize=1)
-        def expected(out: str, horizon: int) -> Matrix:
-            return expectations(
-                np.ascontiguousarray(steady_state.tables[out]), where, steady_state.setting.transition, horizon - 1
-            )
 
-        return expected
+def _expected(steady: SteadyState, out: str, horizon: int) -> Matrix:
+    """(t, household): the outcome that each expects in t periods of the steady state."""
+    where = landing(steady.policy, steady.problem.prices, steady.setting)
+    return expectations(np.ascontiguousarray(steady.tables[out]), where, steady.setting.transition, horizon - 1)
 
 
 @kernel
 def _policies(prices: Matrix, last: Matrix, last_prices: Vector, setting: Setting) -> Matrix:
+    """Each period's policy, backward from the `last`, which follows them."""
     out = np.empty((len(prices), *last.shape))
     for t in range(len(prices) - 1, -1, -1):
         backward_step(last, last_prices, prices[t], setting, out[t])

@@ -11,7 +11,7 @@ from solver.kernels.anderson import accelerate, new_history
 from solver.kernels.jit import Indices, Matrix, Vector, inner_kernel, kernel
 from solver.two_asset.policy import DEPOSIT, LIQUID, RA, Setting
 
-_MEMORY = 12
+_MEMORY = 12  # of Anderson's method
 
 Landing = tuple[Indices, Matrix]  # for each household: the first of its 16 nodes; its shares in a, and then in b
 

@@ -25,7 +25,7 @@ from solver.parts.cycles import Cycles
 from solver.parts.income import Skills
 from solver.parts.shock import Shock
 from solver.two_asset.block import TwoAssetBlock
-from solver.two_asset.refine import FEWEST_REFINEMENTS, MOST_REFINEMENTS, Ladder, allowed_errors
+from solver.two_asset.refine import FEWEST_REFINEMENTS, MOST_REFINEMENTS, SteadyStates, allowed_errors
 from solver.two_asset.steady import HELD_AT_TOP, Calibration, SteadyState, solve_steady_state
 
 _POINTS = {"illiquid_node": 50, "liquid_node": 40}  # of the arrays
@@ -33,7 +33,10 @@ _STATE = ("income_state", *_POINTS)
 _MOST_STATES = 60
 _STEADY_MARGIN = 1.5  # over the errors that choose the grid, so as to cover the gaps in `benchmarks.hunt --coverage`
 _MARGIN = 2.5  # errors over the gap between two grids: one that falls with the spacing is 1/(sqrt(2) - 1) times that
-_MORE_AT_TOP = 10  # times what a steady state may have there
+_PRICE_MARGIN = 3  # likewise, for what the model's market makes of the steady state
+_MORE_AT_TOP = 10  # a path may hold this many times as much near a grid's top as a steady state
+_LOOSER_PATHS = 2  # times the tolerance
+_ARRAY_PRECISION = 1e-5
 
 HOUSEHOLDS: tuple[Moment | Array, ...] = (
     Moment("liquid", "mean liquid assets"),
@@ -90,15 +93,17 @@ class TwoAssets(Composed, parts=(Skills, Shock, Cycles)):
     _leads: ClassVar[tuple[str, ...]] = ("consumption",)  # the paths by which errors are measured
 
     def calibration(self) -> Calibration:
+        """The households' problem, with any parameters of it that the steady state sets."""
         raise NotImplementedError
 
     def market(self, households: TwoAssetBlock) -> Graph:
+        """The economy around these households."""
         raise NotImplementedError
 
     def household_block(self) -> TwoAssetBlock:
         """The households at this model's steady state, as a block for a `Graph`."""
-        ladder, refinements = self._ladder()
-        return ladder.block(refinements)
+        steady_states, refinements = self._steady_states()
+        return steady_states.block(refinements)
 
     def graph(self) -> Graph:
         return self.market(self.household_block())
@@ -142,16 +147,16 @@ class TwoAssets(Composed, parts=(Skills, Shock, Cycles)):
         return allowed_errors(moments, self.tolerance)
 
     def quick_twin(self) -> None:
-        """Many more income states would take a minute."""
+        """There is none, since many more income states would take a minute."""
 
     def solve(self, start: Solution | None) -> Solution:
-        ladder, refinements = self._ladder()
-        found, steady = ladder.refined(self.refinements), ladder.at(refinements)
+        steady_states, refinements = self._steady_states()
+        found, steady = steady_states.refined(self.refinements), steady_states.at(refinements)
         values = found.moments | part_of(self, Skills).chain_statistics() | {"grid_points": steady.mass[0].size}
         rough, prices = (
-            self.market(TwoAssetBlock.of(ladder.at(depth))).steady for depth in (refinements - 1, refinements)
+            self.market(TwoAssetBlock.of(steady_states.at(depth))).steady for depth in (refinements - 1, refinements)
         )
-        errors = {name: 3 * abs(value - rough[name]) for name, value in prices.items()}
+        errors = {name: _PRICE_MARGIN * abs(value - rough[name]) for name, value in prices.items()}
         errors |= {name: _STEADY_MARGIN * error for name, error in found.errors.items()}
         names = [output.name for output in self.reports() if isinstance(output, Moment)]
         solution = Solution(
@@ -161,19 +166,21 @@ class TwoAssets(Composed, parts=(Skills, Shock, Cycles)):
             pinned={"refinements": refinements},
         )
         if self.shock_variable:
-            solution = self._with_path(solution, ladder, refinements)
+            solution = self._with_path(solution, steady_states, refinements)
         if self.cycles_shocks:
-            graphs = [self.market(ladder.block(depth)) for depth in (refinements - 1, refinements)]
+            graphs = [self.market(steady_states.block(depth)) for depth in (refinements - 1, refinements)]
             solution = part_of(self, Cycles).added_to(solution, graphs, _MARGIN)
         return solution
 
-    def _ladder(self) -> tuple[Ladder, int]:
+    def _steady_states(self) -> tuple[SteadyStates, int]:
+        """The steady state on each grid, and the refinements that it needs. Shocks and `market_only` leave it alone."""
         declared, moving = self.parameters(), (*Shock.parameters(), *Cycles.parameters(), "shock_variable")
         return _solved(changed(self, **{name: declared[name].default for name in (*moving, *self.market_only)}))
 
-    def _with_path(self, solution: Solution, ladder: Ladder, refinements: int) -> Solution:
+    def _with_path(self, solution: Solution, steady_states: SteadyStates, refinements: int) -> Solution:
+        """`solution` with the response to the shock. Its means become those around which the path was solved."""
         shock, linear = part_of(self, Shock), self.shock_method != "nonlinear"
-        graph = functools.cache(lambda halvings, room: self.market(ladder.block(refinements + halvings, room)))
+        graph = functools.cache(lambda halvings, room: self.market(steady_states.block(refinements + halvings, room)))
 
         def exogenous(periods: int, steady: Values) -> dict[str, Vector]:
             return {self.shock_variable: steady[self.shock_variable] + shock.added(periods)}
@@ -184,7 +191,7 @@ class TwoAssets(Composed, parts=(Skills, Shock, Cycles)):
             return Effects(None, block.steady_state.mass.size, top_binds=top_binds)
 
         experiment = Experiment(
-            settings=GridSettings(tolerance=2 * self.tolerance, refinements=self.refinements),
+            settings=GridSettings(tolerance=_LOOSER_PATHS * self.tolerance, refinements=self.refinements),
             start=graph,
             end=lambda halvings, room, _: graph(halvings, room),
             exogenous=exogenous,
@@ -201,24 +208,19 @@ class TwoAssets(Composed, parts=(Skills, Shock, Cycles)):
         levels = steady | {"mean_consumption": steady["consumption"], "mean_assets": steady["assets"]}
         names = [output.name for output in self.reports() if output.name.endswith("_path")]
         paths = {name: functools.partial(series[name.removesuffix("_path")].over, 0, self.horizon) for name in names}
-        return dataclasses.replace(
-            solution,
-            moments={name: levels.get(name, x) for name, x in solution.moments.items()}
-            | found.diagnostics(self.horizon),
-            arrays=LazyArrays(
-                {name: functools.partial(solution.arrays.__getitem__, name) for name in solution.arrays} | paths
-            ),
-        )
+        moments = {name: levels.get(name, x) for name, x in solution.moments.items()} | found.diagnostics(self.horizon)
+        arrays = {name: functools.partial(solution.arrays.__getitem__, name) for name in solution.arrays}
+        return dataclasses.replace(solution, moments=moments, arrays=LazyArrays(arrays | paths))
 
 
 @functools.lru_cache(maxsize=1)
-def _solved(model: TwoAssets) -> tuple[Ladder, int]:
+def _solved(model: TwoAssets) -> tuple[SteadyStates, int]:
     """The steady state on every grid that it needs, whose blocks keep their Jacobians.
 
     It is solved from cold, so that it makes no difference whether it was remembered.
     """
-    ladder = Ladder(model.calibration(), model.tolerance)
-    return ladder, ladder.refined(model.refinements).solved[-1]
+    steady_states = SteadyStates(model.calibration(), model.tolerance)
+    return steady_states, steady_states.refined(model.refinements).solved[-1]
 
 
 def _array_makers(finest: SteadyState) -> dict[str, Any]:
@@ -226,7 +228,7 @@ def _array_makers(finest: SteadyState) -> dict[str, Any]:
     a, b = (
         Grid.ending_at(grid.top, grid.scale, size) for grid, size in zip(finest.grids, _POINTS.values(), strict=True)
     )
-    steady = functools.cache(lambda: solve_steady_state(finest.problem, (a, b), finest, 1e-5))
+    steady = functools.cache(lambda: solve_steady_state(finest.problem, (a, b), finest, _ARRAY_PRECISION))
 
     def distribution() -> Matrix:
         mass = np.apply_along_axis(without_dips, 2, steady().mass, b.nodes)

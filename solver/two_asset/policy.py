@@ -20,12 +20,17 @@ from solver.kernels.powers import power
 
 CONSUMPTION, DEPOSIT, LIQUID = range(3)
 RA, RB, INCOME, BETA = range(4)  # a period's prices; income is multiplied by the state's level
-_MEMORY = 10
-_PATIENCE = 60  # steps without progress
+_MEMORY = 10  # of Anderson's method
+_PATIENCE, _PROGRESS = 60, 0.9  # mixing pauses after so many steps that fail to cut the least miss to this share
+_MOST_WEIGHT = 10.0  # a miss in the rate of deposit counts chi1 times, as in the marginal cost, but at most this
 _LONGEST_MIX = 0.2  # of consumption, or of the marginal cost: a mix further from the plain step is dropped
 _LOWEST_DEPOSIT = -0.99  # where nobody would choose to be, but an early guess may
 _FAST = 0.15  # deposits faster than this amplify the ripples of a cubic, so there the policy is nearer to a line
-_MOST_STEPS = 100
+_LEAST_RISE = 1e-3  # of a cell's width: an endogenous grid is made to rise by as much, so that it can be inverted
+# Newton's method for the deposit at the liquid limit. Its bracket ends a little above the deposit of the last who save.
+_MOST_STEPS, _MARGIN, _LEAST_MARGIN = 100, 0.1, 0.01
+_LAST_STEP, _ROUNDING = 1e-9, 1e-14  # relative and absolute; the error after a step is its square
+_LEAST_PRICE = 1e-12  # of a deposit with its marginal cost, which falls to 0 at the bracket's lower end
 
 
 class Setting(NamedTuple):
@@ -43,17 +48,12 @@ class Setting(NamedTuple):
 
 @kernel
 def backward_step(later: Matrix, later_prices: Vector, prices: Vector, setting: Setting, out: Matrix) -> None:
+    """Today's policy from the `later` one: first the deposit of whoever keeps each liquid node, then who does."""
     _, states, na, nb = later.shape
     values, expected = np.empty((2, states, na * nb)), np.empty((3, na * nb))
     for s in range(states):
-        _marginal_values(
-            later[CONSUMPTION, s].reshape(-1),
-            later[DEPOSIT, s].reshape(-1),
-            later_prices,
-            setting,
-            values[0, s],
-            values[1, s],
-        )
+        c, x = later[CONSUMPTION, s].reshape(-1), later[DEPOSIT, s].reshape(-1)
+        _marginal_values(c, x, later_prices, setting, values[0, s], values[1, s])
     by_saving, lines = np.empty((2, na, nb)), np.empty((5, max(na, nb)))
     below, shares = np.empty(max(na, nb), np.uint32), np.empty((max(na, nb), 4))
     for s in range(states):
@@ -75,7 +75,7 @@ def stationary_policy(policy: Matrix, prices: Vector, setting: Setting, toleranc
     image, size = np.empty(policy.shape), policy[:LIQUID].size
     now, new, weight = policy.reshape(-1)[:size], image.reshape(-1)[:size], np.empty(size)
     for i in range(size // 2):
-        weight[i], weight[size // 2 + i] = 1 / now[i], min(setting.chi1, 10.0)
+        weight[i], weight[size // 2 + i] = 1 / now[i], min(setting.chi1, _MOST_WEIGHT)
     history, mixed, least, stalled, plain_until = new_history(size, _MEMORY), 0, np.inf, 0, 0
     for step in range(1, steps + 1):
         backward_step(policy, prices, prices, setting, image)
@@ -84,7 +84,7 @@ def stationary_policy(policy: Matrix, prices: Vector, setting: Setting, toleranc
             miss, faults = max(miss, abs(new[i] - now[i]) * weight[i]), faults + (new[i] != new[i])
         if faults:
             break
-        least, stalled = (miss, 0) if miss < 0.9 * least else (least, stalled + 1)
+        least, stalled = (miss, 0) if miss < _PROGRESS * least else (least, stalled + 1)
         if stalled > _PATIENCE and step > plain_until:  # plain steps always approach the solution
             least, stalled, plain_until = np.inf, 0, step + max(step // 4, _PATIENCE)
         accelerate(history, mixed, now, new, weight)
@@ -109,6 +109,7 @@ def marginal_cost(x: float, setting: Setting) -> float:
 def _marginal_values(
     c: Vector, x: Vector, prices: Vector, setting: Setting, of_liquid: Vector, of_illiquid: Vector
 ) -> None:
+    """The marginal value of each asset at the start of a period, by the envelope theorem."""
     power(c, -setting.sigma, of_liquid)
     for i in range(c.size):
         saved = marginal_cost(x[i], setting) * (1 + x[i] * (1 - 1 / setting.chi2))  # of tomorrow's costs
@@ -136,14 +137,13 @@ def _choose_illiquid(
         x = gap if setting.chi2 == 2 else math.copysign(abs(gap) ** (1 / (setting.chi2 - 1)), gap)
         deposit[k], c[k] = max(x, _LOWEST_DEPOSIT), expected[2, k * nb + j]
         held[k] = (nodes[k] - deposit[k] * setting.chi0) / ((1 + deposit[k]) * gross)
-        held[k] = max(held[k], held[k - 1] + 1e-3 * (nodes[k] - nodes[k - 1])) if k else held[k]
+        held[k] = max(held[k], held[k - 1] + _LEAST_RISE * (nodes[k] - nodes[k - 1])) if k else held[k]
     locate(held, nodes, below[:na], weight)
     cubic_shares(held, below[:na], weight, shares)
     for i in range(na):
         scale = gross * nodes[i] + setting.chi0
-        bend = 1 / (
-            1 + (max(deposit[below[i]] + weight[i] * (deposit[below[i] + 1] - deposit[below[i]]), 0.0) / _FAST) ** 4
-        )
+        on_chord = deposit[below[i]] + weight[i] * (deposit[below[i] + 1] - deposit[below[i]])
+        bend = 1 / (1 + (max(on_chord, 0.0) / _FAST) ** 4)
         x, spent = _between(deposit, below, weight, shares, i, bend), _between(c, below, weight, shares, i, bend)
         if weight[i] < 0:  # they empty the account
             x, spent = -gross * nodes[i] / scale, c[0]
@@ -151,7 +151,8 @@ def _choose_illiquid(
         outlay = spent + _paid_in(x, scale, setting) + setting.liquid[j]
         out[1, i, j] = (outlay - prices[INCOME] * setting.levels[s]) / (1 + prices[RB])
         if j:
-            out[1, i, j] = max(out[1, i, j], out[1, i, j - 1] + 1e-3 * (setting.liquid[j] - setting.liquid[j - 1]))
+            width = setting.liquid[j] - setting.liquid[j - 1]
+            out[1, i, j] = max(out[1, i, j], out[1, i, j - 1] + _LEAST_RISE * width)
 
 
 @inner_kernel
@@ -210,17 +211,17 @@ def _deposit_at_limit(
     """
     nodes, scale = setting.illiquid, kept + setting.chi0
     emptied = -kept / scale
-    low, high = max(emptied, -(setting.chi1 ** (-1 / (setting.chi2 - 1)))), most + 0.1 * abs(most) + 0.01
+    low, high = max(emptied, -(setting.chi1 ** (-1 / (setting.chi2 - 1)))), most + _MARGIN * abs(most) + _LEAST_MARGIN
     x = x if low < x else (low + high) / 2
     for _ in range(_MOST_STEPS):
-        chosen, price = kept + x * scale, max(1 + marginal_cost(x, setting), 1e-12)
+        chosen, price = kept + x * scale, max(1 + marginal_cost(x, setting), _LEAST_PRICE)
         k = cell(nodes, k, chosen)
         level, slope = _cubic(nodes, worth, k, chosen)
         factor = math.sqrt(price) if setting.sigma == 2 else price ** (1 / setting.sigma)
         miss = cash - _paid_in(x, scale, setting) - level * factor
         rise = setting.chi1 if setting.chi2 == 2 else (setting.chi2 - 1) * (price - 1) / (x + 1e-300)
         step = miss / (scale * (price + max(slope, 0.0) * factor) + level * factor * rise / (setting.sigma * price))
-        if abs(step) < 1e-9 * abs(x) + 1e-14 or (x == emptied and miss < 0):  # the error after it is its square
+        if abs(step) < _LAST_STEP * abs(x) + _ROUNDING or (x == emptied and miss < 0):
             return max(x + step, emptied)
         low, high = (x, high) if miss > 0 else (low, x)
         x = x + step if low < x + step < high else emptied if x + step <= low == emptied < x else (low + high) / 2
@@ -235,11 +236,8 @@ def _cubic(nodes: Vector, values: Vector, k: int, x: float) -> tuple[float, floa
         return values[k] + slope * (x - nodes[k]), slope
     f = min(max(k - 1, 0), nodes.size - 4)
     x0, x1, x2, x3 = nodes[f], nodes[f + 1], nodes[f + 2], nodes[f + 3]
-    d01, d12, d23 = (
-        (values[f + 1] - values[f]) / (x1 - x0),
-        (values[f + 2] - values[f + 1]) / (x2 - x1),
-        (values[f + 3] - values[f + 2]) / (x3 - x2),
-    )
+    d01, d12 = (values[f + 1] - values[f]) / (x1 - x0), (values[f + 2] - values[f + 1]) / (x2 - x1)
+    d23 = (values[f + 3] - values[f + 2]) / (x3 - x2)
     d012 = (d12 - d01) / (x2 - x0)
     third = ((d23 - d12) / (x3 - x1) - d012) / (x3 - x0)
     inner = d012 + third * (x - x2)

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -14,20 +14,25 @@ from solver.equilibrium.grid import Grid
 from solver.errors import NotConverged
 from solver.two_asset.block import TwoAssetBlock
 from solver.two_asset.policy import CONSUMPTION
-from solver.two_asset.steady import Calibration, Grids, SteadyState, solve_steady_state
+from solver.two_asset.steady import Calibration, SteadyState, solve_steady_state
 
 FEWEST_REFINEMENTS, MOST_REFINEMENTS = 3, 8
 _FINER = math.sqrt(2)  # in each asset, so that each refinement doubles the work
 # Of the illiquid asset's first grid, and the liquid one's. Scales and tops are in mean incomes.
 _STEPS, _SCALES, _TOPS = (0.53, 0.57), (1.5, 0.7), (500.0, 150.0)
-_AT_REST = 1e-8  # the precision of the steady state around which paths are solved
+_FOR_PATHS = 1e-8  # the precision of the steady state around which paths are solved
 _USUAL_ROOM = 2.0  # see `solver.dynamics.transition`; the tops here have that much already
 _GINIS = ("wealth_gini", "liquid_gini", "illiquid_gini")
 _RELATIVE = ("liquid", "illiquid", "chi1")
-_LOOSER = 3  # those, times what a Gini is allowed
+_ALLOWED = 100  # times the tolerance, in a Gini
+_LOOSER = 3  # the relative errors, times that
+_FEW_ASSETS = 0.1  # of mean consumption: errors in less are relative to this
+_LEFT_BY_ITERATION, _LEFT_IN_BETA = 10, 0.1  # times the tolerance: the least error of a moment, relative; and of beta
+_ROUGH_START = 3  # times the tolerance, on the first grid
+_JUST_ABOVE = 1.001  # a finer grid ends just above the last node but one, or its top would rise with each refinement
 
 
-class Ladder:
+class SteadyStates:
     """The steady state on ever finer grids, each solved when it is first needed."""
 
     def __init__(self, calibration: Calibration, tolerance: float) -> None:
@@ -38,19 +43,19 @@ class Ladder:
         while (depth := len(self.levels)) <= refinements:
             near = self.levels[-1] if depth else None
             unit = self.calibration.problem(**{each.name: each.guess for each in self.calibration.unknowns}).unit
-            tops = [float(grid.nodes[-2]) * 1.001 for grid in near.grids] if near else [unit * top for top in _TOPS]
+            tops = [float(grid.nodes[-2]) * _JUST_ABOVE for grid in near.grids] if near else [unit * x for x in _TOPS]
             a, b = (
                 Grid.reaching(top, unit * scale, step / _FINER**depth)
                 for top, scale, step in zip(tops, _SCALES, _STEPS, strict=True)
             )
-            self.levels.append(
-                self.calibration.solve_with_room((a, b), near, self.tolerance * (3 if depth == 0 else 1))
-            )
+            precision = self.tolerance * (1 if near else _ROUGH_START)
+            self.levels.append(self.calibration.solve_with_room((a, b), near, precision))
         return self.levels[refinements]
 
     def refined(self, refinements: int | None) -> Attempt[int]:
         """The first grid that meets the tolerance, or the one that is asked for. It is named by its refinements."""
-        found = first_accurate(map(self._attempt, self._depths(refinements)))
+        depths = range(FEWEST_REFINEMENTS, MOST_REFINEMENTS + 1) if refinements is None else [refinements]
+        found = first_accurate(map(self._attempt, depths))
         if found.shortfall and refinements is None:
             raise NotConverged(f"{found.shortfall} To accept that, raise tolerance or set refinements.")
         finest = self.at(found.solved[-1])
@@ -58,34 +63,30 @@ class Ladder:
             check_histogram(grid.nodes, finest.mass.sum(axis=others))
         return found
 
-    def _depths(self, refinements: int | None) -> Iterator[int]:
-        return iter(range(FEWEST_REFINEMENTS, MOST_REFINEMENTS + 1) if refinements is None else [refinements])
-
     def _attempt(self, depth: int) -> Attempt[int]:
         levels = [moments(self.at(each)) for each in range(depth - 2, depth + 1)]
-        least = {name: 10 * self.tolerance * abs(value) for name, value in levels[-1].items()}  # what iteration leaves
-        least["beta"] = self.tolerance / 10
+        least = {name: _LEFT_BY_ITERATION * self.tolerance * abs(value) for name, value in levels[-1].items()}
+        least["beta"] = _LEFT_IN_BETA * self.tolerance
         errors = {name: max(error, least[name]) for name, error in slow_errors(*levels).items()}
         where = "grid, of {} by {} points".format(*self.at(depth).mass.shape[1:])
         return Attempt([depth], levels[-1], errors, allowed_errors(levels[-1], self.tolerance), where)
 
     def _block(self, refinements: int, room: float = _USUAL_ROOM) -> TwoAssetBlock:
+        """The households on that grid as a block, with tops that leave a path this much `room`."""
         near = self.at(refinements)
         a, b = (Grid.reaching(grid.top * room / _USUAL_ROOM, grid.scale, grid.step) for grid in near.grids)
-        grids: Grids = a, b
-        return TwoAssetBlock.of(
-            dataclasses.replace(solve_steady_state(near.problem, grids, near, _AT_REST), values=near.values)
-        )
+        exact = solve_steady_state(near.problem, (a, b), near, _FOR_PATHS)
+        return TwoAssetBlock.of(dataclasses.replace(exact, values=near.values))
 
 
 def allowed_errors(moments: Mapping[str, float], tolerance: float) -> dict[str, float]:
-    least = 0.1 * moments["mean_consumption"]
+    least = _FEW_ASSETS * moments["mean_consumption"]
     relative = {name: _LOOSER * max(moments[name], least) for name in _RELATIVE if name in moments}
-    return {name: 100 * tolerance * scale for name, scale in (dict.fromkeys(_GINIS, 1.0) | relative).items()}
+    return {name: _ALLOWED * tolerance * scale for name, scale in (dict.fromkeys(_GINIS, 1.0) | relative).items()}
 
 
 def moments(steady: SteadyState) -> dict[str, float]:
-    """Inequality is of the assets brought into a period."""
+    """The moments on one grid. Inequality is of the assets brought into a period."""
     (a, b), mass, problem, means = (grid.nodes for grid in steady.grids), steady.mass, steady.problem, steady.means
     joint, c = mass.sum(axis=0), steady.policy[CONSUMPTION]
     mpc = np.gradient(c, b, axis=-1) / (1 + problem.rb)
@@ -114,5 +115,5 @@ def moments(steady: SteadyState) -> dict[str, float]:
 
 
 def _share(mass: float) -> float:
-    """Four-node shares ripple beside an atom."""
+    """A `mass` within [0, 1], which it can leave since four-node shares ripple beside an atom."""
     return min(max(float(mass), 0.0), 1.0)

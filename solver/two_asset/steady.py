@@ -17,8 +17,14 @@ from solver.two_asset.distribution import landing, stationary_distribution
 from solver.two_asset.policy import CONSUMPTION, DEPOSIT, INCOME, LIQUID, RA, RB, Setting, stationary_policy
 
 OUTCOMES = ("liquid", "illiquid", "assets", "consumption", "adjustment_cost", "marginal_utility")
-_MOST_STEPS = 20_000
-_HIGHEST_TOP = 1e6  # in mean incomes
+_POLICY_STEPS, _DISTRIBUTION_STEPS = 20_000, 100_000
+_TIGHTEST_POLICY, _TIGHTEST_DISTRIBUTION = 2e-13, 1e-12  # tolerances that rounding still lets iteration meet
+_DISTRIBUTION_PER_POLICY = (
+    30  # the ratio of their tolerances: one sums over states and four periods, the other is a max
+)
+_WEALTHY = 8  # mean incomes, at which misplaced mass counts twice
+_TARGETS_PER_PRECISION = 10  # targets are met less closely than each trial is solved, or the search would chase noise
+_HIGHER, _HIGHEST_TOP = 2.5, 1e6  # the factor by which a top that binds is raised; and its limit, in mean incomes
 _NEAR_TOP = 0.6  # of a grid's range
 _MIXING = 0.02  # the share of an error that a period undoes, or less
 HELD_AT_TOP = 1e-4  # the share of each asset that may be held near its top
@@ -46,6 +52,7 @@ class Problem:
 
     @property
     def unit(self) -> float:
+        """Mean income."""
         return self.wage * self.income.mean
 
     def on(self, grids: Grids) -> Setting:
@@ -109,11 +116,13 @@ def solve_steady_state(problem: Problem, grids: Grids, near: SteadyState | None,
     setting, start = problem.on(grids), _first_guess(problem, grids) if near is None else near.on(grids)
     policy, mass, prices = start.policy.copy(), start.mass.copy(), problem.prices
     scale = precision * min(1 - problem.beta * (1 + max(problem.ra, problem.rb)), _MIXING)
-    if stationary_policy(policy, prices, setting, max(scale, 2e-13), _MOST_STEPS) < 0:
+    if stationary_policy(policy, prices, setting, max(scale, _TIGHTEST_POLICY), _POLICY_STEPS) < 0:
         raise NotConverged(f"The policy with two assets did not converge at beta = {problem.beta:.6g}.")
-    weight = np.broadcast_to(1 + (setting.illiquid[:, None] + setting.liquid) / (8 * problem.unit), mass.shape).ravel()
+    wealth = setting.illiquid[:, None] + setting.liquid
+    weight = np.broadcast_to(1 + wealth / (_WEALTHY * problem.unit), mass.shape).ravel()
     where, backwards = landing(policy, prices, setting), setting.transition.T.copy()
-    if stationary_distribution(mass, where, backwards, weight, max(30 * scale, 1e-12), 5 * _MOST_STEPS) < 0:
+    tolerance = max(_DISTRIBUTION_PER_POLICY * scale, _TIGHTEST_DISTRIBUTION)
+    if stationary_distribution(mass, where, backwards, weight, tolerance, _DISTRIBUTION_STEPS) < 0:
         raise NotConverged(f"The distribution over two assets did not converge at beta = {problem.beta:.6g}.")
     return SteadyState(problem, grids, policy, mass / mass.sum())
 
@@ -136,19 +145,15 @@ class Calibration:
             return replace(found, values=values, aggregates=SimpleNamespace(**self.targets(found.means)))
 
         first = [each.guess if near is None else near.values[each.name] for each in self.unknowns]
+        jacobian, tolerance = None if near is None else near.jacobian, _TARGETS_PER_PRECISION * precision
         try:
-            found, jacobian = broyden(
-                self.unknowns,
-                trial,
-                trial(np.array(first), near),
-                None if near is None else near.jacobian,
-                10 * precision,
-            )
+            found, jacobian = broyden(self.unknowns, trial, trial(np.array(first), near), jacobian, tolerance)
         except Unbalanced as error:
             raise NoEquilibrium(str(error)) from None
         return replace(found, jacobian=jacobian)
 
     def solve_with_room(self, grids: Grids, near: SteadyState | None, precision: float) -> SteadyState:
+        """`solve`, again with higher tops for as long as either binds."""
         while True:
             near = self.solve(grids, near, precision)
             binds = [share > HELD_AT_TOP for share in held_near_tops(near, near.mass)]
@@ -157,13 +162,14 @@ class Calibration:
             if (top := max(grid.top for grid in grids) / near.problem.unit) > _HIGHEST_TOP:
                 raise NotConverged(f"Households still want to save beyond {top:.0e} times mean income.")
             a, b = (
-                Grid.reaching(2.5 * g.top, g.scale, g.step) if low else g for g, low in zip(grids, binds, strict=True)
+                Grid.reaching(_HIGHER * g.top, g.scale, g.step) if low else g
+                for g, low in zip(grids, binds, strict=True)
             )
             grids = a, b
 
 
 def held_near_tops(steady: SteadyState, distribution: Matrix) -> list[float]:
-    """The share of each asset; of mean income, if that is more."""
+    """What is held near each grid's top, as a share of that asset, or of mean income if that is more."""
     marginals, shares = (distribution.sum(axis=(0, 2)), distribution.sum(axis=(0, 1))), []
     for grid, mass in zip(steady.grids, marginals, strict=True):
         held = mass * grid.nodes
