@@ -61,7 +61,7 @@ def _of_dynasties(model: Bewley) -> dict[str, float]:
 
 def _of_generations(model: Bewley) -> dict[str, float]:
     """The same model solved without income risk, and with credit up to the natural limit."""
-    declared = model.parameters()
+    model, declared = model.at_rest_with(), model.parameters()
     risks = [name for part in (Income, Jobs, Benefits) for name in part.parameters() if name in declared]
     changes: dict[str, Any] = {name: declared[name].default for name in risks}
     mean = model.income_chain().mean / part_of(model, Ages).mean_income()

@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from solver.analysis.states import with_market
-from solver.bewley.stationary import Bewley
+from solver.bewley.stationary import Bewley, active_parts
 from solver.composition import changed, has_part
+from solver.continuous import Solve, is_continuous, solve_continuous
 from solver.contract import Model, Solution, solve
 from solver.equilibrium.rates import lowest_rate, rate_at
 from solver.errors import BewleyError, InvalidParameter, NoEquilibrium, NotConverged
@@ -49,6 +50,9 @@ def asset_curves(model: Model, r: ArrayLike | None = None) -> "xarray.Dataset":
 
     if not isinstance(model, Bewley):
         raise InvalidParameter("model", "must be a Household, Huggett or Aiyagari.")
+    if calibrated := [each.name for part in active_parts(model) for each in part.unknowns() if each.calibrated]:
+        problem = f"sets {calibrated[0]} anew at each rate, so its households have no one supply. Use a Household."
+        raise InvalidParameter("model", problem)
     rates = _rates(model, r, _PLOTTED)
     columns = dict(zip(_Point._fields, zip(*(_point(model, rate) for rate in rates), strict=True), strict=True))
     meanings = {
@@ -84,13 +88,18 @@ def equilibria(model: Model, r: ArrayLike | None = None) -> list[Solution]:
     for low, high in itertools.pairwise(sure):
         if low.excess * high.excess < 0:
             try:
-                found.append(solve(changed(model, r_min=low.r, r_max=high.r)))
+                found.append(_on_fine_chains(solve, changed(model, r_min=low.r, r_max=high.r)))
             except NoEquilibrium:  # excess supply jumps over zero
                 continue
     if r is None and sure and sure[-1].excess < 0 and model.lifespan is None:
         # Supply grows without bound near 1/beta - 1, so there is one more, closer to it than the rates tried.
-        found += [last for last in [solve(model)] if last.moments["r"] > sure[-1].r]
+        found += [last for last in [_on_fine_chains(solve, model)] if last.moments["r"] > sure[-1].r]
     return found
+
+
+def _on_fine_chains(solver: Solve, model: Bewley) -> Solution:
+    """What `solver` gives; for a continuous AR(1), on chains that are fine enough, and with their error added."""
+    return solve_continuous(model, None, solver) if is_continuous(model) else solver(model, None)
 
 
 def _rates(model: Bewley, given: ArrayLike | None, spread: np.ndarray) -> list[float]:
@@ -120,13 +129,21 @@ def _point(model: Bewley, r: float) -> _Point:
 
 def _solved_point(model: Bewley, r: float) -> _Point:
     market = model.stationary_economy() if has_part(model, Bracket) else None
+
+    def households(model: Bewley, _: Solution | None) -> Solution:
+        found = model.equilibrium(model.economy_at(r), dataclasses.replace(model.grid_settings(), only="mean_assets"))
+        moments = {
+            name: found.moments[name] for name in ("mean_assets", "mean_consumption", "effective_borrowing_limit")
+        }
+        errors = {"mean_assets": found.errors["mean_assets"]}
+        return Solution(moments=moments, errors=errors, state=found.steady, model=model)
+
     try:
-        settings = dataclasses.replace(model.grid_settings(), only="mean_assets")
-        solved = model.equilibrium(model.economy_at(r), settings)
+        solved = _on_fine_chains(households, model)
     except BewleyError as error:
         known = market is not None and not market.parts and lowest_rate(market) < r
         return _Point(r, demand=market.budget(r).demand if market and known else math.nan, reason=str(error))
-    steady, supply = solved.steady, solved.moments["mean_assets"]
+    steady, supply = solved.state, solved.moments["mean_assets"]
     demand = supply + (steady.demand - steady.supply) * steady.terms.unit * steady.terms.budget.face_value
     if market is not None and not market.parts:
         demand = market.budget(r).demand

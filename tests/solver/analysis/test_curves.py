@@ -72,6 +72,23 @@ def test_an_equilibrium_just_below_the_rate_of_time_preference_is_found():
     assert [solution.moments["r"] for solution in solver.equilibria(model)] == [moments(model)["r"]]
 
 
+def test_the_curves_refine_a_continuous_ar1_as_solve_does():
+    model = aiyagari(income_rho=0.5, n_income="auto")
+    (found,), solved = solver.equilibria(model, [0.02, 0.04]), solver.solve(model)
+    assert found.pinned["chain_refinements"] == solved.pinned["chain_refinements"]
+    assert found.moments["r"] == pytest.approx(solved.moments["r"], abs=solved.errors["r"])
+    # The natural limit moves with each chain's lowest state, so there is no answer.
+    natural = dataclasses.replace(model, borrowing_limit="natural")
+    assert np.isnan(solver.asset_curves(natural, 0.02).supply).all()
+    with pytest.raises(solver.NotConverged, match="no worst luck"):
+        solver.equilibria(natural, [0.02, 0.04])
+
+
+def test_households_whose_beta_is_set_anew_at_each_rate_have_no_curve():
+    with pytest.raises(solver.InvalidParameter, match="sets beta anew"):
+        solver.asset_curves(solver.Hank(sigma=2, frisch=0.5, r=0.005, bonds=5.6, markup=1.2, **AR1), [0.0, 0.01])
+
+
 def test_a_bracket_without_a_crossing_or_out_of_range_says_so():
     with pytest.raises(solver.NotConverged, match="too much at both"):
         solver.solve(huggett(r_min=0.03, r_max=0.04))
@@ -96,6 +113,7 @@ def test_generations_approach_complete_markets_as_risk_vanishes():
     model = aiyagari(income_sd=0.004, n_income=2, lifespan=20, retirement_age=12, borrowing_limit="natural")
     complete, nearly = solver.complete_markets(model), moments(model)
     assert complete == pytest.approx({name: nearly[name] for name in complete}, rel=1e-3)
+    assert solver.complete_markets(dataclasses.replace(model, reform_income_sd=0.2)) == complete
 
 
 def test_insured_households_work_more_when_productive_and_goods_add_up():
