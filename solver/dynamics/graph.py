@@ -128,7 +128,7 @@ class Graph:
             shoot(residual, guess, shoot_to, len(self.unknowns))
         else:
             try:
-                quasi_newton(residual, lambda error: self._solver(horizon)(error), guess, _CLEARED, share_left)
+                quasi_newton(residual, lambda error: self._solver(horizon)(error), guess, horizon, _CLEARED, share_left)
             except NotConverged as failure:
                 residual(guess)
                 raise _with_likely_cause(failure, blocks, paths) from None

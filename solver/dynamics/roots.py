@@ -22,10 +22,13 @@ _SHOTS = 30_000  # shooting gains only a little on each
 _REVIEW = 1000  # shots between checks that the rest can be enough
 
 
-def quasi_newton(residual: _Map, inverse: _Map, guess: Vector, tolerance: float, share_left: float) -> Vector:
+def quasi_newton(
+    residual: _Map, inverse: _Map, guess: Vector, periods: int, tolerance: float, share_left: float
+) -> Vector:
     """U <- U - H_U^-1 H(U) with the steady state's H_U, whose `inverse` is given, and Anderson's mixing.
 
-    If that fails from `guess`, the first residual is taken away in stages, each solved from the last.
+    U and H stack paths of so many `periods`. `share_left` of the first residual may remain.
+    If the search fails from `guess`, the first residual is taken away in stages, each solved from the last.
     """
     first = residual(guess)
     if not np.isfinite(first).all():
@@ -40,7 +43,7 @@ def quasi_newton(residual: _Map, inverse: _Map, guess: Vector, tolerance: float,
         elif (stage := min(stage, left) / _SHORTER) < _SHORTEST_STAGE:
             raise NotConverged(
                 f"No path was found that clears the markets: they still miss by {_size(error):.1e} in period "
-                f"{np.abs(error).argmax()}. Try a smaller change, or phase it in."
+                f"{np.abs(error).argmax() % periods}. Try a smaller change, or phase it in."
             )
     return guess
 

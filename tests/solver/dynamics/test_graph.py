@@ -83,6 +83,16 @@ def test_a_target_that_never_feels_the_last_period_is_refused():
         Graph([late], unknowns=["x"], targets=["gap"], steady={"x": 0, "z": 0}).linear({"z": 0.5**TIME})
 
 
+def test_a_search_that_fails_names_the_period_whichever_target_misses():
+    @block("first", "second")
+    def roots(x, y, z):
+        return x - 1, y**2 - z
+
+    graph = Graph([roots], unknowns=["x", "y"], targets=["first", "second"], steady={"x": 1, "y": 1, "z": 1})
+    with pytest.raises(solver.NotConverged, match=r"in period 3\."):
+        graph.nonlinear({"z": 1 - 2.0 * (np.arange(10) == 3)})
+
+
 STEADY = {"price": 10, "dividend": 1, "discount": 0.9}
 
 
