@@ -20,7 +20,11 @@ from solver.models.household import Household
 from solver.outputs import ARRAYS, DIAGNOSTICS, HOUSEHOLDS, RATE, WAGE, WEALTH
 from solver.parameters import parameter
 from solver.part import Accounts, Aggregates, Part, Unknown
-from solver.parts import ages, estates, government, mortality, random_walk, returns
+from solver.parts import ages, credit, estates, government, hours, income, mortality, random_walk, returns
+
+# The search for beta begins this far below its bound, and ends short of the bound, where saving is infinite.
+_FIRST_IMPATIENCE, _BELOW_BOUND, _LOWEST_BETA = 0.01, 1e-5, 0.3
+_WEIGHT_RANGE = 1e3  # that for labor_disutility goes this many times above and below its guess
 
 
 @block("r")
@@ -63,21 +67,14 @@ class Shareholders(Part):
     )
 
     def unknowns(self) -> list[Unknown]:
-        highest = 1 / (1 + self.r) - (self.beta_spread or 0.0) - max(self.type_patience or [0.0]) - 1e-5
+        most_patient = (self.beta_spread or 0.0) + max(self.type_patience or [0.0])
+        highest = 1 / (1 + max(self.r, 0.0)) - most_patient - _BELOW_BOUND  # each beta, and beta (1 + r), stays below 1
         weight = self.tfp ** (1 - self.sigma) / self.markup  # at which one household would work one unit
+        betas = highest - _FIRST_IMPATIENCE, _LOWEST_BETA, highest
+        weights = weight, weight / _WEIGHT_RANGE, weight * _WEIGHT_RANGE
         return [
-            Unknown(
-                "beta", "bond_gap", highest - 0.01, 0.3, highest, "makes households hold the bonds", calibrated=True
-            ),
-            Unknown(
-                "labor_disutility",
-                "labor_excess",
-                weight,
-                weight / 1e3,
-                weight * 1e3,
-                "makes labour 1",
-                calibrated=True,
-            ),
+            Unknown("beta", "bond_gap", *betas, "makes households hold the bonds", calibrated=True),
+            Unknown("labor_disutility", "labor_excess", *weights, "makes labour 1", calibrated=True),
         ]
 
     def income(self, h: Accounts, v: Aggregates) -> None:
@@ -129,6 +126,9 @@ class Hank(
         Moment("profits", "profits per period"),
         *WEALTH,
         *HOUSEHOLDS,
+        *income.Income.outputs,
+        *hours.Hours.outputs,
+        *credit.Credit.outputs,
         *DIAGNOSTICS,
         *ARRAYS,
         *dynamic_outputs,

@@ -178,7 +178,10 @@ def held_near_tops(steady: SteadyState, distribution: Matrix) -> list[float]:
 
 
 def _first_guess(problem: Problem, grids: Grids) -> SteadyState:
-    """Households live on their income and a little of each asset, and start where the grids are fine."""
+    """Households live on their income and a little of each asset, and start where the grids are fine.
+
+    The weights only have to give a positive consumption that rises with each, from which iteration can begin.
+    """
     a, b, prices = grids[0].nodes[:, None], grids[1].nodes, problem.prices
     rate = max(1 - (problem.beta * (1 + problem.ra)) ** (1 / problem.sigma) / (1 + problem.ra), 0.01)
     policy = np.zeros((3, problem.income.levels.size, a.size, b.size))

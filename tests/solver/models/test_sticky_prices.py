@@ -36,6 +36,17 @@ def test_the_steady_state_with_one_asset_matches():
         assert solution.errors[name] < 1e-4
 
 
+@pytest.mark.parametrize("r", [0.005, -0.02])
+def test_with_one_asset_households_hold_the_bonds_and_report_their_hours_at_any_rate(r):
+    solution = solver.solve(model_of(ONE, r=r, bonds=1, n_income=2, borrowing_limit=0.2, borrowing_premium=0.02))
+    m, mass, hours = solution.moments, solution.arrays["distribution"].ravel(), solution.arrays["hours"]
+    assert (m["mean_assets"], m["mean_consumption"] + m["credit_cost"]) == pytest.approx((1, 1), abs=1e-3)
+    earnings, hours = (hours * solution.model.income_chain().levels[:, None]).ravel(), hours.ravel()
+    gini = mass @ np.abs(earnings[:, None] - earnings) @ mass / (2 * mass @ earnings)
+    assert m["earnings_gini"] == pytest.approx(gini, abs=1e-3)
+    assert m["hours_cv"] == pytest.approx(np.sqrt(mass @ hours**2 / (mass @ hours) ** 2 - 1), abs=1e-3)
+
+
 def test_the_steady_state_with_two_assets_matches():
     m = solver.solve(model_of(TWO)).moments
     for name, value in TWO["steady"].items():
@@ -147,6 +158,8 @@ def test_a_moment_that_a_users_part_drops_from_ours_is_not_reported_as_zero():
         (TWO, {"wealth": 12}, "value of profits"),
         (TWO, {"spending": 0.7}, "take all the wages"),
         (TWO, {"shock_size": 0.1}, "shock_variable is missing"),
+        (TWO, {"shock_variable": "markup", "shock_path": [0, -0.5], "refinements": 2}, "too large: markup falls to"),
+        (TWO, {"shock_variable": "beta", "shock_path": [-2], "refinements": 2}, "too large: beta falls to"),
     ],
 )
 def test_a_mistake_is_explained(case, fields, message):
