@@ -145,7 +145,7 @@ def _follow(households: HouseholdBlock, paths: Paths, periods: int, valuation: V
         if t < periods:
             check_satiation(period)
             rows.append(_distribution(period, heads, levels))
-        if levels and t < periods:
+        if levels and t + 1 < periods:
             levels.advance([period.moves(k) for k in range(len(period.mass))])
         if lives and newborn is not None and t < cohorts:
             born.append(np.vdot(newborn, lives.at_birth[t]) / (newborn.sum() or math.nan))

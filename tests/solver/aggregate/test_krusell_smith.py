@@ -117,9 +117,9 @@ def test_finer_grids_change_the_gini_by_less_than_its_estimated_error():
 
 def test_results_depend_on_the_seed_and_on_nothing_else():
     values = {"beta": 0.95, "n_replications": 0, **SHORT}
-    other = solved(**values, seed=1)
-    assert solver.solve(solver.KrusellSmith(**values), start=other).moments == solved(**values).moments
-    assert other.moments["capital"] != solved(**values).moments["capital"]
+    cold, other = solved(**values).moments, solved(**values, seed=1)
+    assert solver.solve(solver.KrusellSmith(**values), start=other).moments == cold
+    assert other.moments["capital"] != cold["capital"]
 
 
 def test_shocks_that_carry_capital_far_stay_on_its_grid():

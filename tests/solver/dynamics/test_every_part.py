@@ -76,10 +76,10 @@ def test_fake_news_equals_brute_force_with_parts(more):
     households = aiyagari(**more, n_income=2, n_assets=40).household_block()
     horizon, alone = 24, Graph([households])
     jacobians = households.jacobian(households.inputs, horizon)
+    calm = alone.nonlinear({"r": np.full(horizon, households.steady["r"])})
     for name in households.inputs:
         for period in (0, 5):
-            impulse = 1e-7 * (np.arange(horizon) == period)
-            up, calm = (alone.nonlinear({name: households.steady[name] + size * impulse}) for size in (1, 0))
+            up = alone.nonlinear({name: households.steady[name] + 1e-7 * (np.arange(horizon) == period)})
             for output in households.outputs:
                 found, brute = jacobians[output][name], (up[output] - calm[output]) / 1e-7
                 assert found[:10, period] == pytest.approx(brute[:10], abs=5e-3 * np.abs(found).max() + 1e-5), (

@@ -26,9 +26,10 @@ def test_a_rise_in_benefits_clears_in_every_period_between_the_two_steady_states
     found, paths = solution.moments, solution.arrays
     assert np.abs(paths["assets_path"]).max() < 1e-8
     assert paths["consumption_path"] == pytest.approx(np.full(300, (0.6 * 0.05 + 0.5) / 0.55), abs=1e-8)
-    assert found["q"] == pytest.approx(moments(huggett())["q"], abs=1e-5)
+    before, after = moments(huggett()), moments(huggett(b=0.6))
+    assert found["q"] == pytest.approx(before["q"], abs=1e-5)
     for name in ("q", "r", "cash_gini", "income_gini", "consumption_gini"):
-        assert found[f"final_{name}"] == pytest.approx(moments(huggett(b=0.6))[name], abs=1e-4)
+        assert found[f"final_{name}"] == pytest.approx(after[name], abs=1e-4)
         assert paths[f"{name}_path"][-1] == pytest.approx(found[f"final_{name}"], abs=1e-7)
     assert paths["q_path"][0] < found["q"] - 0.01
     assert paths["r_path"] == pytest.approx(1 / paths["q_path"] - 1)
@@ -121,11 +122,12 @@ def test_units_of_income_do_not_matter():
         limits = {"borrowing_limit": unit, "reform_borrowing_limit": 2 * unit}
         return solver.solve(huggett(**chain, **limits, **dict.fromkeys(JOBS)))
 
-    assert solved(5e4).arrays["q_path"] == pytest.approx(solved(1).arrays["q_path"], abs=1e-8)
-    assert solved(5e4).moments["cev_mean"] == pytest.approx(solved(1).moments["cev_mean"], abs=1e-8)
+    large, unit = solved(5e4), solved(1)
+    assert large.arrays["q_path"] == pytest.approx(unit.arrays["q_path"], abs=1e-8)
+    assert large.moments["cev_mean"] == pytest.approx(unit.moments["cev_mean"], abs=1e-8)
 
 
-@pytest.mark.parametrize("model", [huggett(reform_b=0.6), aiyagari(reform_tfp=1.1, n_income=3)])
+@pytest.mark.parametrize("model", [huggett(reform_b=0.6, borrowing_limit=0.2), aiyagari(reform_tfp=1.1, n_income=3)])
 def test_damped_shooting_finds_the_same_path(model):
     model = dataclasses.replace(model, n_assets=40, horizon=50)
     newton, shot = solver.solve(model), solver.solve(dataclasses.replace(model, reform_method="shooting"))

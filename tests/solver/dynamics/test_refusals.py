@@ -96,12 +96,6 @@ def test_many_paths_are_refused_however_few_periods_are_reported(horizon):
 
 
 def test_a_fixed_top_that_binds_is_reported():
+    windfall = SHOCK | {"shock_variable": "tfp", "shock_size": 9.0, "shock_method": "nonlinear"}
     with pytest.raises(solver.NotConverged, match="max_assets"):
-        solver.solve(
-            aiyagari(
-                n_income=2,
-                max_assets=45,
-                **SHOCK | {"shock_variable": "tfp", "shock_size": 9.0},
-                shock_method="nonlinear",
-            )
-        )
+        solver.solve(aiyagari(n_income=2, max_assets=45, **windfall, horizon=20, tolerance=1e-3))

@@ -116,14 +116,12 @@ def test_shares_of_wealth_go_from_one_steady_state_to_the_other(pension_cut):
 
 def test_inequality_in_levels_follows_a_wider_random_walk_cohort_by_cohort():
     """Income is P alone, and log P is normal with a variance that each cohort has added up."""
-    life = {"lifespan": 4, "beta": 0.96, "sigma": 2, "r": 0.03, "amounts": "levels", "n_permanent": 7}
+    life = {"lifespan": 4, "beta": 0.96, "sigma": 2, "r": 0.03, "amounts": "levels", "n_permanent": 7, "refinements": 5}
     solution = solver.solve(solver.Household(**life, permanent_sd=0.1, reform_permanent_sd=0.2, horizon=5))
     draws = np.random.default_rng(0).standard_normal((3, 400_000))
     for t in range(5):
         sds = [np.where(np.arange(age)[::-1] < t, 0.2, 0.1)[:, None] for age in range(4)]
         incomes = np.sort(np.exp([(sd * draws[: len(sd)] - sd**2 / 2).sum(axis=0) for sd in sds]).ravel())
         gini = 1 - 2 * incomes.cumsum().mean() / incomes.sum()
-        assert solution.arrays["income_gini_path"][t] == pytest.approx(
-            gini, abs=3e-3
-        )  # the draws have only seven values
+        assert solution.arrays["income_gini_path"][t] == pytest.approx(gini, abs=3e-3)  # a draw has only seven values
     assert solution.arrays["wealth_gini_path"][0] == pytest.approx(solution.moments["wealth_gini"], abs=1e-6)
