@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solver.bewley.stationary import Bewley
+from solver.analysis.states import with_market
+from solver.bewley.stationary import Bewley, active_parts
 from solver.composition import changed, has_part
+from solver.continuous import Solve, is_continuous, solve_continuous
 from solver.contract import Model, Solution, solve
 from solver.equilibrium.rates import lowest_rate, rate_at
 from solver.errors import BewleyError, InvalidParameter, NoEquilibrium, NotConverged
@@ -21,7 +23,10 @@ if TYPE_CHECKING:
 
 _PLOTTED = np.linspace(2.0, -5.0, 36)  # values of the search's t, which crowd towards the ends of the range of r
 _SEARCHED = np.linspace(8.0, -8.0, 81)
-_CLOSER_LOOKS = 12
+_CLOSER_LOOKS = 12  # between two rates, where the curves come near
+_GOLDEN_SECTION = 0.382
+_SURE_SIGN = 3  # times the error in supply: the sign of a smaller excess is in doubt
+_FINER, _TIGHTEST = 100, 1e-8  # such a point is solved again with its tolerance divided by this, down to the least
 
 
 class _Point(NamedTuple):
@@ -45,6 +50,9 @@ def asset_curves(model: Model, r: ArrayLike | None = None) -> "xarray.Dataset":
 
     if not isinstance(model, Bewley):
         raise InvalidParameter("model", "must be a Household, Huggett or Aiyagari.")
+    if calibrated := [each.name for part in active_parts(model) for each in part.unknowns() if each.calibrated]:
+        problem = f"sets {calibrated[0]} anew at each rate, so its households have no one supply. Use a Household."
+        raise InvalidParameter("model", problem)
     rates = _rates(model, r, _PLOTTED)
     columns = dict(zip(_Point._fields, zip(*(_point(model, rate) for rate in rates), strict=True), strict=True))
     meanings = {
@@ -63,9 +71,7 @@ def equilibria(model: Model, r: ArrayLike | None = None) -> list[Solution]:
 
     Each solution's `model` has the `r_min` and `r_max` that pick it.
     """
-    if not isinstance(model, Bewley) or not has_part(model, Bracket):
-        raise InvalidParameter("model", "must have a market: a Huggett or an Aiyagari.")
-    model = exact = changed(model, r_min=None, r_max=None)
+    model = exact = changed(with_market(model), r_min=None, r_max=None)
     if model.distribution == "monte_carlo":
         exact = changed(model, distribution="auto", seed=0, n_households=model.parameters()["n_households"].default)
     points = [_point(exact, rate) for rate in sorted(_rates(model, r, _SEARCHED))]
@@ -77,21 +83,27 @@ def equilibria(model: Model, r: ArrayLike | None = None) -> list[Solution]:
         warnings.warn(message, stacklevel=2)
     turns = [_closest_approach(exact, *three) for three in zip(solved, solved[1:], solved[2:], strict=False)]
     # A point whose sign is in doubt cannot end a bracket: its neighbours do.
-    sure = sorted({point for point in solved + turns if abs(point.excess) > 3 * point.supply_error})
+    sure = sorted({point for point in solved + turns if abs(point.excess) > _SURE_SIGN * point.supply_error})
     found = []
     for low, high in itertools.pairwise(sure):
         if low.excess * high.excess < 0:
             try:
-                found.append(solve(changed(model, r_min=low.r, r_max=high.r)))
+                found.append(_on_fine_chains(solve, changed(model, r_min=low.r, r_max=high.r)))
             except NoEquilibrium:  # excess supply jumps over zero
                 continue
     if r is None and sure and sure[-1].excess < 0 and model.lifespan is None:
         # Supply grows without bound near 1/beta - 1, so there is one more, closer to it than the rates tried.
-        found += [last for last in [solve(model)] if last.moments["r"] > sure[-1].r]
+        found += [last for last in [_on_fine_chains(solve, model)] if last.moments["r"] > sure[-1].r]
     return found
 
 
+def _on_fine_chains(solver: Solve, model: Bewley) -> Solution:
+    """What `solver` gives; for a continuous AR(1), on chains that are fine enough, and with their error added."""
+    return solve_continuous(model, None, solver) if is_continuous(model) else solver(model, None)
+
+
 def _rates(model: Bewley, given: ArrayLike | None, spread: np.ndarray) -> list[float]:
+    """The rates that a user has `given`, or else those at the values of the search's t in `spread`."""
     if given is None:
         economy = model.stationary_economy()
         if economy.fixed_rate is not None:
@@ -109,21 +121,29 @@ def _rates(model: Bewley, given: ArrayLike | None, spread: np.ndarray) -> list[f
 def _point(model: Bewley, r: float) -> _Point:
     """Supply and demand at `r`, solved more finely where the sign of their difference is in doubt."""
     point = _solved_point(model, r)
-    if abs(point.excess) <= 3 * point.supply_error and not (model.n_assets or model.refinements):
-        finer = _solved_point(changed(model, tolerance=max(model.tolerance / 100, 1e-8)), r)
+    if abs(point.excess) <= _SURE_SIGN * point.supply_error and not (model.n_assets or model.refinements):
+        finer = _solved_point(changed(model, tolerance=max(model.tolerance / _FINER, _TIGHTEST)), r)
         return point if finer.reason else finer
     return point
 
 
 def _solved_point(model: Bewley, r: float) -> _Point:
     market = model.stationary_economy() if has_part(model, Bracket) else None
+
+    def households(model: Bewley, _: Solution | None) -> Solution:
+        found = model.equilibrium(model.economy_at(r), dataclasses.replace(model.grid_settings(), only="mean_assets"))
+        moments = {
+            name: found.moments[name] for name in ("mean_assets", "mean_consumption", "effective_borrowing_limit")
+        }
+        errors = {"mean_assets": found.errors["mean_assets"]}
+        return Solution(moments=moments, errors=errors, state=found.steady, model=model)
+
     try:
-        settings = dataclasses.replace(model.grid_settings(), only="mean_assets")
-        solved = model.equilibrium(model.economy_at(r), settings)
+        solved = _on_fine_chains(households, model)
     except BewleyError as error:
         known = market is not None and not market.parts and lowest_rate(market) < r
         return _Point(r, demand=market.budget(r).demand if market and known else math.nan, reason=str(error))
-    steady, supply = solved.steady, solved.moments["mean_assets"]
+    steady, supply = solved.state, solved.moments["mean_assets"]
     demand = supply + (steady.demand - steady.supply) * steady.terms.unit * steady.terms.budget.face_value
     if market is not None and not market.parts:
         demand = market.budget(r).demand
@@ -137,7 +157,7 @@ def _closest_approach(model: Bewley, left: _Point, middle: _Point, right: _Point
         if not 0 < sign * middle.excess < min(sign * left.excess, sign * right.excess):
             break
         far = left if middle.r - left.r > right.r - middle.r else right
-        new = _point(model, middle.r + 0.382 * (far.r - middle.r))
+        new = _point(model, middle.r + _GOLDEN_SECTION * (far.r - middle.r))
         if sign * new.excess < sign * middle.excess:
             left, middle, right = sorted((middle, new, far))
         else:
