@@ -11,7 +11,7 @@ import numpy as np
 
 from solver.aggregate.households import Problem, chosen_consumption, consumption
 from solver.distributions.histogram import forward_step, lottery
-from solver.kernels.jit import Matrix, Vector, kernel
+from solver.kernels.jit import NEGLIGIBLE, Matrix, Vector, kernel
 
 # The search for each period's log price. Excess demand is relative to the supply.
 _MOST_TRIALS = 200
@@ -138,8 +138,8 @@ def _end_period(path: Path, t: int, mass: Matrix, c: Matrix, grid: Vector, moves
                     path.mass[k, s, i] = mass[s, i]
     forward_step(mass, lottery(grid, savings), moves[path.shock[t], path.shock[(t + 1) % path.shock.size]], following)
     for s in range(states):
-        for i in range(n):  # subnormal numbers are a hundred times slower
-            mass[s, i] = following[s, i] if abs(following[s, i]) > 1e-100 else 0.0
+        for i in range(n):
+            mass[s, i] = following[s, i] if abs(following[s, i]) > NEGLIGIBLE else 0.0
     path.spending[t], path.saved[t] = spending, _mean_assets(mass, grid)
 
 

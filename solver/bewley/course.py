@@ -89,9 +89,11 @@ class Course:
         """The paths that differ from the final steady state."""
         variable, last = self.schedule.variable, len(self.stages) - 2
         paths = {STAGE: np.minimum(np.arange(periods, dtype=float), last)} if last >= 0 else {}
-        if variable is not None and variable not in steady:
+        if variable is None:
+            return paths
+        if variable not in steady:
             raise InvalidParameter("shock_variable", f"is {variable}, which no block of the model uses.")
-        return paths if variable is None else paths | {variable: steady[variable] + self.schedule.how.added(periods)}
+        return paths | {variable: self.schedule.how.path_of(variable, steady[variable], periods)}
 
     def own_market(self, model: Any, households: HouseholdBlock) -> Graph:
         """The graph that `model` builds itself. It must not leave a part's unknown where it was."""

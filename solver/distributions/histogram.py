@@ -17,7 +17,17 @@ import numpy as np
 
 from solver.kernels.anderson import accelerate, new_history
 from solver.kernels.interpolation import cubic_shares, first_of_four, locate, next_basin
-from solver.kernels.jit import ONE, Indices, Matrix, Vector, inner_kernel, kernel, record_maker, summing_kernel
+from solver.kernels.jit import (
+    NEGLIGIBLE,
+    ONE,
+    Indices,
+    Matrix,
+    Vector,
+    inner_kernel,
+    kernel,
+    record_maker,
+    summing_kernel,
+)
 
 _MEMORY = 8  # of Anderson's method
 _SURE_STAY = 1e-3  # a spell that never ends is followed as if it ended with this chance
@@ -110,8 +120,8 @@ def stationary_distribution(
     saved_flat, image_flat, norm_flat = saved.reshape(size), image.reshape(size), norm.reshape(size)
     history = new_history(size, _MEMORY)
     for sweep in range(sweeps):
-        for i in range(size):  # subnormal numbers are a hundred times slower
-            image_flat[i] = saved_flat[i] if abs(saved_flat[i]) > 1e-100 else 0.0
+        for i in range(size):
+            image_flat[i] = saved_flat[i] if abs(saved_flat[i]) > NEGLIGIBLE else 0.0
         for s in range(states):
             _arrivals(transition, s, image, present)
             for i in range(n if births.size else 0):

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solver.equilibrium.grid import Grid
-from solver.kernels.jit import Matrix, Vector, inner_kernel, summing_kernel
+from solver.kernels.jit import NEGLIGIBLE, Matrix, Vector, inner_kernel, summing_kernel
 from solver.portfolio.returns import Draws, log_sd, lognormal
 
 if TYPE_CHECKING:
@@ -93,7 +93,7 @@ def draw(shocks: Shocks, job: int, saved: Vector, out: Vector) -> None:
         out[i] = 0.0
     for j in range(saved.size):
         first, mass = np.uint64(shocks.first[job, j]), saved[j]
-        if abs(mass) > 1e-100:  # subnormal numbers are a hundred times slower
+        if abs(mass) > NEGLIGIBLE:
             beyond += mass * shocks.overflow[job, j]
             for i in range(band.shape[1]):
                 out[first + np.uint64(i)] += band[j, i] * mass

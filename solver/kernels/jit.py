@@ -36,6 +36,7 @@ Indices: TypeAlias = NDArray[np.uint32]
 
 # An unsigned index spares numba's test for negative indices, but `unsigned + 1` would be signed.
 ONE = np.uint64(1)
+NEGLIGIBLE = 1e-100  # a mass that is dropped, since subnormal numbers are a hundred times slower
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _PACKAGE = Path(__file__).parent.parent

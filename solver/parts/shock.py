@@ -14,6 +14,8 @@ from solver.part import Part
 LATEST = LONGEST_HORIZON // 4  # the period in which a change may begin or end
 SHOCKED = "the variable that a passing shock moves"
 _FADED = 1e-4  # of a shock's size
+# What a shock must leave each variable above. Some are no parameters, and so have no declared bounds.
+_FLOORS = {"r_illiquid": -1.0, "r_liquid": -1.0, "rstar": -1.0, "w": 0.0, "beta": 0.0, "tfp": 0.0, "markup": 1.0}
 
 
 class Shock(Part):
@@ -64,6 +66,14 @@ class Shock(Part):
         shape = np.array(self.shock_path) if self.shock_path else (self.shock_persistence or 0.0) ** np.arange(periods)
         size = 1.0 if self.shock_size is None else self.shock_size
         return np.concatenate([np.zeros(self.shock_delay or 0), size * shape, np.zeros(periods)])[:periods]
+
+    def path_of(self, name: str, steady: float, periods: int) -> Vector:
+        """The variable in each period. One that begins below the floor of its name is a user's, of another meaning."""
+        added = self.added(periods)
+        if (lowest := steady + added.min()) <= (floor := _FLOORS.get(name, -math.inf)) < steady:
+            problem = f"falls to {lowest:.6g}, but it must stay above {floor:g}."
+            raise self.too_large(added.min(), InvalidParameter(name, problem))
+        return steady + added
 
     @property
     def extremes(self) -> set[float]:

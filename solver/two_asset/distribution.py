@@ -8,7 +8,7 @@ import numpy as np
 from solver.households.endogenous_grid import expect
 from solver.households.spline import cell
 from solver.kernels.anderson import accelerate, new_history
-from solver.kernels.jit import Indices, Matrix, Vector, inner_kernel, kernel
+from solver.kernels.jit import NEGLIGIBLE, Indices, Matrix, Vector, inner_kernel, kernel
 from solver.two_asset.policy import DEPOSIT, LIQUID, RA, Setting
 
 _MEMORY = 12  # of Anderson's method
@@ -85,8 +85,8 @@ def stationary_distribution(
         for i in range(now.size):
             change += abs(new[i] - now[i]) * weight[i]
         accelerate(history, step, now, new, weight)
-        for i in range(now.size):  # subnormal numbers are a hundred times slower
-            now[i] = now[i] if abs(now[i]) > 1e-100 else 0.0
+        for i in range(now.size):
+            now[i] = now[i] if abs(now[i]) > NEGLIGIBLE else 0.0
         if change < tolerance:
             return 4 * step + 4
     return -1

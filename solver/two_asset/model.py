@@ -37,8 +37,6 @@ _PRICE_MARGIN = 3  # likewise, for what the model's market makes of the steady s
 _MORE_AT_TOP = 10  # a path may hold this many times as much near a grid's top as a steady state
 _LOOSER_PATHS = 2  # times the tolerance
 _ARRAY_PRECISION = 1e-5
-# What a shock must leave each variable above. In the steady state some are no parameters, and so have no bounds.
-_FLOORS = {"r_illiquid": -1.0, "r_liquid": -1.0, "rstar": -1.0, "w": 0.0, "beta": 0.0, "tfp": 0.0, "markup": 1.0}
 
 HOUSEHOLDS: tuple[Moment | Array, ...] = (
     Moment("liquid", "mean liquid assets"),
@@ -185,11 +183,7 @@ class TwoAssets(Composed, parts=(Skills, Shock, Cycles)):
         graph = functools.cache(lambda halvings, room: self.market(steady_states.block(refinements + halvings, room)))
 
         def exogenous(periods: int, steady: Values) -> dict[str, Vector]:
-            name, added = self.shock_variable, shock.added(periods)
-            if (lowest := steady[name] + added.min()) <= _FLOORS.get(name, -np.inf):
-                problem = f"falls to {lowest:.6g}, but it must stay above {_FLOORS[name]:g}."
-                raise shock.too_large(added.min(), InvalidParameter(name, problem))
-            return {name: steady[name] + added}
+            return {self.shock_variable: shock.path_of(self.shock_variable, steady[self.shock_variable], periods)}
 
         def effects(path: Path, *_: Any) -> Effects[None]:
             block = next(block for block in path.end.blocks if isinstance(block, TwoAssetBlock))

@@ -65,7 +65,7 @@ def wait_for(store, condition, seconds=400):
     while not condition(state := sweep.status(store)):
         if time.monotonic() > deadline:
             pytest.fail(f"{state}\n{logs(store)}")
-        time.sleep(0.5)
+        time.sleep(1)
     return state
 
 

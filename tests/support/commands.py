@@ -9,6 +9,14 @@ from pathlib import Path
 import sweep
 
 SWEEP = [sys.executable, "-m", "sweep"]
+_PACED = """model = "paced:Paced"
+[parameters]
+alpha = 0.36
+delta = 0.08
+income_rho = 0.9
+income_sd = 0.4
+"""
+PACED_GRID = "[grid]\nbeta = { start = 0.94, stop = 0.97, num = 40 }\nsigma = { start = 1, stop = 4, num = 30 }\n"
 
 
 def command(*arguments, **options):
@@ -38,6 +46,14 @@ def toy_spec(folder, text):
     path = folder / "toy.toml"
     path.write_text(f'model = "toy:Toy"\n{text}')
     return path
+
+
+def paced_spec(folder, text, seconds=0.2):
+    """A spec file for a real economy whose points take this much longer, until the file `slow` is removed."""
+    shutil.copy(Path(__file__).with_name("paced.py"), folder)
+    (folder / "slow").write_text(str(seconds))
+    (folder / "spec.toml").write_text(f"{_PACED}{text}[numerics]\nn_income = 3\n")
+    return folder / "spec.toml"
 
 
 def snapshot(folder):

@@ -7,22 +7,10 @@ import signal
 import psutil
 import pytest
 import xarray as xr
-from support.commands import command, solved_so_far, start, toy_spec, wait_until
+from support.commands import PACED_GRID, command, paced_spec, solved_so_far, start, toy_spec, wait_until
 
 import sweep
 
-REAL = """model = "aiyagari"
-[parameters]
-alpha = 0.36
-delta = 0.08
-income_rho = 0.9
-income_sd = 0.4
-[grid]
-beta = { start = 0.94, stop = 0.97, num = 60 }
-sigma = { start = 1, stop = 4, num = 50 }
-[numerics]
-refinements = 3
-"""
 SLOW = "[numerics]\nseconds = 0.05\n[grid]\nx = { start = 0, stop = 599, num = 600 }"
 
 
@@ -34,8 +22,7 @@ def gone(process):
 
 
 def test_resumed_sweep_equals_uninterrupted_sweep(client, store, tmp_path):
-    spec = tmp_path / "real.toml"
-    spec.write_text(REAL)
+    spec = paced_spec(tmp_path, PACED_GRID, seconds=0.03)
     for stop in (signal.SIGKILL, signal.SIGINT):
         before = solved_so_far(store)
         with start("run", spec, "--store", store, "--workers", 1, start_new_session=True) as running:
@@ -45,11 +32,12 @@ def test_resumed_sweep_equals_uninterrupted_sweep(client, store, tmp_path):
             _, errors = running.communicate(timeout=60)
         wait_until(lambda workers=workers: all(map(gone, workers)))
         state = sweep.status(store)
-        assert kept <= state["ok"] < 3000
+        assert kept <= state["ok"] < 1200
         assert not state["running"]
     assert running.returncode == 1
     assert "the same command resumes" in errors
     assert "Traceback" not in errors
+    (tmp_path / "slow").unlink()
     finished = command("run", spec, "--store", store, "--workers", 2)
     assert f"Solved {state['pending']:,} points" in finished.stdout
     xr.testing.assert_identical(sweep.open(store), sweep.run(spec, tmp_path / "whole.zarr", client))

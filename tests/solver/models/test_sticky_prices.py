@@ -154,6 +154,7 @@ def test_a_moment_that_a_users_part_drops_from_ours_is_not_reported_as_zero():
             {"shock_variable": "r", "shock_size": 1e-3, "shock_persistence": 0.5, "n_income": 2},
             "r is not exogenous",
         ),
+        (ONE, {"shock_variable": "beta", "shock_path": [-2], "n_income": 2}, "too large: beta falls to"),
         (TWO, {"liquid": 15}, "must be above both"),
         (TWO, {"wealth": 12}, "value of profits"),
         (TWO, {"spending": 0.7}, "take all the wages"),

@@ -10,36 +10,20 @@ from pathlib import Path
 import pytest
 import xarray as xr
 from support.batch import ids, logs, wait_for, wait_for_end, wait_for_more
-from support.commands import SWEEP, command, toy_spec
+from support.commands import PACED_GRID, SWEEP, command, paced_spec, toy_spec
 from support.slurm import profile
 
 import sweep
 from sweep.submission.record import Record
 
 ROOT = Path(sweep.__file__).parent.parent
-ECONOMY = """model = "paced:Paced"
-[parameters]
-alpha = 0.36
-delta = 0.08
-income_rho = 0.9
-income_sd = 0.4
-"""
-NUMERICS = "[numerics]\nn_income = 3\n"
-GRID = "[grid]\nbeta = { start = 0.94, stop = 0.97, num = 40 }\nsigma = { start = 1, stop = 4, num = 30 }\n"
 TARGETS = "sigma = 2\n[calibrate.free]\nbeta = [0.9, 0.98]\n[calibrate.targets]\ncapital_output = 3.0\n"
-
-
-def paced_spec(folder, text, seconds=0.2):
-    shutil.copy(ROOT / "tests" / "support" / "paced.py", folder)
-    (folder / "slow").write_text(str(seconds))
-    (folder / "spec.toml").write_text(ECONOMY + text + NUMERICS)
-    return folder / "spec.toml"
 
 
 def test_a_sweep_survives_the_loss_of_a_worker_and_of_its_controller(slurm, client, tmp_path):
     folder = tmp_path / """Ann's "$HOME" `pwd` 5%j"""
     folder.mkdir()
-    spec, store, cluster = paced_spec(folder, GRID), folder / "o ut.zarr", profile(folder, queue="debug")
+    spec, store, cluster = paced_spec(folder, PACED_GRID), folder / "o ut.zarr", profile(folder, queue="debug")
     submit = ("submit", spec, "--store", store, "--cluster", cluster, "--workers", 1)
     assert "Submitted as job" in command(*submit, cwd=folder).stdout
     with pytest.raises(sweep.StoreError, match="already submitted"):
@@ -92,7 +76,7 @@ with socket.create_connection(("127.0.0.1", int(sys.argv[1])), timeout=60) as pl
 def test_a_sweep_outlives_its_walltime_its_spec_file_and_timeouts_at_the_hand_over(
     slurm, wrap, client, store, tmp_path
 ):
-    spec = paced_spec(tmp_path, GRID)
+    spec = paced_spec(tmp_path, PACED_GRID)
     text, cluster = spec.read_text(), profile(tmp_path, walltime="00:01:00")
     fail = '{ echo "error: Unable to contact slurm controller (connect failure)" >&2; exit 1; }'
     wrap("sbatch", f'case "$SLURM_JOB_ID $2" in [0-9]*controller*) first successor && {fail};; esac')
