@@ -10,6 +10,7 @@ from solver.kernels.jit import Matrix, Vector, kernel
 _SLACK = 1e-3  # what grids may leave in a Gini or a share, and so the most by which one may pass its bound
 _MOST_LOST = 1e-4  # of households
 _MOST_NEGATIVE = 0.01  # of wealth
+_NO_WEALTH = 1e-9  # above the limit: where all are at it, the rest of a histogram is rounding, of either sign
 _WIDEST_RIPPLE = 10  # four-node shares ripple beside an atom, but change sign within this factor, and below the top
 _MOST_RESIDUAL = 1e-3
 
@@ -75,4 +76,4 @@ def _total_and_negative_share(nodes: Vector, marginal: Vector) -> tuple[float, f
             negative += stretch
         elif i == nodes.size - 1:  # but for the ripple of an atom just below the top
             negative += stretch + (marginal[start] * nodes[start] if start < i else 0.0)
-    return total, negative / wealth if negative > 0 else 0.0
+    return total, negative / max(wealth, _NO_WEALTH)

@@ -50,3 +50,9 @@ def test_households_built_from_parts_are_checked_too():
     """Here three grids agree that the richest 1% hold -0.6% of wealth."""
     with pytest.raises(NotConverged, match="top1_share"):
         solver.solve(extreme_economy(105))
+
+
+def test_rounding_is_no_negative_mass_where_everyone_is_at_the_limit():
+    income = {"income_rho": 0.9, "income_sd": 0.3, "n_income": "auto"}
+    m = solver.solve(solver.Household(beta=0.96, sigma=2, r=-0.5, borrowing_limit=0.5, **income)).moments
+    assert (m["mean_assets"], m["share_constrained"]) == pytest.approx((-0.5, 1), abs=1e-9)
