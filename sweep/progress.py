@@ -2,6 +2,7 @@
 
 import contextlib
 import sys
+from collections.abc import Callable
 from typing import Any
 
 from tqdm import tqdm
@@ -28,22 +29,24 @@ def note(message: str) -> None:
         tqdm.write(message, file=sys.stderr)
 
 
-def announce_compilation() -> None:
-    """Say so, once, if this process has to compile: otherwise a first run looks stuck."""
+def on_compilation(tell: Callable[[], object]) -> None:
+    """Call `tell` once, when this process first has to compile."""
     from numba.core import event
 
-    class Announcer(event.Listener):
-        said = False
+    class Listener(event.Listener):
+        told = False
 
         def on_start(self, _: Any) -> None:
-            if not self.said:
-                self.said = True
-                fresh_line = "\r\x1b[K" if sys.stderr.isatty() else "\n"
-                print(
-                    f"{fresh_line}Compiling the solver for this CPU; later runs skip this.", file=sys.stderr, flush=True
-                )
+            if not self.told:
+                self.told = True
+                tell()
 
         def on_end(self, _: Any) -> None:
             pass
 
-    event.register("numba:compile", Announcer())
+    event.register("numba:compile", Listener())
+
+
+def announce_compilation() -> None:
+    """Explain the wait, without which a first run looks stuck."""
+    note("Compiling the solver for this CPU; later runs skip this.")

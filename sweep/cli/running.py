@@ -55,7 +55,7 @@ def solve(spec: str, json: bool) -> None:
     from sweep.calibration.jobs import grid_job
     from sweep.errors import SpecError
     from sweep.job import failure
-    from sweep.progress import announce_compilation, note
+    from sweep.progress import announce_compilation, note, on_compilation
     from sweep.spec.points import rows
 
     checked = read_spec(spec)
@@ -69,7 +69,7 @@ def solve(spec: str, json: bool) -> None:
     for message in (*checked.notes, *model.notes()):
         note(f"{spec}: {message}")
     job = grid_job(checked) if checked.standard_errors else None
-    announce_compilation()
+    on_compilation(announce_compilation)
     answer: dict[str, Any] = {
         "status": "ok",
         "parameters": {name: value for name in model.parameters() if (value := getattr(model, name)) is not None},

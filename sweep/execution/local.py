@@ -1,11 +1,13 @@
 """A Dask scheduler in this process, and a whole cluster on this machine that listens on loopback only."""
 
 import contextlib
+import functools
 import logging
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from sweep.execution.workers import LOOPBACK, QUIET_DASK, Workers
+from sweep.execution.workers import COMPILING, LOOPBACK, QUIET_DASK, Workers
+from sweep.progress import announce_compilation
 
 if TYPE_CHECKING:
     from distributed import Client, Scheduler
@@ -50,4 +52,6 @@ def own_scheduler(
         ) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
+        announce_once = functools.cache(announce_compilation)  # however many workers compile
+        client.subscribe_topic(COMPILING, lambda _: announce_once())
         yield cluster.scheduler, client

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from distributed import Worker
 
 LOOPBACK = "127.0.0.1"
+COMPILING = "compiling"  # the topic of the Dask event by which a worker says that it has to
 _LOOK_SECONDS = 0.1  # between looks for dead processes, which cost next to nothing
 _LONGEST_STOP = 100  # looks for which a process may be stopped while its parent is not
 
@@ -127,7 +128,6 @@ def _work(orders: BinaryIO, answers: BinaryIO) -> None:
     import distributed  # noqa: F401
 
     import sweep.execution.tasks  # noqa: F401
-    from sweep.progress import announce_compilation
 
     retiring = threading.Event()
 
@@ -138,7 +138,6 @@ def _work(orders: BinaryIO, answers: BinaryIO) -> None:
 
     dask.config.set(QUIET_DASK)
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
-    announce_compilation()
     if order := orders.readline():
         threading.Thread(target=obey_parent, daemon=True).start()
         try:
@@ -154,10 +153,14 @@ def _work(orders: BinaryIO, answers: BinaryIO) -> None:
 async def _serve(options: dict[str, Any], answers: BinaryIO, retiring: threading.Event) -> None:
     from distributed import Security, Worker
 
+    from sweep.progress import on_compilation
+
     if "security" in options:
         options["security"] = Security(require_encryption=True, **options["security"])
     options |= {"name": f"{options.get('name', 'local')} {os.getpid()}", "nthreads": 1, "memory_limit": 0}
-    worker = await Worker(**options, dashboard=False, dashboard_address=f"{LOOPBACK}:0")
+    worker = Worker(**options, dashboard=False, dashboard_address=f"{LOOPBACK}:0")
+    on_compilation(lambda: worker.log_event(COMPILING, None))
+    await worker
     answers.write(READY)
     answers.flush()
     while worker.status.name in ("init", "running", "paused"):

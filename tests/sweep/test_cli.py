@@ -5,11 +5,23 @@ import sys
 
 import pytest
 from click.testing import CliRunner
-from support.commands import command
+from support.commands import command, toy_spec
 
 import solver
 import sweep
 from sweep.cli import main
+
+COMPILES_IN_TWO_WORKERS = """
+import glob, numba
+
+class Toy(Toy):
+    def solve(self, start):
+        numba.njit(lambda: 0)()
+        open(f"compiled-{os.getpid()}", "w").close()
+        while len(glob.glob("compiled-*")) < 2:
+            time.sleep(0.05)
+        return super().solve(start)
+"""
 
 
 @pytest.fixture
@@ -100,3 +112,11 @@ def test_help_and_version_import_nothing_heavy():
     done = subprocess.run([sys.executable, "-X", "importtime", "-m", "sweep", "--help"], capture_output=True, text=True)
     assert "describe" in done.stdout
     assert "numpy" not in done.stderr
+
+
+def test_compiling_is_announced_once_however_many_workers_compile(tmp_path):
+    spec = toy_spec(tmp_path, "[grid]\nx = [1, 2, 3, 4, 5, 6, 7, 8]")
+    (tmp_path / "toy.py").write_text((tmp_path / "toy.py").read_text() + COMPILES_IN_TWO_WORKERS)
+    done = command("run", spec, "--store", "out.zarr", "--workers", 2, cwd=tmp_path)
+    assert len(list(tmp_path.glob("compiled-*"))) == 2
+    assert done.stderr.count("Compiling the solver") == 1
