@@ -11,7 +11,9 @@ from solver.equilibrium.doubling import Attempt, first_accurate, slow_errors
 from solver.errors import BewleyError, InvalidParameter, NotConverged
 from solver.income import AUTO, FEWEST_CHAIN_REFINEMENTS, MOST_CHAIN_REFINEMENTS
 
-_SAME_LIMIT = 1e-3  # relative
+_SAME_LIMIT = 1e-3  # relative: the rate moves a limit by less between chains, and a lower state by far more
+_SAME_STATISTICS = 1e-3  # the gap in persistence and s.d. within which a chain has its AR(1)'s, to the digits shown
+_UNCHECKED = "stands for an AR(1), and no error covers how well"
 _FOR_A_NOTE = 1  # refinements: enough for three digits
 _NAMED_FIRST, _MOST_NAMED = ("r", "wealth_gini", "top1_share"), 3  # of the moments that a fixed chain moves
 
@@ -38,7 +40,12 @@ class _OnChains(Solution):
     by_refinements: Mapping[int, Solution] = field(default_factory=dict, repr=False)  # starts for a nearby model
 
 
+class _NaturalLimitBinds(NotConverged):
+    """The borrowing limit is set by a chain's lowest state, which a continuous AR(1) lacks."""
+
+
 def is_continuous(model: Model) -> bool:
+    """Whether the model asks for any AR(1) itself, and not for a fixed chain in its place."""
     return _is_discretized(model) and AUTO in model.chain_sizes().values()
 
 
@@ -99,7 +106,7 @@ def _check_limit(solved: list[Solution]) -> None:
     """
     limits = [each.moments.get("effective_borrowing_limit", 0.0) for each in solved]
     if not math.isclose(limits[0], limits[-1], rel_tol=_SAME_LIMIT, abs_tol=1e-9):
-        raise NotConverged(
+        raise _NaturalLimitBinds(
             f"The limit that holds is the debt that the worst luck can repay: {limits[0]:.4g} on one chain, and "
             f"{limits[-1]:.4g} on the next. A continuous AR(1) has no worst luck. Give a borrowing_limit well below "
             f'those, or a number of states in place of "{AUTO}".'
@@ -114,8 +121,13 @@ def fixed_chain_notes(model: Model, solve: Solve) -> list[str]:
     return [note for note in notes if note]
 
 
+def is_unchecked(note: str) -> bool:
+    """Whether one of the `fixed_chain_notes` has no figures, since the AR(1) itself could not be solved."""
+    return _UNCHECKED in note
+
+
 def _note(model: Any, name: str, size: int | str, solve: Solve) -> str:
-    remedy, unknown = f'{name} = "{AUTO}"', f"{name} = {size} stands for an AR(1), and no error covers how well"
+    remedy, unknown = f'{name} = "{AUTO}"', f"{name} = {size} {_UNCHECKED}"
     changes: dict[str, Any] = {name: AUTO, "chain_refinements": _FOR_A_NOTE}
     if name == "n_income" and getattr(model, "discretization", None) == "tauchen":
         changes["discretization"] = "rouwenhorst"
@@ -126,6 +138,8 @@ def _note(model: Any, name: str, size: int | str, solve: Solve) -> str:
         twin = dataclasses.replace(twin, chain_refinements=_FOR_A_NOTE) if is_continuous(twin) else twin
         ours, exact = solve(twin, None), solve(finer, None)
         _check_limit([ours, exact])
+    except _NaturalLimitBinds:
+        return f"{unknown}. An AR(1) has no worst luck, so to check that takes a lower borrowing_limit."
     except Exception as error:  # a user's own class may fail in any way on a word where it expects a number
         why = str(error) if isinstance(error, BewleyError) else f"{type(error).__name__}: {error}."
         return f"{unknown}: try a larger {name}. {remedy} gives no answer here. {why}"
@@ -137,8 +151,8 @@ def _note(model: Any, name: str, size: int | str, solve: Solve) -> str:
         return ""
     moved = "; ".join(f"{key} is {ours.moments[key]:.4g} for {exact.moments[key]:.4g}" for key in off[:_MOST_NAMED])
     return (
-        f"With {name} = {size}, the chain is further from its AR(1) than the tolerance, and no error covers that: "
-        f"{moved}.{_own_statistics(ours, exact) if name == 'n_income' else ''} For the AR(1) itself, set {remedy}."
+        f"{name} = {size} only approximates the AR(1), and the errors leave that out. Against the AR(1) itself, "
+        f"{moved}.{_own_statistics(ours, exact) if name == 'n_income' else ''} To solve the AR(1), set {remedy}."
     )
 
 
@@ -149,6 +163,6 @@ def _grid_error(name: str, *solutions: Solution) -> float:
 def _own_statistics(ours: Solution, exact: Solution) -> str:
     """A sentence with the chain's persistence and s.d., where they are not the AR(1)'s, as with Tauchen's."""
     chain, process = ([each.moments.get(f"income_chain_{x}", 0.0) for x in ("rho", "sd")] for each in (ours, exact))
-    if math.dist(chain, process) < 1e-3:
+    if math.dist(chain, process) < _SAME_STATISTICS:
         return ""
     return f" The chain's own persistence is {chain[0]:.5g}, and its s.d. {chain[1]:.3g}."

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 import solver
-from solver.continuous import is_continuous
+from solver.continuous import is_continuous, is_unchecked
 from solver.display import number
 from sweep.calibration.jobs import grid_job
 from sweep.cli.tables import as_text, table
@@ -63,19 +63,20 @@ def ranges(path: Path, spec: Spec) -> str:
 
 
 def chain_check(path: Path, spec: Spec) -> str:
-    """What a fixed number of states costs, at one solved point that has one."""
+    """What a fixed number of states costs, at one solved point that has one: if possible, where that can be told."""
     store = reading.open_group(path)
-    grid = stored_grid(spec, store)
-    for place in _solved_points(store):
+    grid, unchecked = stored_grid(spec, store), ""
+    for place in dict.fromkeys(_solved_points(store)):
         point = point_rows(grid.columns(np.array([place])), 1)[0]
         point |= {name: float(store.at(name, np.array([place]))[0]) for name in spec.free}
         model = build(spec.model, {**spec.fixed, **point})
-        if notes := solver.chain_notes(model):
-            where = f"At {_in_words(point)}: " if point else ""
-            return "\n".join(as_text(where + note) for note in notes)
-        if not is_continuous(model):  # or else the spec may sweep the number of states too
-            break
-    return ""
+        notes, where = solver.chain_notes(model), f"At {_in_words(point)}: " if point else ""
+        text = "\n".join(as_text(where + note) for note in notes)
+        if any(map(is_unchecked, notes)):
+            unchecked = unchecked or text
+        elif notes or not is_continuous(model):  # or else the spec may sweep the number of states too
+            return text or unchecked
+    return unchecked
 
 
 def _solved_points(store: CheckedStore) -> list[int]:
