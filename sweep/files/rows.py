@@ -147,7 +147,8 @@ def _header_and_body(rows: list[Row], is_comment: Callable[[Row], bool]) -> tupl
         return not is_comment(row) and numbers > 0 and 2 * (numbers + count(row, is_blank)) >= len(numeric)
 
     data = [n for n, row in enumerate(rows) if is_data(row)]
-    first = next((n for n in data if len(rows[n].cells) >= width), len(rows) if numeric else 1)
+    is_headed = not any(cell.endswith("%") and is_number(cell[:-1].strip()) for cell in rows[0].cells)
+    first = next((n for n in data if len(rows[n].cells) >= width), len(rows) if numeric else int(is_headed))
     above = [Row(row.line, _uncommented(row.cells)) for n, row in enumerate(rows[:first]) if n not in data]
     fits = [row for row in above if len(row.cells) >= width - 1 and 2 * sum(map(bool, row.cells)) > width - 1]
     # A lone word is a title, unless it heads the second of two columns, as pandas writes one beside its index.

@@ -59,8 +59,7 @@ def read_list(
     cells = [table.values(column) for column in columns]
     filled = max((row + 1 for column in cells for row, cell in enumerate(column) if cell is not None), default=0)
     rows = _rows(keys.get("rows"), range(first, max(filled, first + 1)), f"{place}.rows")
-    change = _TRANSFORMS.get(transform, float)
-    values = [[change(_number(table, row, *pair)) for pair in zip(columns, cells, strict=True)] for row in rows]
+    values = [[_number(table, row, *pair, transform) for pair in zip(columns, cells, strict=True)] for row in rows]
     if list_type(parameter)[1] is int:
         values = [[int(value) if value.is_integer() else value for value in row] for row in values]
     flat = [value for row in values for value in row]
@@ -70,15 +69,17 @@ def read_list(
     return values if is_matrix else flat, f"{parameter.name} is {size}, from {where} of {table.path.name}."
 
 
-def _number(table: Table, row: int, column: int, cells: list[_Cell]) -> float:
+def _number(table: Table, row: int, column: int, cells: list[_Cell], transform: str) -> float:
+    """One cell's value, transformed. "5%" is 0.05, whether or not the spec says "percent" too."""
     cell = cells[row] if row < len(cells) else None
     if isinstance(cell, str) and cell.endswith("%"):
-        marks = [value for mark in ".," if (value := number(cell[:-1].strip(), mark)) is not None]
-        cell = _TRANSFORMS["percent"](min(marks, key=abs)) if marks else cell
+        readings = [value for mark in ".," if (value := number(cell[:-1].strip(), mark)) is not None]
+        as_share = float if transform == "percent" else _TRANSFORMS["percent"]
+        cell = as_share(min(readings, key=abs)) if readings else cell
     if not isinstance(cell, float):
         shown = "blank" if cell is None else f'"{cell[:60]}"'
         raise SpecError(f"{table.place(row)}: {table.label(column)} is {shown}, but it must be a number. Correct it.")
-    return cell
+    return _TRANSFORMS.get(transform, float)(cell)
 
 
 def _rows(given: Any, found: range, place: str) -> range:

@@ -58,6 +58,7 @@ def superstar(folder, **changes):
         (lambda path: TABLE.iloc[:, ::-1].to_csv(path, index=False), ", columns = [3, 2, 1]"),
         (lambda path: (100 * TABLE).round(1).to_csv(path, index=False), ', transform = "percent"'),
         (lambda path: TABLE.map("{:.1%}".format).to_csv(path, index=False), ""),
+        (lambda path: TABLE.map("{:.1%}".format).to_csv(path, index=False), ', transform = "percent"'),
         (lambda path: TABLE.to_excel(path, engine="openpyxl"), ""),
         (lambda path: TABLE.astype("float32").to_stata(path, write_index=False), ""),
     ],
@@ -73,6 +74,7 @@ def test_a_matrix_in_a_file_is_the_matrix_as_typed(tmp_path, save, keys):
     ("text", "given"),
     [
         ("1\n5.29\n46.55\n", '"levels.csv"'),
+        ("100%\n529%\n4655%\n", '"levels.csv"'),
         ("1,5.29,46.55\n", '"levels.csv"'),
         (",y\n0,1\n1,5.29\n2,46.55\n", '"levels.csv"'),
         ("state,income_levels\n1,1\n2,5.29\n3,46.55\n", '"levels.csv"'),
