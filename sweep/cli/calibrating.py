@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from sweep.cli.running import cluster_options, json_option, store_option
+from sweep.cli.options import cluster_options, json_option, store_option
 
 
 @click.command()

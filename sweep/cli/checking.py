@@ -5,9 +5,11 @@ from pathlib import Path
 
 import click
 
+from sweep.cli.options import PATH
+
 
 @click.command()
-@click.argument("store", type=click.Path(path_type=Path))
+@click.argument("store", type=PATH)
 def check(store: Path) -> None:
     """Read all of STORE, and say whether every result is whole."""
     from sweep.store import reading

@@ -4,12 +4,12 @@ from pathlib import Path
 
 import click
 
-_PATH = click.Path(path_type=Path)
+from sweep.cli.options import PATH
 
 
 @click.command()
-@click.argument("store", metavar="S", type=_PATH)
-@click.argument("file", type=_PATH)
+@click.argument("store", metavar="S", type=PATH)
+@click.argument("file", type=PATH)
 @click.option(
     "--variable",
     "variables",
@@ -27,8 +27,8 @@ def export(store: Path, file: Path, variables: tuple[str, ...], errors: bool) ->
 
 
 @click.command()
-@click.argument("store", metavar="S", type=_PATH)
-@click.argument("file", metavar="FILE.html", type=_PATH)
+@click.argument("store", metavar="S", type=PATH)
+@click.argument("file", metavar="FILE.html", type=PATH)
 def report(store: Path, file: Path) -> None:
     """Write one self-contained page of tables and plots about the store S."""
     from sweep.reporting import sections

@@ -2,44 +2,13 @@
 
 import sys
 import time
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import click
 
+from sweep.cli.options import cluster_options, json_option, retry_option, reuse_option, store_option
 from sweep.cli.tables import as_json, duration, table
-
-json_option = click.option("--json", "json", is_flag=True, help="Print JSON instead of a table.")
-store_option = click.option(
-    "--store",
-    required=True,
-    type=click.Path(path_type=Path),
-    metavar="S",
-    help="The zarr folder to make, or to resume.",
-)
-retry_option = click.option("--retry-failed", is_flag=True, help="Also try again the points whose status is failed.")
-reuse_option = click.option(
-    "--reuse",
-    type=click.Path(path_type=Path),
-    metavar="OLD",
-    help="Copy the points that this other store has solved, and solve only the rest.",
-)
-
-CLUSTER_HELP = "slurm, pbs, sge or lsf, as set up in Dask's configuration; or a dask-jobqueue YAML file."
-
-
-def cluster_options(command: Callable[..., None]) -> Callable[..., None]:
-    """The options that `choose_cluster` takes."""
-    workers = click.option(
-        "--workers",
-        type=click.IntRange(min=1),
-        metavar="N",
-        help="Worker processes; by default one for each CPU, or with --cluster four jobs of them.",
-    )
-    scheduler = click.option("--scheduler", metavar="ADDRESS", help="Use this standing Dask cluster.")
-    cluster = click.option("--cluster", metavar="P", help=f"Take workers from a batch system: {CLUSTER_HELP}")
-    return workers(scheduler(cluster(command)))
 
 
 @click.command()

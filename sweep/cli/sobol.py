@@ -4,12 +4,12 @@ from pathlib import Path
 
 import click
 
-from sweep.cli.running import json_option
+from sweep.cli.options import PATH, json_option
 from sweep.cli.tables import as_json, table
 
 
 @click.command()
-@click.argument("store", metavar="S", type=click.Path(path_type=Path))
+@click.argument("store", metavar="S", type=PATH)
 @click.argument("moments", metavar="MOMENT...", nargs=-1, required=True)
 @json_option
 def sobol(store: Path, moments: tuple[str, ...], json: bool) -> None:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from sweep.cli.running import CLUSTER_HELP, json_option, retry_option, reuse_option, store_option
+from sweep.cli.options import CLUSTER_HELP, PATH, json_option, retry_option, reuse_option, store_option
 from sweep.cli.tables import as_json, duration, table
 
 if TYPE_CHECKING:
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 _NOTHING_LEFT = "Nothing is left to solve, so no job is needed."
 
-store_argument = click.argument("store", type=click.Path(path_type=Path))
+store_argument = click.argument("store", type=PATH)
 
 
 @click.command()

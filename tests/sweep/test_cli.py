@@ -120,3 +120,12 @@ def test_compiling_is_announced_once_however_many_workers_compile(tmp_path):
     done = command("run", spec, "--store", "out.zarr", "--workers", 2, cwd=tmp_path)
     assert len(list(tmp_path.glob("compiled-*"))) == 2
     assert done.stderr.count("Compiling the solver") == 1
+
+
+def test_a_tilde_that_the_shell_left_is_the_home_folder(cli, client, tmp_path, monkeypatch):
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(tmp_path / "home"))
+    spec = str(toy_spec(tmp_path, "[grid]\nx = [1, 2]"))
+    assert cli("run", spec, "--store=~/out.zarr", "--scheduler", client.scheduler.address).exit_code == 0
+    assert sweep.status(tmp_path / "home" / "out.zarr")["ok"] == 2
+    assert (cli("status", "~/out.zarr").exit_code, cli("check", "~/out.zarr").exit_code) == (0, 0)
