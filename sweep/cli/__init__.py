@@ -1,12 +1,16 @@
 """The `sweep` command. Each command imports what it needs when it runs, so that `--help` is instant."""
 
+import _thread
 import atexit
 import gc
 import logging
 import os
 import signal
 import sys
+import threading
+import traceback
 import warnings
+from types import FrameType
 from typing import Any
 
 import click
@@ -21,6 +25,14 @@ from sweep.cli.submitting import cancel, status, submit
 from sweep.execution.processes import SINGLE_THREADED
 from sweep.version import __version__
 
+# What a user needs to know after Ctrl-C. The other commands have changed nothing.
+_AFTER_INTERRUPT = {
+    **dict.fromkeys(("run", "calibrate", "optimize"), " What was solved is stored; the same command resumes."),
+    "submit": " Any job that was queued goes on: follow it with sweep status, or stop it with sweep cancel.",
+    "cancel": " Some jobs may still run; the same command stops them.",
+}
+_RETRY_SECONDS = 0.01  # by which an interrupt is put off: too short to notice
+
 
 class _Commands(click.Group):
     """Turns the project's errors into a message and an exit status."""
@@ -32,7 +44,7 @@ class _Commands(click.Group):
         try:
             return super().invoke(ctx)
         except KeyboardInterrupt:
-            click.echo("\nInterrupted. What was solved is stored; the same command resumes.", err=True)
+            click.echo(f"\nInterrupted.{_AFTER_INTERRUPT.get(ctx.invoked_subcommand or '', '')}", err=True)
             sys.exit(1)
         except OSError as error:  # one that no reader or writer expected, as for a folder that may not be entered
             if error.filename is None:
@@ -73,7 +85,11 @@ def _plainly(message: Warning | str, category: type[Warning], *_: Any, **__: Any
     return f"{message}\n" if category is UserWarning else f"{category.__name__}: {message}\n"
 
 
-def _interrupt(*_: object) -> None:
+def _interrupt(number: int, frame: FrameType | None) -> None:
+    """Raise `KeyboardInterrupt`; but not within the compiler, whose callbacks would drop it and then fail."""
+    if any(caller.f_globals.get("__name__", "").startswith("llvmlite") for caller, _ in traceback.walk_stack(frame)):
+        threading.Timer(_RETRY_SECONDS, _thread.interrupt_main, [number]).start()
+        return
     logging.disable()  # Dask would log a traceback for each connection that closes under it
     raise KeyboardInterrupt
 

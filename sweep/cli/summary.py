@@ -15,7 +15,6 @@ from sweep.calibration.jobs import grid_job
 from sweep.cli.tables import as_text, table
 from sweep.spec import Spec
 from sweep.spec.entries import build
-from sweep.spec.points import rows as point_rows
 from sweep.spec.problem import search_table
 from sweep.statuses import Status
 from sweep.store import reading
@@ -55,7 +54,7 @@ def ranges(path: Path, spec: Spec) -> str:
         if variable.name.endswith("_error") or (not variable.diagnostic and len(rows) < _MOST_MOMENTS):
             low, high, place = _extremes(store, variable.name)
             if (low < high and not math.isclose(low, high, rel_tol=_ROUNDING)) or (low == high and spec.grid.size == 1):
-                point = _in_words(point_rows(grid.columns(np.array([place])), 1)[0])
+                point = _in_words(grid.point(place))
                 rows.append((variable.name, number(low, 4), number(high, 4), point))
     if spec.grid.size == 1:
         return table([row[:2] for row in rows], right=[1])
@@ -67,7 +66,7 @@ def chain_check(path: Path, spec: Spec) -> str:
     store = reading.open_group(path)
     grid, unchecked = stored_grid(spec, store), ""
     for place in dict.fromkeys(_solved_points(store)):
-        point = point_rows(grid.columns(np.array([place])), 1)[0]
+        point = grid.point(place)
         point |= {name: float(store.at(name, np.array([place]))[0]) for name in spec.free}
         model = build(spec.model, {**spec.fixed, **point})
         notes, where = solver.chain_notes(model), f"At {_in_words(point)}: " if point else ""

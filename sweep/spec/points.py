@@ -52,6 +52,10 @@ class Grid:
         places = dict(zip(self.dims, np.unravel_index(numbers, self.shape), strict=True)) if self.dims else {}
         return {name: values[places[name if name in self.axes else POINT]] for name, values in self.swept.items()}
 
+    def point(self, number: int) -> dict[str, Any]:
+        """Each swept parameter's value at one point, as Python's own number."""
+        return rows(self.columns(np.array([number])), 1)[0]
+
 
 def label(value: Any) -> str:
     """A value as text, which two values share only if they are equal."""

@@ -12,7 +12,7 @@ from sweep.errors import StoreError
 from sweep.job import REUSED, Job, Results, Variable
 from sweep.spec import Spec
 from sweep.spec.entries import build, split
-from sweep.spec.points import POINT, label, rows
+from sweep.spec.points import POINT, label
 from sweep.spec.problem import search_table
 from sweep.statuses import Status
 from sweep.store import reading
@@ -167,7 +167,7 @@ class ReusedStore:
                 common: tuple[Any, ...] = tuple(map(slice, np.minimum(old.shape[1:], variable.shape).astype(int)))
                 column[(take, *common)] = old[(slice(None), *common)]
         for row in np.flatnonzero(take & (status == Status.ok)) if absent else ():
-            if needed := absent & self._outputs_at(numbers[row : row + 1]):
+            if needed := absent & self._outputs_at(numbers[row]):
                 take[row], self._lacking = False, min(needed)
         return {**values, REUSED: take.astype(np.int8), "status": status * take} if take.any() else None
 
@@ -180,8 +180,8 @@ class ReusedStore:
             return None
         return self._store.at(variable.name, matches)
 
-    def _outputs_at(self, number: _Numbers) -> set[str]:
+    def _outputs_at(self, number: int) -> set[str]:
         if self._spec.search:
             return {variable.name for variable in self._job.variables}
-        model = build(self._spec.model, {**self._spec.fixed, **rows(self._grid.columns(number), 1)[0]})
+        model = build(self._spec.model, {**self._spec.fixed, **self._grid.point(number)})
         return {output.name for output in model.reports()}

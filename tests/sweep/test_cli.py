@@ -1,4 +1,5 @@
 import json
+import logging
 import signal
 import subprocess
 import sys
@@ -32,6 +33,7 @@ def cli(tmp_path, monkeypatch):
     yield lambda *arguments: CliRunner().invoke(main, arguments, catch_exceptions=False)
     for stop, handler in handlers.items():
         signal.signal(stop, handler)
+    logging.disable(logging.NOTSET)
 
 
 def save_example(cli, name, old="", new=""):
@@ -129,3 +131,28 @@ def test_a_tilde_that_the_shell_left_is_the_home_folder(cli, client, tmp_path, m
     assert cli("run", spec, "--store=~/out.zarr", "--scheduler", client.scheduler.address).exit_code == 0
     assert sweep.status(tmp_path / "home" / "out.zarr")["ok"] == 2
     assert (cli("status", "~/out.zarr").exit_code, cli("check", "~/out.zarr").exit_code) == (0, 0)
+
+
+def solve_ending_in(cli, folder, statement):
+    spec = toy_spec(folder, "")
+    (folder / "toy.py").write_text((folder / "toy.py").read_text().replace("time.sleep(self.seconds)", statement))
+    return cli("solve", str(spec))
+
+
+CTRL_C = "signal.raise_signal(signal.SIGINT)"
+# LLVM calls llvmlite through ctypes, which drops whatever is raised.
+IN_COMPILER = f"""import ctypes
+        ctypes.CFUNCTYPE(None)(eval("lambda: {CTRL_C}", {{"__name__": "llvmlite.binding", "signal": signal}}))()
+        for _ in range(500): time.sleep(0.01)"""
+
+
+@pytest.mark.parametrize("statement", [CTRL_C, IN_COMPILER], ids=["solving", "compiling"])
+def test_ctrl_c_stops_solve_and_promises_no_store(cli, tmp_path, statement):
+    done = solve_ending_in(cli, tmp_path, statement)
+    assert (done.exit_code, done.stdout, done.stderr.strip()) == (1, "", "Interrupted.")
+
+
+def test_a_model_that_exits_has_failed_in_solve_as_in_a_sweep(cli, tmp_path):
+    done = solve_ending_in(cli, tmp_path, "raise SystemExit")
+    assert done.exit_code == 1
+    assert "failed: SystemExit" in done.stderr
