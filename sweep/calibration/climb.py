@@ -11,12 +11,13 @@ import numpy as np
 from scipy.optimize import minimize
 
 from sweep.calibration.rounds import Evaluation, Request, Stage, Task
-from sweep.calibration.scan import GOOD, POOR, Descent
+from sweep.calibration.scan import Descent, next_radius
 from sweep.spec.problem import Floats, Search
 
 WIDE = 0.01  # the spacing of differences at first: the solver's noise then leaves the curvature alone
 _NARROW = 1e-3  # and at the end, if the solver is exact enough to show the bias of wide ones
 _MOST_STEPS = 40  # a search that converges needs far fewer, and a store keeps room for them all
+_SHRINK = 4  # of the trust region after a poor step, as is usual for Newton's method
 _FIRST_RADIUS, _LEAST_STEP = 0.25, 1e-5  # a parabola is seldom good further off; a shorter step is noise
 
 
@@ -73,7 +74,7 @@ def climb(problem: Search, start: Evaluation) -> Task[Descent]:
         (trial,) = yield [Request(problem.point(here + step), Stage.step)]
         obstacle = obstacle if trial.usable else trial
         gained = (best.objective - trial.objective) / promised
-        radius = length / 4 if gained < POOR else max(radius, 2 * length) if gained > GOOD else radius
+        radius = next_radius(radius, length, gained, _SHRINK)
         if gained > 0:
             best, near = trial, None
     return Descent(best, obstacle, True)

@@ -11,12 +11,13 @@ import numpy as np
 from scipy.optimize import brentq, lsq_linear
 
 from sweep.calibration.rounds import Evaluation, Request, Stage, Task
-from sweep.calibration.scan import GOOD, POOR, Descent
+from sweep.calibration.scan import GOOD, POOR, Descent, next_radius
 from sweep.calibration.slopes import rough_slopes
 from sweep.spec.problem import EXACT, Calibration, Floats
 
 _MOST_STEPS = 60  # a search that converges needs far fewer, and a store keeps room for them all
 _MOST_BENDS = 2  # of one step
+_SHRINK = 3  # of the trust region after a step that was poor even when bent
 _FIRST_RADIUS, _LEAST_STEP = 0.5, 1e-7  # a first step may cross half the bounds; a last one is below the noise
 _NOISE = 1e-4  # of a compromise's cost: a step that promises less, and fails, has met the slopes' own error
 _AIM = 0.01  # of the tolerance
@@ -65,7 +66,7 @@ def descend(problem: Calibration, start: Evaluation, whitener: Floats, least_gai
         gained = (cost(best) - cost(trial)) / promised
         if len(now) > len(here) and gained < POOR and promised < _NOISE * cost(best):
             return Descent(min(best, trial, key=cost), obstacle, False)
-        radius = length / 3 if gained < POOR else max(radius, 2 * length) if gained > GOOD else radius
+        radius = next_radius(radius, length, gained, _SHRINK)
         if gained > 0:
             best, slopes = trial, None
     return Descent(best, obstacle, True)

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any, Self
 
 from solver.display import Table, for_notebook, number
+from sweep.wording import counted
 
 J_LEVEL = 0.01  # at which the J test rejects
 _SUCCESSES = ("ok", "at_bound", "not_unique", "not_identified")
@@ -157,8 +158,10 @@ def _sensitivity(fit: Fit) -> Table:
 
 
 def _j_test(test: Mapping[str, float], weights: str) -> str:
-    freedom = f"{test['degrees_of_freedom']} degree{'s' * (test['degrees_of_freedom'] != 1)} of freedom"
-    return f"J test, with {weights} weights: {test['statistic']:.4g} on {freedom}, p = {test['p_value']:.2g}."
+    freedom = counted(int(test["degrees_of_freedom"]), "degree")
+    return (
+        f"J test, with {weights} weights: {test['statistic']:.4g} on {freedom} of freedom, p = {test['p_value']:.2g}."
+    )
 
 
 def _without_blank_columns(header: Sequence[str], rows: Sequence[Sequence[str]]) -> Table:
@@ -166,10 +169,6 @@ def _without_blank_columns(header: Sequence[str], rows: Sequence[Sequence[str]])
     columns = [column for column in zip(header, *rows, strict=True) if set(column[1:]) != {"-"}]
     header, *rows = zip(*columns, strict=True)
     return Table(header, rows, [at for at, name in enumerate(header) if at and name != "bounds"])
-
-
-def in_words(parameters: dict[str, float], digits: int = 6) -> str:
-    return ", ".join(f"{name} = {value:.{digits}g}" for name, value in parameters.items())
 
 
 def _with_nan(data: Any) -> Any:

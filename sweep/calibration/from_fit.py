@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import solver
-from solver.parameters import Parameter
 from sweep.calibration.fit import Answer, Fit
 from sweep.calibration.stored import stored_answer
 from sweep.errors import SpecError, StoreError
@@ -19,12 +18,10 @@ from sweep.spec.covariance import Covariance
 from sweep.spec.entries import with_entries
 from sweep.spec.fixed import parse_fixed
 from sweep.spec.inheritance import Inheritance
-from sweep.spec.keys import plain_keys, refuse_unknown
+from sweep.spec.keys import checked, plain_keys, refuse_unknown
 from sweep.spec.problem import search_table
 from sweep.store import reading
 from sweep.store.identity import former_settings
-
-_UNMET = Parameter(name="from_fit.unmet", annotation=bool, default=False)
 
 
 def read_spec(given: SpecLike) -> Spec:
@@ -39,7 +36,7 @@ def _read_fit(given: Any, named: Any, folder: Path) -> Inheritance:
         raise SpecError('from_fit must name the store of a finished search, as in from_fit = "fit.zarr".')
     name = os.fspath(keys["store"])
     answer, attrs = _finished(folder / user_path(name))
-    if not answer.met and (answer.evaluation is None or not _UNMET.clean(keys.get("unmet", False))):
+    if not answer.met and (answer.evaluation is None or not checked("from_fit.unmet", keys.get("unmet", False), bool)):
         remedy = f' To go on from its closest point, write from_fit = {{ store = "{name}", unmet = true }}.'
         raise SpecError(
             f"from_fit: {name} is {answer.status}. {answer.reason}{remedy * (answer.evaluation is not None)}"
@@ -70,7 +67,7 @@ def _finished(path: Path) -> tuple[Answer, dict[str, Any]]:
         raise StoreError(store.damage.in_words(path))
     if answer := stored_answer(store):
         return answer, store.frame.attrs
-    if not search_table(json.loads(store.frame.attrs["spec"])):
+    if not search_table(store.frame.spec):
         raise SpecError(f"from_fit: {path} is a sweep, which has no fitted point. Name a calibration's store.")
     if "evaluation" not in store:
         raise SpecError(f"from_fit: {path} has a fit for each point of a grid. Calibrate the one that you want alone.")

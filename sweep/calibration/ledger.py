@@ -13,6 +13,7 @@ from sweep.calibration.rounds import Evaluation, Request, Stage
 from sweep.errors import SweepError
 from sweep.execution.dispatch import dispatch
 from sweep.statuses import Status
+from sweep.store.chunks import runs
 from sweep.store.writer import Writer
 
 if TYPE_CHECKING:
@@ -47,14 +48,13 @@ class Ledger:
             raise SweepError(f"{self._writer.path}: has no room for more evaluations. Use a new store.")
         rows, self._empty = self._empty[: len(new)], self._empty[len(new) :]
         if new:
-            asked = dict(zip(rows.tolist(), new, strict=True))
-            runs = [range(run[0], run[-1] + 1) for run in np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1)]
-            stream = dispatch(client, self._job, lambda ns: self._job.columns([asked[n] for n in ns]), runs, len(new))
+            job, asked = self._job, dict(zip(rows.tolist(), new, strict=True))
+            stream = dispatch(client, job, lambda ns: job.columns([asked[n] for n in ns]), runs(rows), len(new))
             with contextlib.closing(stream):
                 for results in stream:
                     if results is not None:
                         numbers = range(results.first, results.first + results.count)
-                        values = self._job.completed(results.values, [asked[number] for number in numbers])
+                        values = job.completed(results.values, [asked[number] for number in numbers])
                         results = dataclasses.replace(results, values=values)
                         for row, number in enumerate(numbers):
                             self._keep(values, row, number)

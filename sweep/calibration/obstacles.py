@@ -1,14 +1,18 @@
-"""What a verdict says of points without a solution."""
+"""What the verdicts of both kinds of search say: of points without a solution, and of answers that are not unique."""
 
 import collections
+import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
-from sweep.calibration.fit import in_words
 from sweep.calibration.rounds import Evaluation
 from sweep.spec.problem import Search
 from sweep.statuses import Status
+from sweep.wording import in_words
+
+MOST_NAMED = 3  # other solutions, in a verdict
+LOOSE = 0.02  # of the bounds: a parameter's error beyond which there is a note
 
 
 def nothing_solved(problem: Search, evaluations: list[Evaluation]) -> dict[str, Any]:
@@ -43,3 +47,9 @@ def about_the_start(problem: Search, evaluations: list[Evaluation]) -> Iterator[
         yield f"The starting point was of no use, so the search began from a scan. {why(problem, evaluations[0])}"
     elif problem.start and problem.starts == 1:
         yield "With starts = 1 the search went from the starting point alone, and did not look elsewhere."
+
+
+def flat_direction(problem: Search, flat: Iterable[bool]) -> str:
+    """The change to which nothing responds, given for each free parameter whether it takes part."""
+    names = list(itertools.compress(problem.free, flat))
+    return names[0] if len(names) == 1 else f"some joint change of {' and '.join(names)}"

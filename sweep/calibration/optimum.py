@@ -7,38 +7,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep.calibration.climb import WIDE, Parabola, climb, most_in_climb, parabola
-from sweep.calibration.fit import Optimum, in_words
+from sweep.calibration.fit import Optimum
 from sweep.calibration.likelihood import Estimates, Peak, estimates, most_at_peak, sharpened
-from sweep.calibration.obstacles import about_the_start, nothing_solved, why
+from sweep.calibration.obstacles import LOOSE, MOST_NAMED, about_the_start, flat_direction, nothing_solved, why
 from sweep.calibration.rounds import Evaluation, Rounds, Solve, Task, together
-from sweep.calibration.scan import (
-    INVOLVED,
-    MOST_NAMED,
-    Descent,
-    beside,
-    by_promise,
-    distinct,
-    given_start,
-    longest_scan,
-    scan,
-)
+from sweep.calibration.scan import INVOLVED, Descent, beside, by_promise, distinct, given_start, longest_scan, scan
 from sweep.spec.problem import Floats, Optimization
 from sweep.statuses import Status
+from sweep.wording import in_words
 
 _RESOLUTION = 1e-6  # of the goal's range over the points tried: a smaller difference is a tie, whatever the solver says
 _ROUNDING = 1e-10  # of the goal's size, likewise
 _SETTLED = 1e-3  # of that range: the most that one more step may promise, at an optimum
-_LOOSE = 0.02  # of the bounds: a parameter's error beyond which there is a note
 
 
 def most_in_optimization(problem: Optimization) -> int:
     """The evaluations that the search and its verdict can never exceed."""
-    return (
-        1
-        + longest_scan(problem)
-        + problem.starts * most_in_climb(problem)
-        + problem.is_likelihood * most_at_peak(problem)
-    )
+    climbs = problem.starts * most_in_climb(problem)
+    return 1 + longest_scan(problem) + climbs + problem.is_likelihood * most_at_peak(problem)
 
 
 def find_optimum(problem: Optimization, solve: Solve) -> Optimum:
@@ -140,8 +126,8 @@ def _failure(problem: Optimization, end: Descent, peak: Peak, settled: float, ti
 def _success(
     problem: Optimization, flat: NDArray[np.bool_], alternatives: list[dict[str, float]], binding: dict[str, str]
 ) -> tuple[str, str]:
-    if names := [name for name, level in zip(problem.free, flat, strict=True) if level]:
-        moved = names[0] if len(names) == 1 else f"some joint change of {' and '.join(names)}"
+    if flat.any():
+        moved = flat_direction(problem, flat)
         return "not_identified", f"There, {problem.goal} does not respond to {moved}, so other values do as well."
     if alternatives:
         others = "; ".join(map(in_words, alternatives[:MOST_NAMED]))
@@ -156,7 +142,7 @@ def _cautions(
     problem: Optimization, errors: dict[str, float], lesser: list[Evaluation], tried: list[Evaluation]
 ) -> Iterator[str]:
     for name, width in zip(problem.free, problem.width, strict=True):
-        if errors[name] > _LOOSE * width:
+        if errors[name] > LOOSE * width:
             yield f"Within {errors[name]:.2g} of this {name}, {problem.goal} changes by less than the solver's error."
     for end in lesser[:MOST_NAMED]:
         place, value = in_words(problem.named(end.point)), end.moments[problem.goal]

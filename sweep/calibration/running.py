@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 import solver
-from sweep.calibration.fit import Answer, in_words
+from sweep.calibration.fit import Answer
 from sweep.calibration.jobs import Trial, grid_job
 from sweep.calibration.ledger import Ledger
 from sweep.calibration.stored import stored_answer
@@ -21,6 +21,7 @@ from sweep.store import reading
 from sweep.store.identity import as_begun, check_same_job, identity
 from sweep.store.layout import Coordinate, Layout
 from sweep.store.writer import is_vacant, writing
+from sweep.wording import in_words
 
 _COUNTER = "{n:,} evaluations, {elapsed} gone, {desc}"  # not a bar, since nobody knows how many are left
 

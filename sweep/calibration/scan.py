@@ -15,7 +15,6 @@ _MOST_DOUBLINGS = 4  # of the scan, while too little of it has a solution
 _SAME_PLACE = 0.01  # of the bounds: two ends that are closer are one solution
 _PER_START, _FEWEST_STARTS = 4, 4  # points of the scan for each start and parameter; and it is as long for fewer starts
 
-MOST_NAMED = 3  # other solutions, in a verdict
 INVOLVED = 0.02  # a parameter's least part in a direction along which nothing changes, for it to count as undetermined
 POOR, GOOD = 0.25, 0.75  # shares of the gain that a step promised, below and above which a trust region changes
 
@@ -77,3 +76,8 @@ def distinct(problem: Search, points: list[Evaluation]) -> list[Evaluation]:
         if not any(beside(problem, point, other) for other in kept):
             kept.append(point)
     return kept
+
+
+def next_radius(radius: float, length: float, gained: float, shrink: float) -> float:
+    """The trust region after a step of this `length`, which `gained` that share of what it promised."""
+    return length / shrink if gained < POOR else max(radius, 2 * length) if gained > GOOD else radius

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sweep.calibration.rounds import Evaluation, Request, Stage, Task
+from sweep.spec.points import significant
 from sweep.spec.problem import Floats, Search
 
 _STEP = 1e-3  # moments are smooth to about 1e-6, and this balances that noise against their curvature
@@ -61,7 +62,7 @@ def _secants(
     """The secant for each (parameter, step) that is in bounds and has a solution."""
     points = []
     for j, step in wanted:
-        value = float(f"{centre.point[j] + step:.12g}")
+        value = significant(centre.point[j] + step)
         if problem.low[j] <= value <= problem.high[j]:
             points.append((j, (*centre.point[:j], value, *centre.point[j + 1 :])))
     # The centre is solved again: a model may pin a finer grid than the one that it chose for itself.

@@ -1,6 +1,5 @@
 """What a search's store says, without its model: the verdict, or until there is one the best point so far."""
 
-import json
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from sweep.calibration.fit import Answer
 from sweep.calibration.rounds import Stage
-from sweep.spec.problem import search_table
+from sweep.spec.problem import goal_of, search_table
 from sweep.statuses import Status
 from sweep.store import reading
 from sweep.store.checked import CheckedStore
@@ -28,15 +27,9 @@ def best_so_far(path: Path) -> dict[str, Any] | None:
     if not (usable := solved & (store.whole("stage") != Stage.slope) & np.isfinite(objective)).any():
         return None
     row = int(np.where(usable, objective, np.inf).argmin())
-    table = search_table(json.loads(store.frame.attrs["spec"]))
-    measured = [table[key] for key in ("maximize", "minimize") if key in table] or ["objective"]
+    free, goal = search_table(store.frame.spec)["free"], goal_of(store.frame.spec) or "objective"
 
     def values(names: Any) -> dict[str, float]:
         return {name: store.at(name, np.array([row])).item() for name in names}
 
-    return {
-        "evaluation": row,
-        **values(["objective"]),
-        "parameters": values(table["free"]),
-        "moments": values(measured),
-    }
+    return {"evaluation": row, **values(["objective"]), "parameters": values(free), "moments": values([goal])}

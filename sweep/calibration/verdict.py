@@ -6,19 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from sweep.calibration.fit import J_LEVEL, Fit, in_words
+from sweep.calibration.fit import J_LEVEL, Fit
 from sweep.calibration.inference import Inference, infer, moment_errors
-from sweep.calibration.obstacles import about_the_start, nothing_solved, why
+from sweep.calibration.obstacles import LOOSE, MOST_NAMED, about_the_start, flat_direction, nothing_solved, why
 from sweep.calibration.rounds import Evaluation, Rounds, Solve
-from sweep.calibration.scan import MOST_NAMED, Descent, beside, distinct
+from sweep.calibration.scan import Descent, beside, distinct
 from sweep.calibration.search import hits, is_exact, search
 from sweep.calibration.slopes import careful_slopes
 from sweep.spec.problem import Calibration
+from sweep.wording import in_words
 
 _AT_BOUND = 1e-5  # as a fraction of the bounds
 _SETTLED = 0.01  # the most of the objective that may be within reach of one more step, at a minimum
 _TIE = 1e-4  # relative: objectives that differ by less fit equally well
-_LOOSE, _LAST_DIGIT = 0.02, 0.001  # of its bounds and of its value: a parameter's error beyond both gets a note
+_LAST_DIGIT = 0.001  # of its value: a parameter's error below this gets no note, however narrow its bounds
+_NOTABLE = 0.01  # of a target with no standard error or margin: a solver's error that would show in a printed table
 
 
 def find_fit(problem: Calibration, solve: Solve, reported: Sequence[str]) -> Fit:
@@ -105,7 +107,8 @@ def _miss(
     elif binding:
         causes.append("Widen the bounds, or free another parameter.")
     elif inference.unidentified.any():
-        causes.append(f"There, the targets do not respond to {_flat(problem, inference)}. Free another parameter.")
+        moved = flat_direction(problem, inference.unidentified)
+        causes.append(f"There, the targets do not respond to {moved}. Free another parameter.")
     elif not settled:
         causes.append(
             "The moments turn back there, or are too rough to get closer. Refine the numerics, or raise the tolerance."
@@ -131,18 +134,14 @@ def _out_of_reach(problem: Calibration, tried: list[Evaluation], missed: Any) ->
 def _ambiguity(problem: Calibration, inference: Inference, alternatives: list[dict[str, float]]) -> tuple[str, str]:
     if inference.unidentified.any():
         return "not_identified", (
-            f"The parameters are not identified: the targets do not respond to {_flat(problem, inference)}, "
-            "so other values fit as well. Fix a parameter, or choose another target."
+            "The parameters are not identified: the targets do not respond to "
+            f"{flat_direction(problem, inference.unidentified)}, so other values fit as well. "
+            "Fix a parameter, or choose another target."
         )
     if alternatives:
         others = "; ".join(map(in_words, alternatives[:MOST_NAMED]))
         return "not_unique", f"Distinct solutions fit equally well: also {others}. Narrow the bounds, or add a target."
     return "ok", ""
-
-
-def _flat(problem: Calibration, inference: Inference) -> str:
-    names = [name for name, flat in zip(problem.free, inference.unidentified, strict=True) if flat]
-    return names[0] if len(names) == 1 else f"some joint change of {' and '.join(names)}"
 
 
 def _alternatives(problem: Calibration, descents: list[Descent]) -> list[dict[str, float]]:
@@ -157,11 +156,11 @@ def _cautions(
 ) -> Iterable[str]:
     rows = zip(problem.targets, np.diag(problem.covariance), problem.within, problem.scale, strict=True)
     for name, variance, within, scale in rows:
-        if errors[name] > (math.sqrt(variance) or within or 0.01 * scale):
-            measure = "its standard error" if variance else "its margin" if within else "1% of the target"
+        if errors[name] > (math.sqrt(variance) or within or _NOTABLE * scale):
+            measure = "its standard error" if variance else "its margin" if within else f"{_NOTABLE:.0%} of the target"
             yield f"The solver's own error in {name}, {errors[name]:.2g}, is more than {measure}. Refine the numerics."
     for name, value, width in zip(problem.free, best.point, problem.width, strict=True):
-        if errors[name] > max(_LOOSE * width, _LAST_DIGIT * abs(value)):
+        if errors[name] > max(LOOSE * width, _LAST_DIGIT * abs(value)):
             yield (
                 f"{name} is only weakly identified: the solver's own error could move it by {errors[name]:.2g}. "
                 "Choose a target that responds to it more, or refine the numerics."

@@ -22,9 +22,10 @@ from sweep.cli.exporting import export, report
 from sweep.cli.running import run, solve
 from sweep.cli.sobol import sobol
 from sweep.cli.submitting import cancel, status, submit
-from sweep.execution.processes import SINGLE_THREADED
+from sweep.execution.processes import GC_THRESHOLD, SINGLE_THREADED
 from sweep.version import __version__
 
+_COMMANDS = [example, describe, solve, run, calibrate, optimize, submit, status, check, cancel, export, report, sobol]
 # What a user needs to know after Ctrl-C. The other commands have changed nothing.
 _AFTER_INTERRUPT = {
     **dict.fromkeys(("run", "calibrate", "optimize"), " What was solved is stored; the same command resumes."),
@@ -60,7 +61,7 @@ class _Commands(click.Group):
             sys.exit(getattr(error, "exit_status", 1))
 
 
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(cls=_Commands, commands=_COMMANDS, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="bewley-sweep", message="%(prog)s %(version)s")
 def main() -> None:
     """Solve many heterogeneous-agent equilibria, and store them for xarray.
@@ -74,8 +75,8 @@ def main() -> None:
     """
     os.environ.update(SINGLE_THREADED | {name: os.environ[name] for name in SINGLE_THREADED if name in os.environ})
     warnings.formatwarning = _plainly
-    gc.set_threshold(50_000)  # collecting during the imports would take a tenth of a second
-    atexit.register(gc.freeze)  # and collecting on the way out, half a second
+    gc.set_threshold(GC_THRESHOLD)
+    atexit.register(gc.freeze)  # collecting on the way out would take half a second
     for stop in (signal.SIGINT, signal.SIGTERM):  # the second is a batch system's warning
         signal.signal(stop, _interrupt)
 
@@ -92,21 +93,3 @@ def _interrupt(number: int, frame: FrameType | None) -> None:
         return
     logging.disable()  # Dask would log a traceback for each connection that closes under it
     raise KeyboardInterrupt
-
-
-for command in (
-    example,
-    describe,
-    solve,
-    run,
-    calibrate,
-    optimize,
-    submit,
-    status,
-    check,
-    cancel,
-    export,
-    report,
-    sobol,
-):
-    main.add_command(command)

@@ -9,6 +9,7 @@ import click
 
 from sweep.cli.options import cluster_options, json_option, retry_option, reuse_option, store_option
 from sweep.cli.tables import as_json, duration, table
+from sweep.wording import counted
 
 if TYPE_CHECKING:
     from solver import Model, Solution
@@ -70,7 +71,7 @@ def run(spec: str, store: Path, retry_failed: bool, reuse: Path | None, **where:
     checked, cluster = read_spec(spec), choose_cluster(store, **where)
     solved = fill_store(checked, grid_job(checked), store, cluster, retry_failed=retry_failed, reuse=reuse)
     seconds = time.monotonic() - began
-    click.echo(f"Solved {solved:,} points in {duration(seconds)}." if solved else "Nothing was left to solve.")
+    click.echo(f"Solved {counted(solved, 'point')} in {duration(seconds)}." if solved else "Nothing was left to solve.")
     click.echo(summary(store, checked))
 
 

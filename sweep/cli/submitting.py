@@ -9,6 +9,7 @@ import click
 
 from sweep.cli.options import CLUSTER_HELP, PATH, json_option, retry_option, reuse_option, store_option
 from sweep.cli.tables import as_json, duration, table
+from sweep.wording import counted, in_words
 
 if TYPE_CHECKING:
     from sweep.submission.plan import Plan
@@ -87,7 +88,7 @@ def _fit_in_words(state: dict[str, Any]) -> str:
     """What the counts alone would not say of a single search."""
     if "fit" not in state:
         return ""
-    from sweep.calibration.fit import Answer, in_words
+    from sweep.calibration.fit import Answer
 
     if state["fit"] is None:
         words = "The search has not ended. Pending points are room for it, and it seldom needs them all."
@@ -115,7 +116,7 @@ def _jobs_in_words(jobs: list[dict[str, str]]) -> str:
     for job in jobs:
         groups[job["role"], job["state"] + (f" ({job['reason']})" if job["reason"] else "")].append(job["id"])
     return table(
-        (f"{len(ids)} {role} job{'s' * (len(ids) > 1)}", state, " ".join(ids[:8]) + " ..." * (len(ids) > 8))
+        (counted(len(ids), f"{role} job"), state, " ".join(ids[:8]) + " ..." * (len(ids) > 8))
         for (role, state), ids in sorted(groups.items())
     )
 

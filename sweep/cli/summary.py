@@ -1,6 +1,5 @@
 """What is said about a store when a job ends."""
 
-import json
 import math
 from collections.abc import Mapping
 from pathlib import Path
@@ -20,6 +19,7 @@ from sweep.statuses import Status
 from sweep.store import reading
 from sweep.store.checked import CheckedStore
 from sweep.store.lookup import stored_grid
+from sweep.wording import counted
 
 _MOST_MOMENTS, _MOST_REASONS = 12, 8  # so that the summary fits on a screen
 _ROUNDING = 1e-12  # relative: a moment that moves by less is the same everywhere
@@ -35,11 +35,11 @@ def summary(path: Path, spec: Spec) -> str:
 def counts(path: Path) -> str:
     """How many points have each status, and the commonest reasons."""
     store = reading.open_group(path)
-    counted = reading.count(store)
-    parts = ", ".join(f"{count:,} {status.name}" for status, count in counted.items() if count)
+    by_status = reading.count(store)
+    parts = ", ".join(f"{count:,} {status.name}" for status, count in by_status.items() if count)
     reasons = [(f"{count:,}", status.name, reason) for status, count, reason in reading.failures(store)]
     more = [("", "", "... the variable `reason` has them all.")] if len(reasons) > _MOST_REASONS else []
-    heading = f"{path}: {sum(counted.values()):,} points: {parts}."
+    heading = f"{path}: {counted(sum(by_status.values()), 'point')}: {parts}."
     commonest = table(reasons[:_MOST_REASONS] + more, [0])
     return "\n".join(filter(None, (heading, commonest, _ambiguous_fits(store), store.damage.in_words(path))))
 
@@ -93,7 +93,7 @@ def _solved_points(store: CheckedStore) -> list[int]:
 
 
 def _in_words(point: Mapping[str, Any]) -> str:
-    return ", ".join(f"{name} {_shown(value)}" for name, value in point.items())
+    return ", ".join(f"{name} {number(x) if isinstance(x, float) else x}" for name, x in point.items())
 
 
 def how_to_open(path: Path, spec: Spec) -> str:
@@ -110,12 +110,12 @@ def how_to_open(path: Path, spec: Spec) -> str:
 
 def _ambiguous_fits(store: CheckedStore) -> str:
     """What the statuses of a grid of searches hide: a point is ok even if its answer is not the only one."""
-    if not search_table(json.loads(store.frame.attrs["spec"])) or "identified" not in store:
+    if not search_table(store.frame.spec) or "identified" not in store:
         return ""
     said = []
     for name, flag, meaning in (("identified", 0, "other parameters fit as well"), ("at_bound", 1, "a bound binds")):
         if name in store and (count := sum(int((values == flag).sum()) for _, values in store.chunks(name))):
-            said.append(f"At {count:,} point{'s' * (count > 1)}, {meaning}: `{name}` is {flag} there.")
+            said.append(f"At {counted(count, 'point')}, {meaning}: `{name}` is {flag} there.")
     return "\n".join(said)
 
 
@@ -127,7 +127,3 @@ def _extremes(store: CheckedStore, name: str) -> tuple[float, float, int]:
             if np.nanmax(values) > high:
                 high, place = np.nanmax(values), block.points[np.nanargmax(values)]
     return float(low), float(high), place
-
-
-def _shown(value: Any) -> str:
-    return number(value) if isinstance(value, float) else str(value)

@@ -18,6 +18,7 @@ SINGLE_THREADED = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "NUMBA_NUM_THREADS"), "1"
 )
 
+GC_THRESHOLD = 50_000  # objects: the imports make many and no garbage, and collecting would take a tenth of a second
 READY = b"!"  # what a child writes to its parent once it has started well
 
 # Given the pipe from its parent, and the pipe to it.

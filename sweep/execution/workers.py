@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 
 import psutil
 
-from sweep.execution.processes import READY, start_python
+from sweep.execution.processes import GC_THRESHOLD, READY, start_python
 
 if TYPE_CHECKING:
     from distributed import Worker
@@ -123,7 +123,7 @@ def _is_stopped(process: "subprocess.Popen[bytes]") -> bool:
 
 def _work(orders: BinaryIO, answers: BinaryIO) -> None:
     """A worker's process. `orders` brings its options, then perhaps "retire", and closes with its parent."""
-    gc.set_threshold(50_000)  # the imports make many objects and no garbage
+    gc.set_threshold(GC_THRESHOLD)
     import dask
     import distributed  # noqa: F401
 

@@ -11,6 +11,7 @@ from typing import Any
 
 from sweep.errors import SpecError
 from sweep.files.text import read_bytes, refuse_if_large
+from sweep.wording import first_few
 
 _COMPRESSED: dict[bytes, Callable[[io.BytesIO], Any]] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ\0": lzma.open}
 _COMPRESSED |= {b"BZh%d1AY" % level: bz2.open for level in range(1, 10)}
@@ -55,6 +56,6 @@ def _only_table(path: Path, archive: zipfile.ZipFile) -> str:
     for suffixes in (_TABLES, {".txt"}):
         files = [file for file in files if file.suffix.lower() in suffixes] or files
     if len(files) != 1:
-        held = ", ".join(map(str, files[:8])) + ", ..." * (len(files) > 8) or "nothing"
+        held = first_few(files) or "nothing"
         raise SpecError(f"{path}: must hold one table, but holds {held}. Unpack the one that you want, and name that.")
     return next(name for name in archive.namelist() if PurePosixPath(name) == files[0])

@@ -16,6 +16,7 @@ import solver
 from sweep.results import selection
 from sweep.results.solving import one_point
 from sweep.statuses import Status
+from sweep.wording import in_words, shortened
 
 Point: TypeAlias = "solver.Solution | selection.Results"
 
@@ -43,8 +44,7 @@ def axes(ax: Axes | None) -> Axes:
 
 def plain(text: Any, most: int = 60) -> str:
     """Text that matplotlib shows as it is, and does not read as mathematics."""
-    text = re.sub(r"[\x00-\x1f\x7f]", " ", str(text))
-    return (text if len(text) <= most else f"{text[: most - 3]}...").replace("$", r"\$")
+    return shortened(re.sub(r"[\x00-\x1f\x7f]", " ", str(text)), most).replace("$", r"\$")
 
 
 def label(ax: Axes, x: str, y: str, title: str = "") -> Axes:
@@ -74,15 +74,21 @@ def thinned(count: int, most: int) -> list[int]:
     return sorted({round(position) for position in np.linspace(0, count - 1, min(count, most))})
 
 
-def held(ds: xr.Dataset, shown: Iterable[str | None]) -> xr.Dataset:
-    """`ds` with each dimension of its points that is not `shown` at its middle value."""
-    kept = set(shown)
+def last_move(paths: np.ndarray, share: float) -> int:
+    """The last period in which any of `paths`, as (time, path), is further from its end than `share` of its most."""
+    away = np.nan_to_num(np.abs(paths - paths[-1]))
+    return int(np.flatnonzero((away > share * away.max(axis=0)).any(axis=1)).max(initial=0))
+
+
+def held(ds: xr.Dataset, drawn: Iterable[str | None]) -> xr.Dataset:
+    """`ds` with each dimension of its points that is not `drawn` at its middle value."""
+    kept = set(drawn)
     return ds.isel({dim: (ds.sizes[dim] - 1) // 2 for dim in selection.point_dims(ds) if dim not in kept})
 
 
 def held_in_words(ds: xr.Dataset) -> str:
     values = {name: value for name, value in selection.place(ds).items() if not ds[name].dims}
-    return f"at {selection.in_words(values)}" if values else ""
+    return f"at {in_words(values)}" if values else ""
 
 
 def as_point(point: Point) -> xr.Dataset:

@@ -14,6 +14,7 @@ from sweep.plot import canvas
 from sweep.results import selection
 from sweep.results.selection import Results
 from sweep.statuses import Status
+from sweep.wording import shown
 
 _MOST_MARKED_CELLS = 900  # in a finer grid a cell is smaller than its marker, and only its shade shows
 _MOST_TICKS = 8  # whose labels fit side by side
@@ -87,7 +88,7 @@ def lines(
     joined = x in ds.dims and x not in selection.LISTS
     shelves = (codes != Status.ok).any(axis=1).cumsum()  # each line's marks have a height of their own
     for row, colour in enumerate(canvas.colours(len(values))):
-        name = canvas.plain(selection.shown(selection.read(ds[by])[row]), 24) if by else None
+        name = canvas.plain(shown(selection.read(ds[by])[row]), 24) if by else None
         if joined:
             known = np.pad(np.isfinite(values[row]), 1)
             dots = (~known[:-2] & ~known[2:]) | (len(xs) <= _MOST_DOTS)  # a point without neighbours has no line
@@ -105,7 +106,7 @@ def lines(
         for status in failed:
             ax.plot([], [], marker=canvas.MARKS[status][1], linestyle="", color="#444444", label=status.name)
     if joined and ds[x].dtype.kind in "fiu" and len(xs) <= 5 and (np.diff(xs) > np.ptp(xs) / 12).all():
-        ax.set_xticks(xs, map(selection.shown, xs))
+        ax.set_xticks(xs, map(shown, xs))
     if not np.isfinite(values).any():
         ax.set_yticks([])
     canvas.legend(ax, by, outside=by is not None or bool(failed))
@@ -178,7 +179,7 @@ def _name_ticks(axis: Any, values: NDArray[Any]) -> None:
         marked = np.asarray(MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(values[0], values[-1])).round(12)
         marked = marked[(values[0] <= marked) & (marked <= values[-1])]
         at = np.interp(marked, values, np.arange(len(values)))
-    names = [canvas.plain(selection.shown(value), 24) for value in marked]
+    names = [canvas.plain(shown(value), 24) for value in marked]
     crowded = axis.axis_name == "x" and len(names) * max(map(len, names)) > 42
     axis.set_ticks(at, names, **({"rotation": 25, "ha": "right", "fontsize": "small"} if crowded else {}))
 

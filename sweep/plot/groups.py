@@ -11,7 +11,7 @@ from sweep.results import selection
 
 GROUPINGS = {"wealth": "quintile of wealth", "income": "income state", "age": "age", "cohort": "period of birth"}
 _LABELLED = 12  # up to so many bars carry their share in favour
-_SETTLED = 0.01  # of the largest move: later periods show nothing new
+_STILL = 0.01  # of the largest move: later periods show nothing new
 
 
 def gains(point: canvas.Point, by: str = "wealth", *, ax: Axes | None = None) -> Axes:
@@ -20,7 +20,7 @@ def gains(point: canvas.Point, by: str = "wealth", *, ax: Axes | None = None) ->
     The share of each group that is in favour stands at its bar, or for many groups is a line.
     """
     ds, cev = _by_group(point, "cev_by_{}", by)
-    cev = cev[: _until_settled(cev[:, None])] if by == "cohort" else cev
+    cev = cev[: _periods_to_draw(cev[:, None])] if by == "cohort" else cev
     ax, groups = canvas.axes(ax), np.arange(cev.size) + (by == "wealth")
     bars = ax.bar(groups, cev, color=[canvas.MODEL if gain > 0 else canvas.DATA for gain in cev], width=0.85)
     ax.axhline(0, color=canvas.GUIDE, linewidth=0.8)
@@ -41,7 +41,7 @@ def consumption(point: canvas.Point, by: str = "wealth", *, ax: Axes | None = No
     """Mean consumption over time `by` "wealth" quintile, "income" state or "age", relative to where each ends."""
     ds, paths = _by_group(point, "consumption_by_{}_path", by)
     with np.errstate(all="ignore"):
-        moves = (paths / paths[-1] - 1)[: _until_settled(paths)]
+        moves = (paths / paths[-1] - 1)[: _periods_to_draw(paths)]
     ax, shown = canvas.axes(ax), canvas.thinned(paths.shape[1], canvas.MOST_LINES)
     for group, colour in zip(shown, canvas.colours(len(shown)), strict=True):
         ax.plot(moves[:, group], color=colour, label=str(group + (by == "wealth")))
@@ -63,10 +63,8 @@ def _by_group(point: canvas.Point, form: str, by: str) -> tuple[xr.Dataset, np.n
     return ds, values[tuple(slice(last + 1) for last in known.max(axis=0))]
 
 
-def _until_settled(paths: np.ndarray) -> int:
-    moves = np.nan_to_num(np.abs(paths - paths[-1]))
-    moving = np.flatnonzero((moves > _SETTLED * moves.max(axis=0)).any(axis=1))
-    return max(int(1.2 * moving.max(initial=0)), 10)
+def _periods_to_draw(paths: np.ndarray) -> int:
+    return max(int(1.2 * canvas.last_move(paths, _STILL)), 10)
 
 
 def _labelled(ax: Axes, x: str, y: str, title: str) -> Axes:

@@ -8,6 +8,7 @@ import solver
 from sweep.errors import SpecError
 from sweep.plot import canvas
 from sweep.results import selection
+from sweep.wording import shown
 
 _FLAT = 1e-8  # a path that moves by less shows only rounding
 
@@ -36,7 +37,7 @@ def paths(results: canvas.Point, array: str, by: str | None = None, *, ax: Axes 
     ax, title = canvas.axes(ax), canvas.held_in_words(ds)
     levels = []
     for point, colour in zip(points, canvas.colours(len(points)), strict=True):
-        name = selection.shown(selection.read(point[by])) if by else ""
+        name = shown(selection.read(point[by])) if by else ""
         if (status := selection.words(selection.statuses(point).values.ravel())[0]) != "ok":
             ax.plot([], [], "x", color=colour, label=canvas.plain(f"{name}: {status}".lstrip(": ")))
             continue

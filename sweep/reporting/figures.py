@@ -11,14 +11,17 @@ import solver
 from sweep import plot
 from sweep.calibration.fit import Answer, Fit
 from sweep.errors import StoreError, SweepError
+from sweep.plot.canvas import last_move
 from sweep.plot.cycles import cycles_names
 from sweep.plot.groups import GROUPINGS
 from sweep.plot.series import series_names
 from sweep.reporting.page import Page
 from sweep.results import selection
 from sweep.results.solving import solution
+from sweep.spec.problem import goal_of
 from sweep.spec.published import source_of
 from sweep.statuses import Status
+from sweep.wording import in_words
 
 # What readers look for first, where a model has it. Other names follow in their own order.
 _LEADING = (
@@ -28,7 +31,7 @@ _LEADING = (
 )
 _WITH_INFLATION = ("output", "inflation", "consumption", "r")  # these come first where prices move
 _DATES = {"time", "lag", "period"}  # an array with such a dimension is no policy
-_SETTLED, _FEWEST_PERIODS = 0.02, 20  # a path is drawn twice as far as it is this share of its range from its end
+_NEAR_END, _FEWEST_PERIODS = 0.02, 20  # a path is drawn twice as far as it is this share of its range from its end
 _MOST_MOMENTS, _MOST_PARAMETERS, _MOST_SERIES, _MOST_POLICIES = 4, 8, 6, 4  # plots of each kind, for a short page
 _MOST_PERIODS = 500  # of a simulated series: more would be a blur
 _STILL = 1e-7  # a path that moves by less shows only the solver's noise
@@ -87,8 +90,7 @@ def of_points(page: Page, ds: xr.Dataset, centre: dict[str, int] | None, varying
 def of_search(page: Page, ds: xr.Dataset, fit: Answer | None) -> None:
     """A calibration's fit, and the objective at every point tried."""
 
-    asked = selection.spec_of(ds).get("optimize", {})
-    goal = asked.get("maximize") or asked.get("minimize")
+    goal = goal_of(selection.spec_of(ds))
 
     def objective(name: str, ax: Axes) -> None:
         ax.set_yscale("log" if not goal and (selection.read(ds["objective"]) > 0).any() else "linear")
@@ -112,7 +114,7 @@ def of_one_point(page: Page, ds: xr.Dataset, centre: dict[str, int]) -> None:
         for name in stored:
             page.figure(_caption(ds, name), plot.paths, _while_moving(line, name), name, by)
 
-    where = selection.in_words(selection.place(point))
+    where = in_words(selection.place(point))
     solved, whole = None, point.drop_vars(list(selection.place(point)))
     if "cev_by_wealth" in ds:
         page.heading(f"Who gains at {where}" if where else "Who gains")
@@ -158,10 +160,8 @@ def _while_moving(ds: xr.Dataset, name: str) -> xr.Dataset:
     """Without the last periods of a path, if all that happens would be squeezed into the first few."""
     if not name.endswith("_path") or "time" not in ds[name].dims:
         return ds
-    paths = selection.read(ds[name].transpose(..., "time")).reshape(-1, ds.sizes["time"])
-    away = np.abs(paths - paths[:, -1:])
-    moving = np.flatnonzero((away > _SETTLED * away.max(axis=1, keepdims=True)).any(axis=0))
-    return ds.isel(time=slice(max(2 * int(moving.max(initial=0)), _FEWEST_PERIODS) + 1))
+    paths = selection.read(ds[name].transpose("time", ...)).reshape(ds.sizes["time"], -1)
+    return ds.isel(time=slice(max(2 * last_move(paths, _NEAR_END), _FEWEST_PERIODS) + 1))
 
 
 def _series(ds: xr.Dataset) -> list[str]:

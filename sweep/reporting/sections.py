@@ -17,9 +17,10 @@ from sweep.reporting.page import Page
 from sweep.results import selection
 from sweep.results.files import check_target, replacing
 from sweep.results.queries import failures
-from sweep.results.selection import Results, shown
+from sweep.results.selection import Results
 from sweep.spec.problem import search_table
 from sweep.statuses import Status
+from sweep.wording import counted, first_few, shown
 
 _MOST_REASONS = 20  # kinds of failure: a screenful
 _NOISE = 1e-3  # a moment that moves by less than this share of its size is not worth a plot
@@ -71,10 +72,10 @@ def _page(ds: xr.Dataset, title: str) -> Page:
 
 def _overview(page: Page, ds: xr.Dataset, codes: xr.DataArray) -> None:
     counts = dict(zip(Status, np.bincount(codes.values.ravel(), minlength=len(Status)).tolist(), strict=False))
-    unit = ("evaluation" if "evaluation" in ds.dims else "point") + "s" * (codes.size != 1)
+    total = counted(codes.size, "evaluation" if "evaluation" in ds.dims else "point")
     parts = ", ".join(f"{count:,} {status.name}" for status, count in counts.items() if count)
     unfinished = counts[Status.pending] or ("evaluation" in ds.dims and "fit" not in ds.attrs)
-    page.paragraph(f"{codes.size:,} {unit}{parts and ': '}{parts}." + " The job is not finished." * bool(unfinished))
+    page.paragraph(f"{total}{parts and ': '}{parts}." + " The job is not finished." * bool(unfinished))
     names = [name for name in selection.parameter_names(ds) if name not in selection.LISTS and codes.size]
     rows = [(name, _values(selection.read(ds[name])), figures.meaning(ds, name)) for name in names]
     if "evaluation" not in ds.dims:
@@ -139,7 +140,7 @@ def _values(values: np.ndarray, most: int = 8) -> str:
     distinct: Any = np.unique(values) if numeric else list(dict.fromkeys(values.ravel().tolist()))
     if len(distinct) > most and numeric:
         return f"{shown(distinct[0])} to {shown(distinct[-1])} ({len(distinct):,} values)"
-    return ", ".join([*map(shown, distinct[:most]), *["..."] * (len(distinct) > most)])
+    return first_few(distinct, most)
 
 
 def _flattened(table: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, str]]:

@@ -10,6 +10,8 @@ import pandas as pd
 import xarray as xr
 from pandas.io.stata import StataParser
 
+from sweep.wording import shortened
+
 # What a spreadsheet would take for a formula: anything but a number that begins with one of these signs.
 _FORMULA = re.compile(r"(?![+-](\d+\.?\d*|\.\d+)([eE][+-]?\d+)?\Z)(\s*[=+\-@]|[\t\r])")
 _STATA_NAME, _STATA_LABEL, _STATA_LARGEST = 32, 80, 2.0**1023
@@ -60,8 +62,8 @@ def write_stata(table: Table, path: Path) -> list[str]:
         path,
         write_index=False,
         version=118,
-        data_label=_shortened(f"bewley-sweep: {table.attrs.get('model', 'results')}"),
-        variable_labels={name: _shortened(label) for name, label in labels.items()},
+        data_label=shortened(f"bewley-sweep: {table.attrs.get('model', 'results')}", _STATA_LABEL),
+        variable_labels={name: shortened(label, _STATA_LABEL) for name, label in labels.items()},
     )
     return notes
 
@@ -98,7 +100,3 @@ def _stata_names(names: Iterable[str]) -> dict[str, str]:
         mended[old] = new
         taken.add(new)
     return mended
-
-
-def _shortened(label: str) -> str:
-    return label if len(label) <= _STATA_LABEL else f"{label[: _STATA_LABEL - 3]}..."

@@ -3,7 +3,7 @@
 import json
 import math
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -135,15 +135,6 @@ def words(codes: NDArray[np.int8]) -> Any:
     return pd.Categorical.from_codes(codes, list(Status.__members__))
 
 
-def shown(value: Any, digits: int = 6) -> str:
-    value = value.item() if isinstance(value, np.ndarray | np.generic) else value
-    return f"{value:.{digits}g}".replace("nan", "-") if isinstance(value, float) else str(value)
-
-
 def place(ds: xr.Dataset) -> dict[str, Any]:
     """The parameters that have one value in all of `ds`."""
     return {name: read(ds[name]).item() for name in parameter_names(ds) if ds[name].size == 1}
-
-
-def in_words(values: Mapping[str, Any]) -> str:
-    return ", ".join(f"{name} = {shown(value)}" for name, value in values.items())

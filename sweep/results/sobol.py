@@ -13,6 +13,7 @@ from sweep.results import selection
 from sweep.results.selection import Results
 from sweep.spec.points import POINT
 from sweep.statuses import Status
+from sweep.wording import in_words
 
 _RESAMPLES, _AT_ONCE = 200, 20  # a standard error is then good to 5%; a few at a time, to bound the memory
 _ROUGH = 0.1  # a standard error beyond which an index says little
@@ -73,7 +74,7 @@ def _values(ds: xr.Dataset, moment: str, count: int) -> NDArray[np.float64]:
         reason = selection.read(point["reason"]).item() if "reason" in point else ""
         raise SweepError(
             f"{moment} has no value at {blank.size:,} of the {count:,} points, so it has no variance over this box. "
-            f"Narrow sample.bounds. The first is {selection.in_words(selection.place(point))}. {reason}".strip()
+            f"Narrow sample.bounds. The first is {in_words(selection.place(point))}. {reason}".strip()
         )
     error = selection.read(ds[f"{moment}_error"]) if f"{moment}_error" in ds else np.nan
     noise = _SIGNAL * np.nan_to_num(error).mean() + _ROUNDING * np.abs(values).max()

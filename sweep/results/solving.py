@@ -26,6 +26,7 @@ from sweep.spec.problem import search_table
 from sweep.statuses import Status
 from sweep.store.identity import former_settings
 from sweep.version import version_of
+from sweep.wording import in_words
 
 # A stored point began from its neighbour's solution and this one from nothing, so each has an error of its own.
 _ERRORS = 4
@@ -171,4 +172,4 @@ def _check(point: xr.Dataset, solved: solver.Solution, name: str) -> None:
 
 
 def _named(point: xr.Dataset) -> str:
-    return f"The point {selection.in_words(selection.place(point))}".strip()
+    return f"The point {in_words(selection.place(point))}".strip()

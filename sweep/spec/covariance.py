@@ -8,9 +8,8 @@ import numpy as np
 import solver
 from sweep.errors import SpecError
 from sweep.spec.entries import split
-from sweep.spec.keys import find_parameter
+from sweep.spec.keys import checked, find_parameter
 from sweep.spec.problem import Floats
-from sweep.spec.searches import number
 
 Covariance: TypeAlias = dict[str, dict[str, float]]
 
@@ -31,7 +30,7 @@ def parse_covariance(table: Mapping[str, Any], model: type[solver.Model], fixed:
         for other, given in row.items():
             if other not in names:
                 raise SpecError(f"covariance.{key}.{other} has no row of its own. Add one, with its variance.")
-            value = number(f"covariance.{key}.{other}", given, **({"ge": 0} if other == key else {}))
+            value = checked(f"covariance.{key}.{other}", given, **({"ge": 0} if other == key else {}))
             if not np.isclose(pairs.setdefault(frozenset((key, other)), value), value, rtol=_ROUNDING, atol=0):
                 raise SpecError(f"covariance.{key}.{other} differs from covariance.{other}.{key}. Give only one.")
     covariance = {names[i].name: {names[j].name: pairs.get(frozenset((i, j)), 0.0) for j in names} for i in names}

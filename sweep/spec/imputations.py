@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from sweep.errors import SpecError
 from sweep.files.columns import Table
 from sweep.spec.problem import Floats
+from sweep.wording import counted
 
 _ID = re.compile(r"(^|[^a-z])id|id($|[^a-z])|^yy1$|^sa0010$|hh|house|fam|serial|case", re.IGNORECASE)
 _MOST_ROWS = 25  # of one household
@@ -46,7 +47,7 @@ def imputation_numbers(table: Table, household: int, column: int | None, kept: N
     usual = int(np.bincount(sizes[groups[kept]], minlength=1).argmax())
     for row in np.flatnonzero(kept & ((sizes[groups] != usual) | (usual < 2))).tolist():
         raise SpecError(
-            f"{table.place(row)}: this household has {sizes[groups[row]]} row{'s' * int(sizes[groups[row]] > 1)}, "
+            f"{table.place(row)}: this household has {counted(int(sizes[groups[row]]), 'row')}, "
             f"but imputations give each the same number, {usual if usual > 1 else 'and at least 2'}. "
             f"Check that {table.label(household)} names the households, or remove calibrate.data.imputation."
         )

@@ -53,6 +53,11 @@ def plain_keys(table: Mapping[Any, Any], place: str = "") -> dict[str, Any]:
     return plain
 
 
+def checked(place: str, value: Any, kind: Any = float, **bounds: float) -> Any:
+    """The `value` of the key at `place` as the type `kind`, or `InvalidParameter`. Bounds are gt, ge, lt and le."""
+    return Parameter(name=place, annotation=kind, default=None, bounds=bounds).clean(value)
+
+
 def find_parameter(model: type[solver.Model], name: str, place: str) -> Parameter:
     """The field, or the entry of one, that the key `name` of the table `place` means, by its full name."""
     parameters = {canonical(name): parameter for name, parameter in model.parameters().items()}

@@ -12,8 +12,9 @@ from sweep.files.columns import Table
 from sweep.files.numerals import number
 from sweep.spec import totals
 from sweep.spec.entries import list_type
-from sweep.spec.keys import refuse_unknown
+from sweep.spec.keys import checked, refuse_unknown
 from sweep.spec.tables import FILE_KEYS, TableFile, find_column
+from sweep.wording import counted
 
 _MOST_ROWS, _MOST_COLUMNS = 100_000, 2_000  # far beyond any chain or profile: such a file is a survey, named by mistake
 _TRANSFORMS: dict[str, Callable[[float], float]] = {
@@ -36,8 +37,7 @@ def read_list(
     is_matrix = list_type(parameter)[0] > 1
     choice = "columns" if is_matrix else "column"
     refuse_unknown(keys, place, (*FILE_KEYS, choice, "rows", "transform"))
-    annotation = Literal["exp", "complement", "percent"] | None
-    transform = Parameter(name=f"{place}.transform", annotation=annotation, default=None).clean(keys.get("transform"))
+    transform = checked(f"{place}.transform", keys.get("transform"), Literal["exp", "complement", "percent"] | None)
     source = TableFile.of(keys, place, folder, f"{parameter.name}.csv")
     position = keys.get(choice) if type(keys.get(choice)) is int else 1
     table = source.read(least_width=2 if is_matrix and len(headings) != 1 else position, most_rows=_MOST_ROWS)
@@ -65,7 +65,7 @@ def read_list(
     flat = [value for row in values for value in row]
     where = " to ".join(dict.fromkeys((table.label(columns[0]), table.label(columns[-1]))))
     where = ", ".join(map(table.label, columns)) if parameter.columns else where
-    size = f"{len(rows)} rows of {len(columns)}" if is_matrix else f"{len(flat)} values"
+    size = f"{counted(len(rows), 'row')} of {len(columns)}" if is_matrix else counted(len(flat), "value")
     return values if is_matrix else flat, f"{parameter.name} is {size}, from {where} of {table.path.name}."
 
 

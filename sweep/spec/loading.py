@@ -19,7 +19,15 @@ from sweep.spec.covariance import Covariance, parse_covariance
 from sweep.spec.entries import check_entries, parameter_of
 from sweep.spec.fixed import NOT_FIXED, parse_fixed, with_fixed_entries
 from sweep.spec.inheritance import Inheritance, ReadFit
-from sweep.spec.keys import find_parameter, located, of_other_models, plain_keys, refuse_misplaced, refuse_unknown
+from sweep.spec.keys import (
+    checked,
+    find_parameter,
+    located,
+    of_other_models,
+    plain_keys,
+    refuse_misplaced,
+    refuse_unknown,
+)
 from sweep.spec.places import KEYS
 from sweep.spec.point_lists import PointList, parse_point_list
 from sweep.spec.points import MOST_POINTS, Grid, axis
@@ -260,11 +268,11 @@ def _check_size(grid: Grid) -> None:
 def _output(table: Mapping[str, Any], model: type[solver.Model]) -> tuple[tuple[str, ...], bool]:
     """The arrays to keep, and whether standard errors are asked for."""
     refuse_unknown(table, "output", KEYS["output"], model)
-    asked = Parameter(name="output.standard_errors", annotation=bool, default=False)
+    standard_errors = checked("output.standard_errors", table.get("standard_errors", False), bool)
     names = table.get("arrays", [])
     if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
         raise SpecError('output.arrays must be a list of names, as in arrays = ["distribution"].')
-    return tuple(sorted({name.strip() for name in names})), asked.clean(table.get("standard_errors", False))
+    return tuple(sorted({name.strip() for name in names})), standard_errors
 
 
 def _check_arrays(spec: Spec) -> None:

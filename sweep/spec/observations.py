@@ -11,9 +11,9 @@ from sweep.files.columns import Table
 from sweep.spec import imputations, totals
 from sweep.spec.problem import Floats
 from sweep.spec.tables import find_column
+from sweep.wording import first_few
 
 _FEWEST_ROWS = 10  # with fewer, a bootstrap says nothing
-_MOST_CODES = 8  # in a message
 
 
 class Observations(NamedTuple):
@@ -78,13 +78,12 @@ def _check_codes(table: Table, column: int, missing: tuple[float, ...] | None) -
     codes = {code: text for code, text in table.codes(column).items() if code not in (missing or ())}
     if not codes:
         return []
-    shown = list(codes)[:_MOST_CODES]
-    listed = ", ".join(f'{code:.12g} "{codes[code]}"' for code in shown) + ", ..." * (len(codes) > len(shown))
+    listed = first_few([f'{code:.12g} "{text}"' for code, text in codes.items()])
     if missing is not None:
         return [f"{table.path.name}: in {table.label(column)}, these labelled values count as amounts: {listed}."]
     raise SpecError(
         f"{table.path}: {table.label(column)} has labelled values, which may be codes and not amounts: {listed}. "
-        f"Under [calibrate.data], list those to leave out, as in missing = [{max(shown, key=abs):.12g}], "
+        f"Under [calibrate.data], list those to leave out, as in missing = [{max(codes, key=abs):.12g}], "
         "or write missing = [] if all are amounts."
     )
 

@@ -16,7 +16,7 @@ from solver.parameters import Parameter
 from sweep.errors import SpecError
 from sweep.files.columns import Table
 from sweep.spec.entries import split
-from sweep.spec.keys import canonical, find_parameter, hint, refuse_unknown
+from sweep.spec.keys import canonical, checked, find_parameter, hint, refuse_unknown
 from sweep.spec.places import KEYS
 from sweep.spec.points import POINT, Columns, as_column, check_single, label, rounded
 from sweep.spec.tables import FILE_KEYS, TableFile
@@ -26,8 +26,6 @@ MOST_IN_LIST = 2**20  # points, since the whole list is held in memory
 _NUM = Parameter(
     name="sample.num", annotation=int, default=0, meaning="the number of points", bounds={"ge": 1, "le": MOST_IN_LIST}
 )
-_SEED = Parameter(name="sample.seed", annotation=int, default=0, bounds={"ge": 0})
-_FOR_INDICES = Parameter(name="sample.sobol_indices", annotation=bool, default=False)
 _FEWEST_ROWS = 16  # of a sample for Sobol indices
 
 
@@ -56,7 +54,7 @@ def _sample(table: Mapping[str, Any], model: type[solver.Model]) -> PointList:
     refuse_unknown(table, "sample", KEYS["sample"], model)
     if "num" not in table:
         raise SpecError("sample.num is missing. Give the number of points, best a power of 2, as in num = 256.")
-    num, seed = _NUM.clean(table["num"]), _SEED.clean(table.get("seed", 0))
+    num, seed = _NUM.clean(table["num"]), checked("sample.seed", table.get("seed", 0), int, ge=0)
     if not isinstance(table.get("bounds"), Mapping) or not table["bounds"]:
         raise SpecError("sample.bounds is missing. Under [sample.bounds], write name = [lowest, highest] for each.")
     bounds = {}
@@ -69,7 +67,7 @@ def _sample(table: Mapping[str, Any], model: type[solver.Model]) -> PointList:
 
     from scipy.stats import qmc  # slow to import
 
-    if for_indices := _FOR_INDICES.clean(table.get("sobol_indices", False)):
+    if for_indices := checked("sample.sobol_indices", table.get("sobol_indices", False), bool):
         _check_for_indices(num, len(bounds))
     # The first points of a longer sample are the shorter one.
     units = qmc.Sobol(len(bounds) * (1 + for_indices), rng=seed).random_base2((num - 1).bit_length())[:num]
@@ -101,8 +99,8 @@ def _between(place: str, given: Any) -> dict[str, Any]:
     if not isinstance(given, Mapping) or not {"start", "stop"} <= given.keys():
         raise SpecError(f"{place} must be [lowest, highest], or {{ start = ..., stop = ..., log = true }}.")
     refuse_unknown(given, place, ("start", "stop", "log"))
-    start, stop = (Parameter(name=place, annotation=float, default=0).clean(given[key]) for key in ("start", "stop"))
-    log = Parameter(name=f"{place}.log", annotation=bool, default=0).clean(given.get("log", False))
+    start, stop = checked(place, given["start"]), checked(place, given["stop"])
+    log = checked(f"{place}.log", given.get("log", False), bool)
     if not 0 < stop - start < np.inf:
         raise SpecError(f"{place} is [{start:g}, {stop:g}], but the first bound must be below the second.")
     if log and start <= 0:

@@ -14,11 +14,13 @@ from solver.errors import InvalidParameter
 from solver.parameters import Parameter
 from sweep.errors import suggestion
 from sweep.spec.entries import list_type
+from sweep.spec.keys import checked
 
 MOST_POINTS = 10_000_000_000  # terabytes of moments, so more is a slip
 MOST_PER_AXIS = 10_000_000  # each axis is held in memory
 POINT = "point"
 _DIGITS = 12  # significant ones that a label keeps: more than anyone types, and fewer than rounding disturbs
+_NOISE = 16  # units in the last place, which a few steps of arithmetic stay within
 _MOST_OUTSIDE = 10_000  # whole numbers beyond a parameter's bounds; more are a slip, and each would be tried in vain
 
 Columns = Mapping[str, NDArray[Any]]
@@ -62,9 +64,13 @@ def label(value: Any) -> str:
     return str(value + 0.0).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
+def significant(value: float) -> float:
+    """The value, rounded to digits on which every machine's arithmetic agrees."""
+    return float(f"{value:.{_DIGITS}g}")
+
+
 def rounded(values: NDArray[np.float64]) -> NDArray[np.float64]:
-    """The values, rounded to digits that every machine's logarithm agrees on."""
-    return np.array([float(f"{value:.{_DIGITS}g}") for value in values.tolist()])
+    return np.array(list(map(significant, values.tolist())))
 
 
 def as_column(given: list[Any]) -> NDArray[Any]:
@@ -122,8 +128,7 @@ def _without_float_noise(value: Any) -> Any:
     """0.9500000000000001, as `numpy.linspace` makes it, is 0.95."""
     if not isinstance(value, float):
         return value
-    short = float(f"{value:.{_DIGITS}g}")
-    return short if abs(short - value) <= 16 * math.ulp(value) else value
+    return short if abs((short := significant(value)) - value) <= _NOISE * math.ulp(value) else value
 
 
 def _spaced(parameter: Parameter, given: Mapping[str, Any]) -> NDArray[Any]:
@@ -135,10 +140,9 @@ def _spaced(parameter: Parameter, given: Mapping[str, Any]) -> NDArray[Any]:
     for key in keys[:3]:
         if key not in given:
             raise InvalidParameter(f"{name}.{key}", "is missing. A range needs start, stop and num.")
-    start, stop = (Parameter(name=f"{name}.{key}", annotation=float, default=0).clean(given[key]) for key in keys[:2])
-    limits = {"ge": 1 if start == stop else 2, "le": MOST_PER_AXIS}
-    num = Parameter(name=f"{name}.num", annotation=int, default=0, bounds=limits).clean(given["num"])
-    if Parameter(name=f"{name}.log", annotation=bool, default=0).clean(given.get("log", False)):
+    start, stop = (checked(f"{name}.{key}", given[key]) for key in keys[:2])
+    num = checked(f"{name}.num", given["num"], int, ge=1 if start == stop else 2, le=MOST_PER_AXIS)
+    if checked(f"{name}.log", given.get("log", False), bool):
         if min(start, stop) <= 0:
             raise InvalidParameter(name, "is spaced in logs, so its start and stop must be above 0.")
         values = rounded(np.geomspace(start, stop, num))

@@ -9,6 +9,8 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
+from sweep.spec.points import rounded
+
 Floats = NDArray[np.float64]
 Point = tuple[float, ...]  # the free parameters, in order
 
@@ -51,8 +53,7 @@ class Search:
     def point(self, unit: Floats) -> Point:
         """The point at these fractions of the bounds, rounded so that a search replayed on another CPU finds it."""
         unit = np.round(unit, 10)
-        rounded = [float(f"{value:.12g}") for value in self.low + unit * self.width]
-        inside = np.where(unit <= 0, self.low, np.clip(rounded, self.low, self.high))
+        inside = np.where(unit <= 0, self.low, np.clip(rounded(self.low + unit * self.width), self.low, self.high))
         return tuple(np.where(unit >= 1, self.high, inside).tolist())
 
     def unit(self, point: Point) -> Floats:
@@ -150,3 +151,9 @@ class Calibration(Search):
 def search_table(resolved: Mapping[str, Any]) -> dict[str, Any]:
     """The table of a resolved spec that leaves parameters free; an empty one for a plain sweep."""
     return dict(resolved.get(Calibration.table) or resolved.get(Optimization.table) or {})
+
+
+def goal_of(resolved: Mapping[str, Any]) -> str | None:
+    """The moment that a resolved spec makes highest or lowest, if it is an optimization."""
+    table = resolved.get(Optimization.table, {})
+    return table.get("maximize") or table.get("minimize")

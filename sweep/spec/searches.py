@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 
 import solver
-from solver.parameters import Parameter
 from sweep.errors import SpecError
-from sweep.spec.keys import find_parameter, refuse_unknown
+from sweep.spec.keys import checked, find_parameter, refuse_unknown
 from sweep.spec.measures import check_measure, spelled
 from sweep.spec.places import KEYS
 from sweep.spec.points import check_single
 from sweep.spec.problem import Optimization, Search
 
+_STARTS, _MOST_STARTS = 4, 256  # local searches: enough to notice a second solution; a store keeps room for them all
+_NARROWEST = 1e-9  # of bounds, relative to their size: points are rounded to 12 digits, and must still differ
 _SENSES = {"maximize": "maximize", "minimize": "minimize", "maximise": "maximize", "minimise": "minimize"}
 
 
@@ -25,8 +26,7 @@ def parse_box(
     `taken` gives the table in which the spec already fixes or sweeps a parameter.
     """
     free = _free(table.get("free"), place, model, taken)
-    count = Parameter(name=f"{place}.starts", annotation=int, default=4, bounds={"ge": 1, "le": 256})
-    starts = count.clean(table.get("starts", count.default))
+    starts = checked(f"{place}.starts", table.get("starts", _STARTS), int, ge=1, le=_MOST_STARTS)
     start = _start(table["start"], place, model, free) if "start" in table else None
     resolved = {"starts": starts, "free": {name: list(bounds) for name, bounds in free.items()}}
     fields = {"free": free, "starts": starts, "start": tuple(start.values()) if start else None}
@@ -57,10 +57,6 @@ def check_measured(search: Search, models: list[solver.Model], swept: Collection
         check_measure(name, models, place)
 
 
-def number(place: str, value: Any, **bounds: float) -> float:
-    return float(Parameter(name=place, annotation=float, default=0, bounds=bounds).clean(value))
-
-
 def _free(table: Any, name: str, model: type[solver.Model], taken: Mapping[str, str]) -> dict[str, tuple[float, float]]:
     if not isinstance(table, Mapping) or not table:
         raise SpecError(f"{name}.free is missing. Under [{name}.free], write name = [lowest, highest] for each.")
@@ -77,8 +73,8 @@ def _free(table: Any, name: str, model: type[solver.Model], taken: Mapping[str, 
             )
         if isinstance(given, str | Mapping) or np.shape(np.array(given, object)) != (2,):
             raise SpecError(f"{place} is {given!r}, but it must be its two bounds. Write {key} = [lowest, highest].")
-        low, high = (number(place, bound) for bound in given)
-        if not 1e-9 * max(abs(low), abs(high)) < high - low < np.inf:
+        low, high = (checked(place, bound) for bound in given)
+        if not _NARROWEST * max(abs(low), abs(high)) < high - low < np.inf:
             raise SpecError(
                 f"{place} is [{low:g}, {high:g}], but the first bound must be below the second. "
                 f"To hold it fixed, move it to [{parameter.table}]."
@@ -98,7 +94,7 @@ def _start(
         parameter, place = find_parameter(model, key, f"{name}.start"), f"{name}.start.{key}"
         if parameter.name not in free:
             raise SpecError(f"{place} is not free. Give its bounds under [{name}.free], or remove it here.")
-        (low, high), value = free[parameter.name], number(place, given)
+        (low, high), value = free[parameter.name], checked(place, given)
         if not low <= value <= high:
             raise SpecError(f"{place} is {value:g}, outside its bounds, {low:g} to {high:g}. Move it, or widen them.")
         start[parameter.name] = value

@@ -16,6 +16,7 @@ from sweep.spec.problem import Floats
 from sweep.spec.replicates import Replicates, read_replicates
 from sweep.spec.survey_moments import AGE_SETTINGS, SurveyMoment, age_settings, listed_moments, survey_moments
 from sweep.spec.tables import FILE_KEYS, TableFile
+from sweep.wording import counted
 
 _DESIGN = ("weight", "household", "imputation")
 _COLUMNS = ("wealth", "income", "consumption", "cash", "age", *_DESIGN)
@@ -155,7 +156,7 @@ def _check_cost(path: Path, rows: int, resamples: int, moments: int) -> bool:
     """Refuse work that is hopeless, and announce work that is slow. Returns whether it is."""
     seconds = rows * (_TO_READ + _TO_RESAMPLE * resamples * (1 + moments))
     unit, size = ("hours", 3600) if seconds > 7200 else ("minutes", 60) if seconds > 120 else ("seconds", 1)
-    work = f"{path}: {resamples:,} resamples of {rows:,} rows, for {moments} moment{'s' * (moments > 1)}"
+    work = f"{path}: {resamples:,} resamples of {rows:,} rows, for {counted(moments, 'moment')}"
     wait = f"take roughly {seconds / size:,.0f} {unit}"
     if seconds > _HOPELESS:
         raise SpecError(f"{work}, would {wait}. Lower calibrate.data.bootstrap, or use a sample of the rows.")

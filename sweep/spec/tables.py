@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
-from solver.parameters import Parameter
 from sweep.errors import SpecError
 from sweep.files.columns import Table
 from sweep.files.table import read_table
 from sweep.files.text import user_path
+from sweep.spec.keys import checked
 
 FILE_KEYS = ("file", "sheet", "decimal")
 
@@ -28,8 +28,10 @@ class TableFile:
         given, sheet = user_path(file), keys.get("sheet")
         if sheet is not None and type(sheet) not in (str, int):
             raise SpecError(f"{place}.sheet is {sheet!r}, but it must be a sheet's name, or its position from 1.")
-        mark = Parameter(name=f"{place}.decimal", annotation=Literal[".", ","] | None, default=None)
-        options = {"sheet": sheet, "decimal": mark.clean(keys.get("decimal"))}
+        options = {
+            "sheet": sheet,
+            "decimal": checked(f"{place}.decimal", keys.get("decimal"), Literal[".", ","] | None),
+        }
         name = given.name if given.is_absolute() else given.as_posix()
         return cls(folder / given, {"file": name} | {key: value for key, value in options.items() if value is not None})
 

@@ -7,21 +7,18 @@ from typing import Any, Literal
 import numpy as np
 
 import solver
-from solver.parameters import Parameter
 from sweep.errors import SpecError, suggestion
 from sweep.spec import survey
-from sweep.spec.keys import refuse_misplaced, refuse_unknown
+from sweep.spec.keys import checked, refuse_misplaced, refuse_unknown
 from sweep.spec.measures import spelled
 from sweep.spec.places import KEYS
 from sweep.spec.problem import Calibration, Floats
 from sweep.spec.published import PUBLISHED
-from sweep.spec.searches import number, parse_box
+from sweep.spec.searches import parse_box
+from sweep.wording import counted
 
 _WEIGHTS = Literal["relative", "equal", "diagonal", "optimal"] | None
-_SETTINGS = (
-    Parameter(name="calibrate.weights", annotation=_WEIGHTS, default=None),
-    Parameter(name="calibrate.tolerance", annotation=float, default=1e-4, bounds={"ge": 1e-8, "le": 1}),
-)
+_TOLERANCE, _LEAST_TOLERANCE = 1e-4, 1e-8  # relative gaps: four digits by default; any less is the solver's noise
 _SINGULAR = 1e-10  # an eigenvalue of the targets' correlations below this is rounding
 _OF_A_TARGET = ("se", "within", "weight")  # beside its value
 
@@ -30,9 +27,9 @@ def parse_calibration(
     table: Mapping[str, Any], model: type[solver.Model], folder: Path, taken: Mapping[str, str]
 ) -> Calibration:
     """The checked `[calibrate]`. `taken` gives the table in which the spec already fixes or sweeps a parameter."""
-    settings = {p.name.partition(".")[2]: p for p in _SETTINGS}
     refuse_unknown(table, "calibrate", KEYS["calibrate"], model)
-    chosen = {key: p.clean(table.get(key, p.default)) for key, p in settings.items()}
+    weights = checked("calibrate.weights", table.get("weights"), _WEIGHTS)
+    tolerance = checked("calibrate.tolerance", table.get("tolerance", _TOLERANCE), ge=_LEAST_TOLERANCE, le=1)
     box, resolved = parse_box(table, "calibrate", model, taken)
     resolved["targets"] = given = _targets(table.get("targets", {}), model)
     targets = {name: target["value"] for name, target in given.items() if "value" in target}
@@ -54,14 +51,14 @@ def parse_calibration(
         raise SpecError("calibrate.targets is missing. Under [calibrate.targets], write moment = value for each.")
     if len(targets) < (count := len(box["free"])):
         raise SpecError(
-            f"calibrate.free has {count} parameters for {len(targets)} target{'s' * (len(targets) > 1)}, "
+            f"calibrate.free has {count} parameters for {counted(len(targets), 'target')}, "
             "so they are not identified. Add a target, or fix a parameter."
         )
     within, emphasis = (
         np.array([given.get(name, {}).get(key, default) for name in targets])
         for key, default in (("within", 0.0), ("weight", 1.0))
     )
-    chosen["weights"] = _weights(chosen["weights"], covariance, within, emphasis)
+    chosen: dict[str, Any] = {"weights": _weights(weights, covariance, within, emphasis), "tolerance": tolerance}
     return Calibration(
         **box,
         targets=targets,
@@ -97,8 +94,8 @@ def _targets(table: Any, model: type[solver.Model]) -> dict[str, dict[str, float
             if key not in figures:
                 raise SpecError(f"{place} is not among the figures of {value}, which are {', '.join(figures)}.")
             value = figures[key]
-        targets[name] = {} if value is None else {"value": number(place, value)}
-        targets[name] |= {k: number(f"{place}.{k}", entry[k], gt=0, le=1e100) for k in _OF_A_TARGET if k in entry}
+        targets[name] = {} if value is None else {"value": checked(place, value)}
+        targets[name] |= {k: checked(f"{place}.{k}", entry[k], gt=0, le=1e100) for k in _OF_A_TARGET if k in entry}
     return targets
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
 _POINTS = 32_768  # a million points are then at most 31 files a variable
 _BYTES = 2_000_000  # a flush writes again each chunk that it touches, so chunks of arrays stay small
@@ -51,3 +52,9 @@ def overlap(first: range, second: range) -> tuple[slice, slice]:
     low = max(first.start, second.start)
     high = max(min(first.stop, second.stop), low)
     return slice(low - first.start, high - first.start), slice(low - second.start, high - second.start)
+
+
+def runs(numbers: NDArray[np.intp]) -> list[range]:
+    """Rising numbers as runs of consecutive ones."""
+    parts = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1)
+    return [range(part[0], part[-1] + 1) for part in parts if part.size]

@@ -5,7 +5,6 @@ value, so it shows only where version 0.1.0, the last to write this format, alwa
 facts about that version, and do not follow the models.
 """
 
-import json
 from collections.abc import Mapping
 from typing import Any
 
@@ -38,7 +37,7 @@ def gaps(frame: Frame, columns: Mapping[str, NDArray[Any]], codes: NDArray[np.in
         needed |= dict.fromkeys(shares, ok & ~np.all([blank[name] for name in shares], axis=0))
     if always and "reason" in blank:
         needed["reason"] = codes > Status.ok
-    if "evaluation" in frame.status.dims and "calibrate" in (spec := json.loads(frame.attrs["spec"])):
+    if "evaluation" in frame.status.dims and "calibrate" in (spec := frame.spec):
         needed |= dict.fromkeys({"stage", *spec["calibrate"]["free"]} & blank.keys(), codes != Status.pending)
     moments = [name for name, array in frame.variables.items() if array.dtype.kind == "f" and not array.row_shape]
     if len(moments) >= _MANY_MOMENTS and blank.keys() >= set(moments):
@@ -53,5 +52,5 @@ def may_be_unwritten(frame: Frame, coordinate: Array) -> bool:
         return False
     if coordinate.name not in frame.status.dims:
         return True
-    axis = json.loads(frame.attrs["spec"])["grid"].get(coordinate.name, [0])
+    axis = frame.spec["grid"].get(coordinate.name, [0])
     return coordinate.shape == (1,) and not any(axis)

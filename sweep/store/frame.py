@@ -36,6 +36,11 @@ class Frame:
         return dict(self.root["attributes"])
 
     @property
+    def spec(self) -> dict[str, Any]:
+        """The spec that made it, with its defaults filled in."""
+        return dict(json.loads(self.attrs["spec"]))
+
+    @property
     def nodes(self) -> dict[str, Any]:
         """The metadata of each array and group, by its path."""
         return dict(self.root["consolidated_metadata"]["metadata"])

@@ -16,6 +16,7 @@ from sweep.spec import Spec
 from sweep.spec.tables import FILE_KEYS
 from sweep.store.reading import attributes
 from sweep.version import package_versions
+from sweep.wording import shortened
 
 # Tables in which the order matters: it numbers the points, or steers the search.
 _ORDERED = ("grid", "sample.bounds", "calibrate.free", "calibrate.targets", "optimize.free")
@@ -107,14 +108,13 @@ def _differences(old: Any, new: Any, key: str) -> Iterator[str]:
             yield from _differences(old.get(name), new.get(name), f"{key}.{name}".lstrip("."))
         if key in _ORDERED and list(old) != list(new):
             yield f"its {key} is in the order {', '.join(old)}"
-    elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new) and shown(old).endswith("..."):
+    elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new) and quoted(old).endswith("..."):
         place = next((n for n in range(len(old)) if old[n] != new[n]), None)  # which the message might cut off
         yield from () if place is None else _differences(old[place], new[place], f"{key}[{place}]")
     elif old != new:
-        yield f"{key} is {shown(old)} there, but {shown(new)} here"
+        yield f"{key} is {quoted(old)} there, but {quoted(new)} here"
 
 
-def shown(value: Any) -> str:
+def quoted(value: Any) -> str:
     """A spec's value, short enough for a message."""
-    text = "not given" if value is None else json.dumps(value)
-    return text if len(text) <= 60 else f"{text[:57]}..."
+    return shortened("not given" if value is None else json.dumps(value), 60)

@@ -4,7 +4,7 @@ import copy
 import json
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -26,6 +26,7 @@ GROUP = as_json({"attributes": {}, "zarr_format": 3, "node_type": "group"})  # s
 _LABELS = 1_000_000  # in a chunk of a coordinate
 # A declared missing value makes xarray read text as objects. `Dataset.where` fails on numpy's strings.
 _MASKABLE = {"missing_value": "n/a"}
+_Shape = tuple[int, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,7 +125,7 @@ def _root(layout: Layout) -> dict[str, Any]:
         values = coordinate.values
         chunks: tuple[int, ...] = (min(len(values), _LABELS),)
         stored = values.dtype if values.dtype.kind in "fib" else "T"
-        _array(group, name, coordinate.dims, values.shape, chunks, stored, {"long_name": coordinate.meaning})
+        _add_array(group, name, coordinate.dims, values.shape, chunks, stored, {"long_name": coordinate.meaning})
     others = [name for name in layout.coordinates if name not in layout.dims]
     group.create_group(ERRORS, attributes={"long_name": "an upper estimate of the numerical error in each moment"})
     alike: dict[object, dict[str, Any]] = {}  # zarr takes milliseconds to describe an array, and most differ little
@@ -139,16 +140,17 @@ def _root(layout: Layout) -> dict[str, Any]:
         if kind in alike:
             files[key] = type(files[ROOT]).from_bytes(as_json(alike[kind] | {"attributes": attrs}))
             continue
-        _array(group, variable.name, layout.dims + variable.dims, layout.shape + variable.shape, chunks, dtype, attrs)
+        dims, shape = layout.dims + variable.dims, layout.shape + variable.shape
+        _add_array(group, variable.name, dims, shape, chunks, dtype, attrs)
         alike[kind] = json.loads(files[key].to_bytes())
     each_point = (layout.dims, layout.shape, chunk_shape(layout.shape))
     flags = {"flag_values": list(map(int, Status)), "flag_meanings": " ".join(Status.__members__)}
     along = {"coordinates": " ".join(others)} if others else {}
     if layout.reusing:
         meaning = "1 if the point was copied from an earlier store"
-        _array(group, REUSED, *each_point, np.int8, {"long_name": meaning, "diagnostic": 1, **along})
-    _array(group, "reason", *each_point, "T", {"long_name": "why a point is not ok", **_MASKABLE, **along})
-    _array(group, "status", *each_point, np.int8, {"long_name": "what became of each point", **flags, **along})
+        _add_array(group, REUSED, *each_point, np.int8, {"long_name": meaning, "diagnostic": 1, **along})
+    _add_array(group, "reason", *each_point, "T", {"long_name": "why a point is not ok", **_MASKABLE, **along})
+    _add_array(group, "status", *each_point, np.int8, {"long_name": "what became of each point", **flags, **along})
     with warnings.catch_warnings():
         # Outside zarr's specification so far, but xarray warns every reader if it is absent.
         warnings.filterwarnings("ignore", "Consolidated metadata")
@@ -156,17 +158,11 @@ def _root(layout: Layout) -> dict[str, Any]:
     return dict(json.loads(files[ROOT].to_bytes()))
 
 
-def _array(
-    group: zarr.Group,
-    name: str,
-    dims: tuple[str, ...],
-    shape: tuple[int, ...],
-    chunks: tuple[int, ...],
-    dtype: Any,
-    attrs: dict[str, Any],
-) -> Any:
+def _add_array(
+    group: zarr.Group, name: str, dims: Sequence[str], shape: _Shape, chunks: _Shape, dtype: Any, attrs: dict[str, Any]
+) -> None:
     kind = np.dtype(dtype).kind
-    return group.create_array(
+    group.create_array(
         name,
         shape=shape,
         chunks=chunks,

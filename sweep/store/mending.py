@@ -1,6 +1,5 @@
 """Making a store sound before it is written to. A stop at any step leaves it no worse, and the next run goes on."""
 
-import json
 import math
 
 import numpy as np
@@ -64,7 +63,7 @@ def _coordinate(frame: Frame, array: Array, block: Block, layout: Layout) -> byt
     if data := sound_coordinate(frame, array, array.key(block)):
         return data
     then, now = (version_of(attrs, "scipy") for attrs in (frame.attrs, layout.attrs))
-    if array.name in json.loads(frame.attrs["spec"]).get("sample", {}).get("bounds", {}) and then != now:
+    if array.name in frame.spec.get("sample", {}).get("bounds", {}) and then != now:
         raise StoreError(
             f"{frame.path}: has lost the sample's values of {array.name}, and scipy {now} may draw others. "
             f"Restore {array.key(block)} from a copy, or run this with scipy {then}; nothing was touched."

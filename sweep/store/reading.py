@@ -73,7 +73,7 @@ def status(path: Path) -> dict[str, Any]:
     attrs, damaged = store.frame.attrs, sorted(store.damage.files)
     state = {"total": sum(counts.values()), **{status.name: counts[status] for status in Status}}
     state |= {"lost": store.damage.count}
-    if search_table(json.loads(attrs["spec"])) and "evaluation" in store:
+    if search_table(store.frame.spec) and "evaluation" in store:
         fit = json.loads(attrs.get("fit", "null"))
         return {**state, "damaged": damaged, "finished": fit is not None and not damaged, "fit": fit}
     return {**state, "damaged": damaged, "finished": not counts[Status.pending] and not damaged}

@@ -17,10 +17,11 @@ from sweep.spec.problem import search_table
 from sweep.statuses import Status
 from sweep.store import reading
 from sweep.store.checked import CheckedStore
-from sweep.store.identity import differences, former_settings, identity, shown
+from sweep.store.identity import differences, former_settings, identity, quoted
 from sweep.store.lookup import names_along_point, stored_grid
 from sweep.store.writer import Writer, is_vacant
 from sweep.version import __version__, version_of
+from sweep.wording import counted
 
 # Copied at a time: several chunks, so that few are read twice, in memory that does not grow with the grid.
 _BATCH_BYTES, _BATCH_POINTS = 32_000_000, 131_072
@@ -38,8 +39,7 @@ class ReusedStore:
         self._store = reading.open_group(path, thorough=True)
         if target.resolve().is_relative_to(path.resolve()):
             raise StoreError(f"{path}: is only read when it is reused. Give the new store another path, outside it.")
-        self._attrs = self._store.frame.attrs
-        self._old = json.loads(self._attrs["spec"])
+        self._attrs, self._old = self._store.frame.attrs, self._store.frame.spec
         self._dims = self._store.frame.status.dims
         self._along_point = names_along_point(self._store)
         self._swept = [*self._along_point, *self._old["grid"]]
@@ -70,7 +70,7 @@ class ReusedStore:
         if not copied:
             why = self._obstacle or lacking or "it has solved none of the points that are left"
             return f"Reused no points from {self.path}: {why}."
-        words = f"Reused {copied:,} point{'s' * (copied > 1)} from {self.path}."
+        words = f"Reused {counted(copied, 'point')} from {self.path}."
         if (version := version_of(self._attrs)) != __version__:
             words += f" They are version {version}'s, and may differ from this one's within their errors."
         return f"{words} For others, {lacking}." if lacking else words
@@ -108,7 +108,7 @@ class ReusedStore:
             if name not in (*self._swept, *self._grid.swept, *self._spec.free):
                 old, value = self._fixed_there(name), new.get(parameter.table, {}).get(parameter.key)
                 if old != value:
-                    yield f"{parameter.table}.{parameter.key} is {shown(old)} there, but {shown(value)} here"
+                    yield f"{parameter.table}.{parameter.key} is {quoted(old)} there, but {quoted(value)} here"
 
     def _fixed_there(self, name: str) -> Any:
         """The old store's value of a parameter that it does not sweep, even of one that was added since."""

@@ -18,7 +18,7 @@ from sweep.progress import note
 from sweep.statuses import Status
 from sweep.store.arrays import Array
 from sweep.store.checked import CheckedStore
-from sweep.store.chunks import Block, overlap
+from sweep.store.chunks import Block, overlap, runs
 from sweep.store.damage import read_codes
 from sweep.store.files import CHECKS, CONTROL
 from sweep.store.frame import ROOT, read_frame
@@ -54,8 +54,8 @@ class Writer:
         for block, codes in self.store.chunks("status"):
             self._lease.check()
             tiles = np.unique((np.flatnonzero(np.isin(codes, statuses)) + block.points.start) // tile)
-            for run in np.split(tiles, np.flatnonzero(np.diff(tiles) > 1) + 1) if tiles.size else ():
-                start, stop = max(int(run[0]) * tile, reached), min((int(run[-1]) + 1) * tile, size)
+            for run in runs(tiles):
+                start, stop = max(run.start * tile, reached), min(run.stop * tile, size)
                 if start < stop:
                     yield range(start, reached := stop)
 

@@ -132,14 +132,14 @@ class _Controller:
             raise _NotNeeded
 
     @contextlib.contextmanager
-    def _connect(self, workers: int | None, most_useful: int) -> Iterator["Client"]:
+    def _connect(self, _workers: int | None, most_useful: int) -> Iterator["Client"]:
         """The pool of workers, which is asked for only once this process is the store's writer."""
         self._record.claim(acting_after=0.0 if self.acting else None)
         record = Record.of_job(self._record.store, self._record.token) or self._record
         pool = Pool(record, self._plan, "worker job" if self.acting else "own job", self.job)
         self.succession = Succession(record, pool, self._deadline, self.job, self.acting)
         self.succession.start()
-        with pool.connect(workers, most_useful) as client:
+        with pool.connect(most_useful) as client:
             yield client
 
     def _interrupt(self, *_: object) -> None:

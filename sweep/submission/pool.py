@@ -62,7 +62,7 @@ class Pool:
         return self._any_left_queue or bool(self._roster.joined)
 
     @contextlib.contextmanager
-    def connect(self, _workers: int | None, most_useful: int) -> Iterator[Client]:
+    def connect(self, most_useful: int) -> Iterator[Client]:
         """A client of the pool. Its jobs are left in the queue, for a successor to use or the caller to cancel."""
         plan, record = self._plan, self._record
         security = Security.temporary()  # a key for this controller alone, which both ends must show

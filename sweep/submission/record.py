@@ -30,7 +30,7 @@ Ending: TypeAlias = Literal["finished", "cancelled", "stopped"]
 ROLES: tuple[Role, ...] = ("controller", "worker", "reserve")
 _RECORD = f"{CONTROL}/submission.json"
 _LOG_LINES = 8  # that a message quotes: enough for the end of a traceback
-_READS = 4  # of a file that a job cannot do without, a second apart: a shared file system may fail or lag
+_READ_PAUSES = (0, 1, 1, 1)  # seconds before each read of a file that a job needs: a shared disk may fail or lag
 _amending = threading.Lock()
 
 
@@ -70,7 +70,7 @@ class Record:
     @classmethod
     def of_job(cls, store: Path, token: str) -> "Record | None":
         """The submission that a job belongs to, as it is now, unless it is finished, cancelled or replaced."""
-        for pause in _pauses():
+        for pause in _READ_PAUSES:
             time.sleep(pause)
             if (record := cls.read(store)) and record.token == token:
                 return None if record.ending in ("finished", "cancelled") else record
@@ -180,15 +180,11 @@ class Record:
 
     def needed(self, name: str) -> dict[str, Any]:
         """`kept`, for a file that a job cannot do without: it is tried several times, and then it is an error."""
-        for pause in _pauses():
+        for pause in _READ_PAUSES:
             time.sleep(pause)
             if (content := self.kept(name)) is not None:
                 return content
         raise SweepError(f"{self.private / name}: cannot be read. Submit the job again.")
-
-
-def _pauses() -> list[float]:
-    return [0.0] + [1.0] * (_READS - 1)
 
 
 def _this_process() -> list[Any]:

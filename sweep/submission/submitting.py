@@ -138,7 +138,7 @@ def attached(profile: Profile, store: Path, workers: int | None, most_useful: in
     _clear_the_way(record.store)
     _install(record, plan, {"worker": script})
     try:
-        with Pool(record, plan, "attached").connect(workers, most_useful) as client:
+        with Pool(record, plan, "attached").connect(most_useful) as client:
             yield client
     except BaseException as error:
         record.end("stopped", str(error) or None)
