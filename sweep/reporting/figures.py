@@ -103,17 +103,8 @@ def of_search(page: Page, ds: xr.Dataset, fit: Answer | None) -> None:
 
 
 def of_one_point(page: Page, ds: xr.Dataset, centre: dict[str, int]) -> None:
-    """Paths through the central point, and its households."""
-    point = ds.isel(centre)
-    still = [name for name in _series(ds) if np.ptp(selection.read(point[name])) < _STILL]
-    first = _WITH_INFLATION if "inflation" in ds else ()
-    if stored := _ranked((name for name in _series(ds) if name not in still), first)[:_MOST_SERIES] or still[:1]:
-        page.heading("Paths and profiles")
-        by = next((dim for dim in centre if ds.sizes[dim] > 1 and dim != "evaluation"), None)
-        line = ds.isel({dim: at for dim, at in centre.items() if dim != by})
-        for name in stored:
-            page.figure(_caption(ds, name), plot.paths, _while_moving(line, name), name, by)
-
+    """Paths through the central point, who gains there, and its households."""
+    point, has_paths = ds.isel(centre), _stored_paths(page, ds, centre)
     where = in_words(selection.place(point))
     solved, whole = None, point.drop_vars(list(selection.place(point)))
     if "cev_by_wealth" in ds:
@@ -132,24 +123,42 @@ def of_one_point(page: Page, ds: xr.Dataset, centre: dict[str, int]) -> None:
             page.paragraph(f"It could not be solved again, so only what the store keeps is shown. {error}")
     for name in cycles_names(solved or point, "series")[:_MOST_SERIES]:
         page.figure(f"The response of {name} to one s.d. of each shock", plot.responses, solved or point, name)
+    _households(page, whole, source_of(selection.spec_of(ds).get("calibrate", {}).get("targets", {})) or _COMPARED)
+    if solved:
+        page.figure("The supply of assets, and the demand for them", plot.supply_demand, solved)
+    for name in () if has_paths else _ranked(series_names(whole))[:_MOST_MOMENTS]:
+        start = whole.isel(dict.fromkeys(whole[name].dims, slice(_MOST_PERIODS)))
+        page.figure(_caption(whole, name), plot.paths, start, name)
+
+
+def _stored_paths(page: Page, ds: xr.Dataset, centre: dict[str, int]) -> bool:
+    """The paths and profiles that move, along one line of the grid. Returns whether the store has any."""
+    point = ds.isel(centre)
+    still = [name for name in _series(ds) if np.ptp(selection.read(point[name])) < _STILL]
+    first = _WITH_INFLATION if "inflation" in ds else ()
+    if stored := _ranked((name for name in _series(ds) if name not in still), first)[:_MOST_SERIES] or still[:1]:
+        page.heading("Paths and profiles")
+        by = next((dim for dim in centre if ds.sizes[dim] > 1 and dim != "evaluation"), None)
+        line = ds.isel({dim: at for dim, at in centre.items() if dim != by})
+        for name in stored:
+            page.figure(_caption(ds, name), plot.paths, _while_moving(line, name), name, by)
+
+    return bool(stored)
+
+
+def _households(page: Page, whole: xr.Dataset, survey: str) -> None:
+    """The distribution of wealth beside a published `survey`, and the policies."""
     kinds = [str(name) for name in whole.coords if str(name).endswith("_assets") and whole[name].dims]
     for name in kinds or ["assets"]:
         page.figure(f"The distribution of {name}", plot.distribution, whole, of=name)
-    survey = source_of(selection.spec_of(ds).get("calibrate", {}).get("targets", {})) or _COMPARED
     caption = f"The Lorenz curve of wealth, beside that of the US Survey of Consumer Finances of {survey[-4:]}"
     if not page.figure(caption, plot.lorenz, whole, survey):
         page.figure("The Lorenz curve of consumption", plot.lorenz, whole, of="consumption")
-    series = series_names(whole)
-    by_state = [name for name in selection.array_names(whole) if name not in (*series, "distribution", "assets")]
-    by_state = [name for name in by_state if _DATES.isdisjoint(whole[name].dims)]
+    others = {*series_names(whole), "distribution", "assets"}
+    by_state = [n for n in selection.array_names(whole) if n not in others and _DATES.isdisjoint(whole[n].dims)]
     by_state = [name for name in by_state if not name.startswith("value")]  # utility has no units to read
     for name in _ranked(by_state)[:_MOST_POLICIES]:
         page.figure(_caption(whole, name), plot.policies, whole, name)
-    if solved:
-        page.figure("The supply of assets, and the demand for them", plot.supply_demand, solved)
-    for name in () if stored else _ranked(series)[:_MOST_MOMENTS]:
-        start = whole.isel(dict.fromkeys(whole[name].dims, slice(_MOST_PERIODS)))
-        page.figure(_caption(whole, name), plot.paths, start, name)
 
 
 def meaning(ds: xr.Dataset, name: str) -> str:

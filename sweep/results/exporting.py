@@ -37,9 +37,7 @@ def export(
         raise SpecError(f"{path}: its extension must say which format to write: .csv, .parquet, .dta or .nc.")
     ds = selection.dataset(results, errors)
     check_target(path, ds)
-    parameters, arrays = selection.parameter_names(ds), selection.array_names(ds)
-    moments = selection.moment_names(ds)
-    moments += [str(name) for name in ds.data_vars if name not in (*parameters, *moments, *arrays, "status", "reason")]
+    moments, arrays = _scalar_names(ds), selection.array_names(ds)
     if variables:
         named = [variables] if isinstance(variables, str) else variables
         names = [selection.chosen(name, map(str, ds.variables), "a variable") for name in named]
@@ -50,36 +48,53 @@ def export(
         if isinstance(results, xr.Dataset) and (lacking := [n for n in lacking if "diagnostic" not in ds[n].attrs]):
             note(f"{path}: has no error for {lacking[0]}. Select from sweep.open(S, errors=True) to have them all.")
         names = [each for name in names for each in (name, f"{name}_error") if each in ds.variables]
-    inner = dict.fromkeys(dim for name in names for dim in selection.own_dims(ds, name))
-    labels = [str(name) for name in ds.coords if set(selection.own_dims(ds, str(name))) <= set(inner)]
-    labels = [name for name in sorted(labels) if selection.own_dims(ds, name)]
-    columns = dict.fromkeys([*parameters, *inner, *labels, "status", *names, "reason"])
-    kept = [name for name in columns if name in ds.variables or name in ds.dims]
-
-    if suffix == ".nc":
-        _check_size(path, sum(ds[name].size for name in kept))
-        codes, loaded = _in_memory(ds, [name for name in kept if name in ds.variables])
-        with replacing(path) as partial:
-            formats.write_netcdf(loaded, partial)
-        notes = []
-    else:
-        dims = (*selection.point_dims(ds), *inner)
-        if not any(set(dims) <= set(ds[name].dims) for name in names) and inner:
-            raise SpecError(f"{path}: {', '.join(names)} differ in their dimensions. Export them apart, or to .nc.")
-        _check_size(path, math.prod(ds.sizes[dim] for dim in dims) * len(kept))
-        codes, loaded = _in_memory(ds, kept)
-        meanings = {name: str(ds[name].attrs.get("long_name", "")) for name in kept}
-        with replacing(path) as partial:
-            notes = _TABLES[suffix](formats.Table(_frame(loaded, kept, dims), meanings, ds.attrs), partial)
-        if not variables and (left_out := [name for name in arrays if name not in names]):
-            notes.append(
-                f"left out, since a row holds no arrays: {', '.join(left_out)}. "
-                f"Export to .nc, or name some of them, as in --variable {left_out[0]}."
-            )
+    codes, notes = (_to_netcdf if suffix == ".nc" else _to_table)(ds, names, path)
+    if not variables and (left_out := [name for name in arrays if name not in names]):
+        notes.append(
+            f"left out, since a row holds no arrays: {', '.join(left_out)}. "
+            f"Export to .nc, or name some of them, as in --variable {left_out[0]}."
+        )
     if pending := int((codes == Status.pending).sum()):
         notes.append(f"{pending:,} of its {codes.size:,} points are still pending, and have no values.")
     for message in notes:
         note(f"{path}: {message}")
+
+
+def _scalar_names(ds: xr.Dataset) -> list[str]:
+    """The moments, and then any other result with one value for each point, such as text."""
+    others = {*selection.parameter_names(ds), *selection.array_names(ds), "status", "reason"}
+    return list(dict.fromkeys([*selection.moment_names(ds), *(str(name) for name in ds if name not in others)]))
+
+
+def _columns(ds: xr.Dataset, names: list[str]) -> tuple[list[str], list[str]]:
+    """All that a file of `names` holds, in order; and the dimensions that they have within a point."""
+    inner = list(dict.fromkeys(dim for name in names for dim in selection.own_dims(ds, name)))
+    labels = sorted(name for name in map(str, ds.coords) if set() < set(selection.own_dims(ds, name)) <= set(inner))
+    columns = dict.fromkeys([*selection.parameter_names(ds), *inner, *labels, "status", *names, "reason"])
+    return [name for name in columns if name in ds.variables or name in ds.dims], inner
+
+
+def _to_netcdf(ds: xr.Dataset, names: list[str], path: Path) -> tuple[NDArray[np.int8], list[str]]:
+    kept, _ = _columns(ds, names)
+    _check_size(path, sum(ds[name].size for name in kept))
+    codes, loaded = _in_memory(ds, [name for name in kept if name in ds.variables])
+    with replacing(path) as partial:
+        formats.write_netcdf(loaded, partial)
+    return codes, []
+
+
+def _to_table(ds: xr.Dataset, names: list[str], path: Path) -> tuple[NDArray[np.int8], list[str]]:
+    """Write the file. Returns the statuses that it holds, and what the user should be told."""
+    kept, inner = _columns(ds, names)
+    dims = (*selection.point_dims(ds), *inner)
+    if inner and not any(set(dims) <= set(ds[name].dims) for name in names):
+        raise SpecError(f"{path}: {', '.join(names)} differ in their dimensions. Export them apart, or to .nc.")
+    _check_size(path, math.prod(ds.sizes[dim] for dim in dims) * len(kept))
+    codes, loaded = _in_memory(ds, kept)
+    meanings = {name: str(ds[name].attrs.get("long_name", "")) for name in kept}
+    table = formats.Table(_frame(loaded, kept, dims), meanings, ds.attrs)
+    with replacing(path) as partial:
+        return codes, _TABLES[path.suffix.lower()](table, partial)
 
 
 def _check_size(path: Path, values: int) -> None:

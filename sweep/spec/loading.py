@@ -151,14 +151,7 @@ def _parse(origin: str, folder: Path, data: dict[str, Any], read_fit: ReadFit | 
     earlier = read_fit(data.pop("from_fit"), named, folder) if read_fit and "from_fit" in data else None
     source = earlier.source if earlier else find_model(named, folder)
     model = source.load()
-    tables = dict.fromkeys([*_TABLES, *(parameter.table for parameter in model.parameters().values())])
-    for name, table in data.items():
-        if name not in tables:
-            refuse_misplaced(model, name, "")
-            advice = of_other_models(name) + suggestion(name, [*tables, "from_fit"])
-            raise SpecError(f"{name} is not a table of a spec for this model. {advice}")
-        if not isinstance(table, dict):
-            raise SpecError(f"{name} must be a table: write [{name}] on a line, and name = value below it.")
+    _check_tables(data, model)
     with located(origin, model):
         fixed, notes = parse_fixed(data, model, folder)
     grid = _grid(origin, model, data.get("grid", {}), fixed)
@@ -200,6 +193,17 @@ def _parse(origin: str, folder: Path, data: dict[str, Any], read_fit: ReadFit | 
         standard_errors=standard_errors,
         notes=(*notes, *(point_list.notes if point_list else ())),
     )
+
+
+def _check_tables(data: Mapping[str, Any], model: type[solver.Model]) -> None:
+    tables = dict.fromkeys([*_TABLES, *(parameter.table for parameter in model.parameters().values())])
+    for name, table in data.items():
+        if name not in tables:
+            refuse_misplaced(model, name, "")
+            advice = of_other_models(name) + suggestion(name, [*tables, "from_fit"])
+            raise SpecError(f"{name} is not a table of a spec for this model. {advice}")
+        if not isinstance(table, dict):
+            raise SpecError(f"{name} must be a table: write [{name}] on a line, and name = value below it.")
 
 
 def _search(data: Mapping[str, Any], model: type[solver.Model], folder: Path, given: dict[str, str]) -> Search | None:

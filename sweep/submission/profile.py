@@ -169,15 +169,7 @@ def _checked(system: BatchSystem, given: dict[str, Any], origin: str) -> dict[st
             settings[key] = str(given[key])
             if isinstance(given[key], list | dict) or not settings[key].isprintable():
                 raise wrong(key, "one line of text")
-    # As in a job script, a walltime among the extra directives comes last, and wins.
-    walltime = [
-        settings["walltime"],
-        *re.findall(system.walltime_directive, " ".join(settings["job-extra-directives"])),
-    ]
-    try:
-        settings["seconds"] = float("inf") if walltime[-1] is None else system.seconds(walltime[-1])
-    except ValueError:
-        settings["seconds"] = 0
+    settings["seconds"] = _walltime(system, settings)
     if settings["seconds"] < _SHORTEST_WALLTIME:
         example = "02:00" if system.name == "lsf" else "02:00:00"
         raise wrong("walltime", f'a minute or more, as in walltime: "{example}"')
@@ -185,3 +177,13 @@ def _checked(system: BatchSystem, given: dict[str, Any], origin: str) -> dict[st
     if type(options.get("port", 0)) is not int or not 0 <= options.get("port", 0) < 2**16:
         raise wrong("scheduler-options", "port as a number")
     return settings
+
+
+def _walltime(system: BatchSystem, settings: Mapping[str, Any]) -> float:
+    """In seconds, or 0 if it cannot be read. As in a job script, one among the extra directives wins."""
+    directives = " ".join(settings["job-extra-directives"])
+    *_, walltime = settings["walltime"], *re.findall(system.walltime_directive, directives)
+    try:
+        return float("inf") if walltime is None else system.seconds(walltime)
+    except ValueError:
+        return 0
