@@ -78,7 +78,7 @@ def solve_continuous(model: Any, start: Solution | None, solve: Solve) -> Soluti
 
 
 def _attempts(model: Any, starts: Mapping[int, Solution], solve: Solve) -> Iterator[Attempt[Solution]]:
-    """The errors are the chains' alone. They may always be as large as the grid's, which would hide any smaller."""
+    """Solutions on ever finer chains, with the chains' own errors. Any below the grid's are allowed: it hides them."""
     given, solved = model.chain_refinements, list[Solution]()
     for refinements in range(MOST_CHAIN_REFINEMENTS + 1) if given is None else range(given - 2, given + 1):
         try:

@@ -38,7 +38,7 @@ class Variable(NamedTuple):
 
     @property
     def dtype(self) -> type:
-        """Of its values in a store. Errors need few digits, so they have single precision."""
+        """The type of its values in a store. Errors need few digits, so they have single precision."""
         return object if self.text else np.float32 if self.name.startswith(f"{ERRORS}/") else float
 
     def blank(self, count: int) -> NDArray[Any]:

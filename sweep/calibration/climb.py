@@ -40,8 +40,8 @@ class Parabola(NamedTuple):
             return self.at(radius * x) / size, radius * (self.slope + self.curvature @ (x * radius)) / size
 
         # A saddle has no slope, so also start along the direction that curves down most.
-        bends, directions = np.linalg.eigh(self.curvature)
-        starts = [0 * here, *([directions[:, 0], -directions[:, 0]] if bends[0] < 0 else [])]
+        eigenvalues, directions = np.linalg.eigh(self.curvature)
+        starts = [0 * here, *([directions[:, 0], -directions[:, 0]] if eigenvalues[0] < 0 else [])]
         options = {"ftol": 1e-15, "gtol": 1e-12}
         ends = [minimize(scaled, x.clip(low, high), jac=True, bounds=np.c_[low, high], options=options) for x in starts]
         return np.asarray(radius * min(ends, key=lambda end: end.fun).x)
@@ -58,6 +58,7 @@ def most_in_parabola(problem: Search) -> int:
 
 
 def climb(problem: Search, start: Evaluation) -> Task[Descent]:
+    """Lower the objective from `start`, until no step promises more than the solver's error."""
     best, obstacle, radius, spacing, near = start, None, _FIRST_RADIUS, WIDE, None
     for _ in range(_MOST_STEPS):
         near = near or (yield from parabola(problem, best, spacing))
@@ -111,10 +112,10 @@ def parabola(problem: Search, centre: Evaluation, spacing: float | Floats) -> Ta
     # Opposite corners, whose errors cancel.
     pairs = itertools.combinations(range(n), 2)
     corners = [(i, j, *ends) for i, j in pairs for ends in zip(found[i][:2], found[j][:2], strict=False)]
-    moves, twists = [{i: h, j: k} for i, j, (h, _), (k, _) in corners], collections.defaultdict(list)
+    moves, cross_terms = [{i: h, j: k} for i, j, (h, _), (k, _) in corners], collections.defaultdict(list)
     for (i, j, (h, along_i), (k, along_j)), rise in zip(corners, (yield from rises(moves)), strict=True):
         if np.isfinite(rise):
-            twists[i, j].append((rise - along_i - along_j) / (h * k))
-    for (i, j), values in twists.items():
+            cross_terms[i, j].append((rise - along_i - along_j) / (h * k))
+    for (i, j), values in cross_terms.items():
         curvature[i, j] = curvature[j, i] = np.mean(values)
     return Parabola(slope, curvature, np.array([bool(secants) for secants in found]))

@@ -16,11 +16,11 @@ from sweep.calibration.slopes import rough_slopes
 from sweep.spec.problem import EXACT, Calibration, Floats
 
 _MOST_STEPS = 60  # a search that converges needs far fewer, and a store keeps room for them all
-_MOST_BENDS = 2  # of one step
+_MOST_BENDS = 2  # of one step, after which new slopes are the better buy
 _SHRINK = 3  # of the trust region after a step that was poor even when bent
 _FIRST_RADIUS, _LEAST_STEP = 0.5, 1e-7  # a first step may cross half the bounds; a last one is below the noise
 _NOISE = 1e-4  # of a compromise's cost: a step that promises less, and fails, has met the slopes' own error
-_AIM = 0.01  # of the tolerance
+_AIM = 0.01  # of the tolerance: the last steps are cheap, and leave the parameters good to two more digits
 _DAMPINGS = (-20.0, 20.0)  # logs, relative to the slopes: from as good as none to a step of no length
 
 

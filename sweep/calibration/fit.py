@@ -110,7 +110,7 @@ class Optimum(Answer):
 
 
 def details(fit: Answer, bounds: Mapping[str, Sequence[float]] = {}) -> list[Table | str]:
-    """Its tables and its J test, for the terminal, the report and Jupyter. `bounds` are the free parameters'."""
+    """A result's tables and J test, for the terminal, the report and Jupyter. `bounds` are the free parameters'."""
     if fit.evaluation is None:
         return []
     if isinstance(fit, Optimum):
@@ -149,7 +149,7 @@ def _targets(fit: Fit) -> Table:
 
 
 def _sensitivity(fit: Fit) -> Table:
-    """It has no rows where it would mean nothing, as at the nearest miss."""
+    """The table of sensitivities. It has no rows where it would mean nothing, as at the nearest miss."""
     known = {name: row for name, row in fit.sensitivity.items() if not any(map(math.isnan, row.values()))}
     targets = fit.targets if known and (fit.met or fit.j_test) else ()
     rows = [(target, *(number(row[target], 3) for row in known.values())) for target in targets]
@@ -158,14 +158,12 @@ def _sensitivity(fit: Fit) -> Table:
 
 
 def _j_test(test: Mapping[str, float], weights: str) -> str:
-    freedom = counted(int(test["degrees_of_freedom"]), "degree")
-    return (
-        f"J test, with {weights} weights: {test['statistic']:.4g} on {freedom} of freedom, p = {test['p_value']:.2g}."
-    )
+    freedom = f"{counted(int(test['degrees_of_freedom']), 'degree')} of freedom"
+    return f"J test, with {weights} weights: {test['statistic']:.4g} on {freedom}, p = {test['p_value']:.2g}."
 
 
 def _without_blank_columns(header: Sequence[str], rows: Sequence[Sequence[str]]) -> Table:
-    """All its columns are numbers but the first, and the bounds."""
+    """A table without the columns that hold only dashes. All are numbers but the first, and the bounds."""
     columns = [column for column in zip(header, *rows, strict=True) if set(column[1:]) != {"-"}]
     header, *rows = zip(*columns, strict=True)
     return Table(header, rows, [at for at, name in enumerate(header) if at and name != "bounds"])

@@ -42,7 +42,7 @@ class Ledger:
             self._keep(values, row, row)
 
     def solve(self, client: "Client", requests: list[Request], tell: Callable[[], None]) -> list[Evaluation]:
-        """One round. `tell` is called whenever there may be news."""
+        """The evaluations of one round, from the store or else from Dask. `tell` is called when there may be news."""
         new = [request for request in requests if request not in self.stored]
         if len(new) > len(self._empty):
             raise SweepError(f"{self._writer.path}: has no room for more evaluations. Use a new store.")

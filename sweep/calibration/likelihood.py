@@ -14,9 +14,9 @@ from sweep.spec.problem import Floats, Search
 
 _AT_PEAK = 1e-4  # the log likelihood that may be left to gain: the peak is then within 0.015 standard errors
 _SPACING = 0.25  # of differences, in standard errors: far beyond the solver's noise, and still on the parabola
-_MOST_ROUNDS = 20
+_MOST_ROUNDS = 20  # of differences: each can narrow them fourfold, and a store keeps room for them all
 _REACH = 20.0  # of a step, in spacings: five standard errors
-_PROBE = 0.5  # in standard errors: how far away the parabola is checked against the likelihood itself
+_CHECKED_AT = 0.5  # in standard errors: how far away the parabola is checked against the likelihood itself
 _AGREES = 4 / 3  # the most by which their falls may differ there, which is 15% in a standard error
 
 
@@ -60,31 +60,32 @@ def estimates(problem: Search, peak: Peak, flat: NDArray[np.bool_]) -> Task[Esti
     here, names = problem.unit(peak.best.point), np.array(list(problem.free))
     inside = (here > 0) & (here < 1)
     basis = np.diag(peak.spacing)[:, inside]
-    bends, directions = np.linalg.eigh(basis.T @ peak.near.curvature @ basis)
+    eigenvalues, directions = np.linalg.eigh(basis.T @ peak.near.curvature @ basis)
     directions = basis @ directions
-    # Along a direction with less bend than this, one standard error is wider than the bounds.
-    seen = bends > np.maximum(np.abs(directions).max(axis=0, initial=0.0) ** 2, WIDE**2 * bends.max(initial=0.0))
-    covariance = directions[:, seen] / bends[seen] @ directions[:, seen].T
+    # Along a direction with less curvature than this, one standard error is wider than the bounds.
+    least = np.abs(directions).max(axis=0, initial=0.0) ** 2
+    seen = eigenvalues > np.maximum(least, WIDE**2 * eigenvalues.max(initial=0.0))
+    covariance = directions[:, seen] / eigenvalues[seen] @ directions[:, seen].T
     unseen = np.abs(directions[:, ~seen] / peak.spacing[:, None]).max(axis=1, initial=0.0) > WIDE
     flat = inside & (flat | unseen)
-    bent = np.zeros_like(flat)
-    bent[inside & ~flat] = ~(yield from _is_parabola(problem, peak, covariance, np.flatnonzero(inside & ~flat)))
+    skewed = np.zeros_like(flat)
+    skewed[inside & ~flat] = ~(yield from _is_parabola(problem, peak, covariance, np.flatnonzero(inside & ~flat)))
     causes = {
         "on a bound, where the curvature gives none. The others take that as fixed": ~inside,
         "the likelihood is too flat to tell values apart within the bounds": flat,
-        "within one, the likelihood is far from a parabola. Sweep it around the peak": bent,
+        "within one, the likelihood is far from a parabola. Sweep it around the peak": skewed,
     }
     notes = [
         f"No standard error for {' and '.join(names[which])}: {why}." for why, which in causes.items() if which.any()
     ]
-    units = np.where(inside & ~flat & ~bent, problem.width, np.nan)
+    units = np.where(inside & ~flat & ~skewed, problem.width, np.nan)
     return Estimates(covariance * np.outer(units, units), notes)
 
 
 def _is_parabola(problem: Search, peak: Peak, covariance: Floats, which: NDArray[np.intp]) -> Task[NDArray[np.bool_]]:
-    """Move each of these parameters both ways, and the others as the covariance has them follow."""
+    """Whether the likelihood falls as its parabola does, as each of these parameters moves and the others follow."""
     best, here = peak.best, problem.unit(peak.best.point)
-    moves = _PROBE * covariance[which] / np.sqrt(covariance[which, which])[:, None]
+    moves = _CHECKED_AT * covariance[which] / np.sqrt(covariance[which, which])[:, None]
     room = np.where(moves == 0, 1.0, np.minimum(here, 1 - here))
     moves /= np.maximum((np.abs(moves) / room).max(axis=1, keepdims=True), 1.0)
     points = [best.point, *(problem.point(here + side * move) for move in moves for side in (1, -1))]

@@ -18,9 +18,9 @@ LOOSE = 0.02  # of the bounds: a parameter's error beyond which there is a note
 def nothing_solved(problem: Search, evaluations: list[Evaluation]) -> dict[str, Any]:
     """The fields of an `Answer`, where the objective had no value anywhere."""
     # That a corner of the bounds is invalid says less than why the valid points failed.
-    telling = [evaluation for evaluation in evaluations if evaluation.status != Status.invalid] or evaluations
-    commonest = collections.Counter(evaluation.status for evaluation in telling).most_common(1)[0][0]
-    example = next(evaluation for evaluation in telling if evaluation.status == commonest)
+    candidates = [evaluation for evaluation in evaluations if evaluation.status != Status.invalid] or evaluations
+    commonest = collections.Counter(evaluation.status for evaluation in candidates).most_common(1)[0][0]
+    example = next(evaluation for evaluation in candidates if evaluation.status == commonest)
     wanted = "every target" if len(problem.measured) > 1 else problem.measured[0]
     return {
         "status": "no_equilibrium" if commonest in (Status.no_equilibrium, Status.invalid) else "not_converged",
@@ -34,6 +34,7 @@ def nothing_solved(problem: Search, evaluations: list[Evaluation]) -> dict[str, 
 
 
 def why(problem: Search, evaluation: Evaluation) -> str:
+    """A sentence on why the objective has no value at this evaluation."""
     place = in_words(problem.named(evaluation.point))
     if evaluation.status != Status.ok:
         return f"At {place}: {evaluation.status.name}: {evaluation.reason}"

@@ -18,7 +18,7 @@ from sweep.wording import in_words
 
 _RESOLUTION = 1e-6  # of the goal's range over the points tried: a smaller difference is a tie, whatever the solver says
 _ROUNDING = 1e-10  # of the goal's size, likewise
-_SETTLED = 1e-3  # of that range: the most that one more step may promise, at an optimum
+_CONVERGED = 1e-3  # of that range: the most that one more step may promise, at an optimum
 
 
 def most_in_optimization(problem: Optimization) -> int:
@@ -41,10 +41,10 @@ def find_optimum(problem: Optimization, solve: Solve) -> Optimum:
     tie = float(np.nanmax([error, _RESOLUTION * span, _ROUNDING * abs(best.objective), np.finfo(float).tiny]))
     held = ((here <= 0) & (near.slope > tie)) | ((here >= 1) & (near.slope < -tie))
     binding = {name: "upper" if u else "lower" for name, u, h in zip(problem.free, here, held, strict=True) if h}
-    flat, reach = _leeway(near, spacing, held, tie)
+    flat, reach = _flatness(near, spacing, held, tie)
     others = distinct(problem, [end.best for end in ends])[1:]
     alternatives = [problem.named(end.point) for end in others if end.objective <= best.objective + tie]
-    failure = _failure(problem, ends[0], peak, max(tie, _SETTLED * span), tie)
+    failure = _failure(problem, ends[0], peak, max(tie, _CONVERGED * span), tie)
     status, reason = failure or _success(problem, flat, alternatives, binding)
     is_known = not failure and not math.isnan(error)
     errors = problem.named(tuple(np.where(is_known, reach * problem.width, np.nan).tolist()))
@@ -90,20 +90,20 @@ def _search(problem: Optimization) -> Task[list[Descent]]:
     return sorted(ends, key=lambda end: end.best.objective)
 
 
-def _leeway(near: Parabola, spacing: Floats, held: NDArray[np.bool_], tie: float) -> tuple[NDArray[np.bool_], Floats]:
+def _flatness(near: Parabola, spacing: Floats, held: NDArray[np.bool_], tie: float) -> tuple[NDArray[np.bool_], Floats]:
     """Which parameters can cross their whole bounds, and how far each can move, before the goal is worse by `tie`."""
     basis = np.diag(spacing / WIDE)[:, ~held]
-    bends, directions = np.linalg.eigh(basis.T @ near.curvature @ basis)
+    eigenvalues, directions = np.linalg.eigh(basis.T @ near.curvature @ basis)
     directions = basis @ directions
     # Differences leave the curvature a relative error of about their spacing squared, which a ridge would hide in.
-    level = bends / 2 <= np.maximum(tie * (directions**2).sum(axis=0), WIDE**2 * bends.max(initial=0.0))
+    level = eigenvalues / 2 <= np.maximum(tie * (directions**2).sum(axis=0), WIDE**2 * eigenvalues.max(initial=0.0))
     flat = np.linalg.norm(directions[:, level], axis=1) > INVOLVED * spacing / WIDE
-    reach = np.sqrt(directions[:, ~level] ** 2 @ (2 * tie / bends[~level]))
+    reach = np.sqrt(directions[:, ~level] ** 2 @ (2 * tie / eigenvalues[~level]))
     reach[held] = tie / np.abs(near.slope[held])
     return flat, np.where(flat, np.nan, reach)
 
 
-def _failure(problem: Optimization, end: Descent, peak: Peak, settled: float, tie: float) -> tuple[str, str] | None:
+def _failure(problem: Optimization, end: Descent, peak: Peak, tolerance: float, tie: float) -> tuple[str, str] | None:
     """The status and reason, if the goal could be better close by."""
     promised = -peak.near.at(peak.near.best_step(problem.unit(end.best.point), peak.spacing))
     value = f"{problem.goal} is {end.best.moments[problem.goal]:.6g}"
@@ -114,7 +114,7 @@ def _failure(problem: Optimization, end: Descent, peak: Peak, settled: float, ti
         cause = "Its neighbours have no solution, so it cannot be judged. Narrow the bounds around it."
     elif end.exhausted and promised > tie:
         cause = "The search ran out of steps. Narrow the bounds, or start from this point."
-    elif promised > settled:
+    elif promised > tolerance:
         cause = (
             "It has a kink or a jump there, or is too rough to get further. Sweep around it, or refine the numerics."
         )

@@ -67,6 +67,7 @@ def by_promise(
 
 
 def beside(problem: Search, one: Evaluation, other: Evaluation) -> bool:
+    """Whether two evaluations are so close that they count as one solution."""
     return bool(np.abs(problem.unit(one.point) - problem.unit(other.point)).max() <= _SAME_PLACE)
 
 

@@ -17,7 +17,7 @@ from sweep.spec.problem import Calibration
 from sweep.wording import in_words
 
 _AT_BOUND = 1e-5  # as a fraction of the bounds
-_SETTLED = 0.01  # the most of the objective that may be within reach of one more step, at a minimum
+_CONVERGED = 0.01  # the most of the objective that may be within reach of one more step, at a minimum
 _TIE = 1e-4  # relative: objectives that differ by less fit equally well
 _LAST_DIGIT = 0.001  # of its value: a parameter's error below this gets no note, however narrow its bounds
 _NOTABLE = 0.01  # of a target with no standard error or margin: a solver's error that would show in a printed table
@@ -31,7 +31,7 @@ def find_fit(problem: Calibration, solve: Solve, reported: Sequence[str]) -> Fit
             **nothing_solved(problem, list(rounds.known.values())),
             standard_errors=dict.fromkeys(problem.free, math.nan),
             gaps=dict.fromkeys(problem.targets, math.nan),
-            **_asked(problem),
+            **_of_targets(problem),
         )
     best, names, count = descents[0].best, list(dict.fromkeys([*problem.targets, *reported])), len(problem.targets)
     all_slopes, slope_errors = rounds.run(careful_slopes(problem, best, names))
@@ -42,10 +42,10 @@ def find_fit(problem: Calibration, solve: Solve, reported: Sequence[str]) -> Fit
     binding = {name: "upper" if u > 0.5 else "lower" for name, u, h in zip(problem.free, unit, held, strict=True) if h}
     inference = infer(problem, gaps, slopes, slope_errors[:count], held)
     alternatives = _alternatives(problem, descents)
-    miss = _miss(problem, descents[0], inference, binding, tried)
+    miss = _failure(problem, descents[0], inference, binding, tried)
     status, reason = miss or _ambiguity(problem, inference, alternatives)
     # The formulas hold where the estimate solves its first-order conditions, and is not just the nearest miss.
-    estimated = status not in ("not_met", "not_converged") or (inference.j_test and inference.within_reach <= _SETTLED)
+    estimated = not miss or (inference.j_test and inference.within_reach <= _CONVERGED)
     covariance = inference.covariance if estimated else np.full_like(inference.covariance, np.nan)
     in_moments = np.array([best.moments[f"{name}_error"] for name in problem.targets])
     errors = _by(problem.targets, in_moments) | _by(problem.free, np.abs(inference.sensitivity) @ in_moments)
@@ -67,11 +67,11 @@ def find_fit(problem: Calibration, solve: Solve, reported: Sequence[str]) -> Fit
         notes=[*problem.notes, *about_the_start(problem, tried), *_cautions(problem, best, errors, binding)],
         evaluation=best.number,
         evaluations=len(tried),
-        **_asked(problem),
+        **_of_targets(problem),
     )
 
 
-def _miss(
+def _failure(
     problem: Calibration, descent: Descent, inference: Inference, binding: dict[str, str], tried: list[Evaluation]
 ) -> tuple[str, str] | None:
     """The status and reason, if the targets are not met."""
@@ -79,10 +79,10 @@ def _miss(
     missed = ~hits(problem, best)
     if not missed.any():
         return None
-    settled = inference.within_reach <= _SETTLED
+    converged = inference.within_reach <= _CONVERGED
     blocked = descent.obstacle is not None and beside(problem, descent.obstacle, best)
     accepted = test is not None and test["p_value"] >= J_LEVEL
-    if accepted and settled:
+    if accepted and converged:
         missed &= ~problem.sampled
         if not missed.any():
             return None
@@ -98,18 +98,18 @@ def _miss(
     ]
     if test is not None and not accepted:
         causes.append(f"The J test rejects the model (p = {test['p_value']:.2g}).")
-    elif test is not None and settled:
+    elif test is not None and converged:
         causes.append('A target without a standard error must be hit: give it one, or set weights = "diagonal".')
-    if descent.obstacle is not None and blocked and not settled:
+    if descent.obstacle is not None and blocked and not converged:
         causes.append(f"The way on is blocked by points with no solution. {why(problem, descent.obstacle)}")
-    elif descent.exhausted and not settled:
+    elif descent.exhausted and not converged:
         return "not_converged", f"The search ran out of steps. So far, {closest}. Narrow the bounds, or raise starts."
     elif binding:
         causes.append("Widen the bounds, or free another parameter.")
     elif inference.unidentified.any():
         moved = flat_direction(problem, inference.unidentified)
         causes.append(f"There, the targets do not respond to {moved}. Free another parameter.")
-    elif not settled:
+    elif not converged:
         causes.append(
             "The moments turn back there, or are too rough to get closer. Refine the numerics, or raise the tolerance."
         )
@@ -172,7 +172,7 @@ def _cautions(
             yield f"Standard errors and the J test take {' and '.join(binding)} as fixed at the bound."
 
 
-def _asked(problem: Calibration) -> dict[str, Any]:
+def _of_targets(problem: Calibration) -> dict[str, Any]:
     errors = np.where(problem.sampled, np.sqrt(np.diag(problem.covariance)), np.nan)
     return {
         "targets": dict(problem.targets),

@@ -41,7 +41,7 @@ def submit(
     from sweep.submission import following, submitting
 
     if dry_run:
-        click.echo(_rehearsal(*submitting.prepare(spec, store, cluster, workers, retry_failed, reuse)))
+        click.echo(_dry_run(*submitting.prepare(spec, store, cluster, workers, retry_failed, reuse)))
     elif job := submitting.submit(spec, store, cluster, workers=workers, retry_failed=retry_failed, reuse=reuse):
         name = shlex.quote(str(store))
         if (state := following.status(store))["state"] in ("stopped", "dead"):
@@ -103,7 +103,7 @@ def _fit_in_words(state: dict[str, Any]) -> str:
 def _state_in_words(state: dict[str, Any]) -> str:
     words = state["state"].capitalize()
     if rate := state["rate"]:
-        pace = f"{rate:,.0f}" if rate >= 9.95 else f"{rate:.2g}"
+        pace = f"{rate:,.0f}" if round(rate, 1) >= 10 else f"{rate:.2g}"
         words += f" at {pace} points a second, {duration(state['seconds_left'])} left"
     halted = state["state"] in ("stopped", "dead") and "resume" not in (state["message"] or "")
     advice = "The command that began it resumes it." if halted else None
@@ -121,7 +121,7 @@ def _jobs_in_words(jobs: list[dict[str, str]]) -> str:
     )
 
 
-def _rehearsal(work: "Work", profile: "Profile", plan: "Plan | None") -> str:
+def _dry_run(work: "Work", profile: "Profile", plan: "Plan | None") -> str:
     from dask.utils import format_bytes
 
     from sweep.submission.estimate import estimate

@@ -23,12 +23,13 @@ from sweep.wording import counted
 
 _MOST_MOMENTS, _MOST_REASONS = 12, 8  # so that the summary fits on a screen
 _ROUNDING = 1e-12  # relative: a moment that moves by less is the same everywhere
-_FURTHEST = "wealth_gini"  # a chain is checked where this is highest, since the tails matter most there
+_INEQUALITY = "wealth_gini"  # a chain is checked where this is highest, since the tails matter most there
 
 
 def summary(path: Path, spec: Spec) -> str:
+    """The counts of statuses, the ranges of the moments, what a fixed chain costs, and how to open the store."""
     return "\n\n".join(
-        filter(None, (counts(path), ranges(path, spec), chain_check(path, spec), how_to_open(path, spec)))
+        filter(None, (counts(path), _ranges(path, spec), _chain_check(path, spec), _how_to_open(path, spec)))
     )
 
 
@@ -44,7 +45,7 @@ def counts(path: Path) -> str:
     return "\n".join(filter(None, (heading, commonest, _ambiguous_fits(store), store.damage.in_words(path))))
 
 
-def ranges(path: Path, spec: Spec) -> str:
+def _ranges(path: Path, spec: Spec) -> str:
     """The range of the first moments and of the error estimates, and where each is highest."""
     store = reading.open_group(path)
     grid = stored_grid(spec, store)
@@ -61,7 +62,7 @@ def ranges(path: Path, spec: Spec) -> str:
     return table([("", "lowest", "highest", "highest at"), *rows], right=[1, 2]) if rows else ""
 
 
-def chain_check(path: Path, spec: Spec) -> str:
+def _chain_check(path: Path, spec: Spec) -> str:
     """What a fixed number of states costs, at one solved point that has one: if possible, where that can be told."""
     store = reading.open_group(path)
     grid, unchecked = stored_grid(spec, store), ""
@@ -86,8 +87,8 @@ def _solved_points(store: CheckedStore) -> list[int]:
         if Status.ok in codes
     ]
     places = [int(ends[0][0]), int(ends[-1][1])] if ends else []
-    if places and _FURTHEST in store.frame.variables:
-        low, high, place = _extremes(store, _FURTHEST)
+    if places and _INEQUALITY in store.frame.variables:
+        low, high, place = _extremes(store, _INEQUALITY)
         places = [place] * (low <= high) + places
     return places
 
@@ -96,7 +97,7 @@ def _in_words(point: Mapping[str, Any]) -> str:
     return ", ".join(f"{name} {number(x) if isinstance(x, float) else x}" for name, x in point.items())
 
 
-def how_to_open(path: Path, spec: Spec) -> str:
+def _how_to_open(path: Path, spec: Spec) -> str:
     names = [variable.name for variable in grid_job(spec).variables if not variable.dims]
     middle = {name: axis[len(axis) // 2].item() for name, axis in spec.grid.axes.items() if axis.dtype != object}
     at = ", ".join(f"{name}={value!r}" for name, value in middle.items())

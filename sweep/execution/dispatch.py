@@ -56,45 +56,46 @@ def dispatch(
     Ranges start on a tile's first point. `None` is yielded while waiting, so that the caller can keep house.
     How tiles are grouped into batches depends on timing, but no result does.
     """
-    packed, feed = pack(job), _Feed(job, columns, ranges, total)
-    flying: dict[_Fetch, tuple[Future, _Task]] = {}
-    landed: queue.SimpleQueue[_Fetch] = queue.SimpleQueue()
+    packed, batcher = pack(job), _Batcher(job, columns, ranges, total)
+    in_flight: dict[_Fetch, tuple[Future, _Task]] = {}
+    completed: queue.SimpleQueue[_Fetch] = queue.SimpleQueue()
     # Keys of one group. Dask holds such tasks until a worker has room, where others go in turn even to a lost worker.
     keys = zip(itertools.repeat(f"solve_batch-{uuid.uuid4().hex}"), itertools.count())
-    threads, counted, staffed = 0, -math.inf, time.monotonic()
+    threads, last_count, last_had_workers = 0, -math.inf, time.monotonic()
     try:
         while True:
-            if time.monotonic() - counted > (_RECOUNT if feed.timed and threads else _TICK):
-                threads, counted = _threads(client), time.monotonic()
-                feed.seconds = _batch_seconds(threads)
-                feed.least_seconds = max(threads / _LAST_BATCHES_A_SECOND, _SHORTEST_BATCH)
+            if time.monotonic() - last_count > (_RECOUNT if batcher.timed and threads else _TICK):
+                threads, last_count = _threads(client), time.monotonic()
+                batcher.seconds = _batch_seconds(threads)
+                batcher.least_seconds = max(threads / _LAST_BATCHES_A_SECOND, _SHORTEST_BATCH)
                 if threads:
-                    staffed = counted
-                elif counted - staffed > _PATIENCE:
+                    last_had_workers = last_count
+                elif last_count - last_had_workers > _PATIENCE:
                     note("The Dask cluster has no workers. Waiting for some.")
-                    staffed = math.inf
-            while len(flying) < (window := _IN_FLIGHT * max(threads, 1)) and (task := feed.take(window)) is not None:
-                future = _submit(client, next(keys), packed, task, feed.seconds)
+                    last_had_workers = math.inf
+            window = _IN_FLIGHT * max(threads, 1)
+            while len(in_flight) < window and (task := batcher.take(window)) is not None:
+                future = _submit(client, next(keys), packed, task, batcher.seconds)
                 # Fetched in the background: a result that dies with its worker may take hours to come again.
                 fetch = asyncio.run_coroutine_threadsafe(_result_of(future), cast(Any, client.loop).asyncio_loop)
-                fetch.add_done_callback(landed.put)
-                flying[fetch] = future, task
-            if not flying:
-                feed.check_none_abandoned()
+                fetch.add_done_callback(completed.put)
+                in_flight[fetch] = future, task
+            if not in_flight:
+                batcher.check_none_abandoned()
                 return
             try:
-                fetch = landed.get(timeout=_TICK)
+                fetch = completed.get(timeout=_TICK)
             except queue.Empty:
                 _check_alive(client)
                 yield None
             else:
-                yield _receive(fetch, flying.pop(fetch)[1], feed)
+                yield _receive(fetch, in_flight.pop(fetch)[1], batcher)
     finally:
-        for fetch in flying:
+        for fetch in in_flight:
             fetch.cancel()
-        if flying and client.status == "running":
+        if in_flight and client.status == "running":
             with contextlib.suppress(OSError):
-                client.cancel([future for future, _ in flying.values()])
+                client.cancel([future for future, _ in in_flight.values()])
 
 
 def _batch_seconds(threads: int) -> float:
@@ -117,13 +118,13 @@ async def _result_of(future: "Future") -> Results:
     return results
 
 
-def _receive(fetch: _Fetch, task: _Task, feed: "_Feed") -> Results | None:
+def _receive(fetch: _Fetch, task: _Task, batcher: "_Batcher") -> Results | None:
     from distributed import KilledWorker
 
     try:
         results = fetch.result()
     except KilledWorker:
-        feed.after_death(task)
+        batcher.after_death(task)
         return None
     except SweepError:
         raise
@@ -134,11 +135,11 @@ def _receive(fetch: _Fetch, task: _Task, feed: "_Feed") -> Results | None:
             f"A worker could not run a task: {type(error).__name__}: {error}\n"
             "Check that the scheduler and every worker have this version of bewley-sweep."
         ) from error
-    feed.after_success(task, results)
+    batcher.after_success(task, results)
     return results
 
 
-class _Feed:
+class _Batcher:
     """Cuts ranges into batches that take about `seconds`, and takes back what was not finished."""
 
     def __init__(

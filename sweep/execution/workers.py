@@ -21,8 +21,10 @@ if TYPE_CHECKING:
     from distributed import Worker
 
 LOOPBACK = "127.0.0.1"
-COMPILING = "compiling"  # the topic of the Dask event by which a worker says that it has to
+COMPILING = "compiling"  # the topic of the Dask event by which a worker says that it is compiling
 _LOOK_SECONDS = 0.1  # between looks for dead processes, which cost next to nothing
+_RETIRE_SECONDS = 0.25  # between a worker's looks for the order to retire, each of which interrupts its solve
+_STARTS = 3  # failed ones for each process, which chance does not explain
 _LONGEST_STOP = 100  # looks for which a process may be stopped while its parent is not
 
 # Dask's own monitoring would cost a tenth of a worker's time.
@@ -44,7 +46,7 @@ class Workers(contextlib.AbstractContextManager["Workers"]):
         self._closing = threading.Event()
         self._watcher: threading.Thread | None = None
 
-    def connect(self, options: Mapping[str, Any], on_failure: Callable[[], object], tries: int = 3) -> None:
+    def connect(self, options: Mapping[str, Any], on_failure: Callable[[], object], tries: int = _STARTS) -> None:
         """Have them join a scheduler. `options`, for `distributed.Worker`, go by pipe since they may hold a key.
 
         `on_failure` is called if the processes fail to reach the scheduler, `tries` times each.
@@ -166,7 +168,7 @@ async def _serve(options: dict[str, Any], answers: BinaryIO, retiring: threading
     while worker.status.name in ("init", "running", "paused"):
         if retiring.is_set():
             return await _retire(worker)
-        await asyncio.sleep(0.25)
+        await asyncio.sleep(_RETIRE_SECONDS)
     return None
 
 
@@ -175,5 +177,5 @@ async def _retire(worker: "Worker") -> None:
 
     worker.status = Status.paused
     while worker.status == Status.paused and (worker.state.executing_count or worker.data):
-        await asyncio.sleep(0.1)
+        await asyncio.sleep(_LOOK_SECONDS)
     await worker.close_gracefully()

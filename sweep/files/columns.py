@@ -38,7 +38,7 @@ class Table:
         return found[0]
 
     def named(self, heading: str) -> list[int]:
-        """The columns that have it exactly, or else but for letter case and spacing."""
+        """The columns that have this heading exactly, or else but for letter case and spacing."""
         found = [i for i, name in enumerate(self.names) if name == heading]
         return found or [i for i, name in enumerate(self.names) if _plain(name) == _plain(heading)]
 
@@ -50,7 +50,7 @@ class Table:
         raise NotImplementedError
 
     def cells(self, column: int) -> list[str]:
-        """As the file's own program shows them."""
+        """A column's cells as text, as the file's own program shows them."""
         raise NotImplementedError
 
     def read_ahead(self, columns: Iterable[int]) -> None:
@@ -61,7 +61,7 @@ class Table:
         return {}
 
     def numbers(self, column: int) -> NDArray[np.float64]:
-        """NaN for a blank; `SpecError` for a cell that is no number, or could be two."""
+        """A column as numbers, with NaN for a blank; `SpecError` for a cell that is no number, or could be two."""
         cells = self.cells(column)
         mark = self._mark(cells)
         if (values := plain_numbers(cells, mark)) is not None:
@@ -76,7 +76,7 @@ class Table:
         return values
 
     def values(self, column: int) -> list[float | str | None]:
-        """Numbers and words alike; None for a blank."""
+        """A column that may mix numbers and words, with None for a blank."""
         cells = self.cells(column)
         mark = self._mark(cells)
         values = {(type(cell), cell): None if is_blank(cell) else cell for cell in cells}
@@ -99,7 +99,7 @@ class Table:
         raise ambiguous(self.place(marked[0]), cells[marked[0]])
 
     def _other_cells(self) -> Iterable[str]:
-        """Some from the rest of the table, which may show its decimal mark."""
+        """Cells from the rest of the table, which may show its decimal mark."""
         return ()
 
     def _favours_points(self, all_marked: bool) -> bool:

@@ -39,7 +39,7 @@ def as_cell(value: Any) -> str:
 
 
 def is_blank(cell: str) -> bool:
-    """Empty, or the way that Stata, R, pandas or Excel writes a missing value."""
+    """Whether a cell is empty, or a missing value as Stata, R, pandas or Excel writes one."""
     return _BLANK.fullmatch(cell) is not None
 
 
@@ -64,7 +64,7 @@ def plain_numbers(cells: list[str], mark: str) -> NDArray[np.float64] | None:
 
 
 def number(cell: str, mark: str) -> float | None:
-    """Its value with this decimal mark, if it has one. Thousands, currency and an accountant's minus are read."""
+    """A cell's value with this decimal mark, if it has one. Thousands, currency and an accountant's minus are read."""
     if isinstance(cell, Exact):
         return float(cell)
     if (match := _NUMBER[mark].fullmatch(cell)) is None:

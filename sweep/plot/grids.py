@@ -20,7 +20,7 @@ _MOST_MARKED_CELLS = 900  # in a finer grid a cell is smaller than its marker, a
 _MOST_TICKS = 8  # whose labels fit side by side
 _MOST_DOTS = 30  # on one line
 _MOST_SCATTERED = 50_000  # more dots only hide each other, and take long to draw
-_SHELF = 0.035  # of the axes' height
+_SHELF = 0.035  # of the axes' height, for each line's marks of points without a solution
 
 
 def heatmap(

@@ -88,7 +88,7 @@ def _holds_assets(ds: xr.Dataset, label: xr.DataArray) -> bool:
 
 
 def _typical_nodes(ds: xr.Dataset, dim: str, count: int) -> list[int]:
-    """That of the middle household in each of `count` equal groups."""
+    """The asset node of the middle household in each of `count` equal groups."""
     below = selection.read(ds["distribution"].sum(set(ds["distribution"].dims) - {dim})).cumsum()
     return np.unique(np.searchsorted(below, (np.arange(count) + 0.5) / count)).tolist()
 

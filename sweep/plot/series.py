@@ -33,7 +33,7 @@ def paths(results: canvas.Point, array: str, by: str | None = None, *, ax: Axes 
     ds = canvas.held(ds, [by])
     points = [ds.isel({by: i}) for i in canvas.thinned(ds.sizes[by], canvas.MOST_LINES)] if by else [ds]
     (time,), stem = selection.own_dims(ds, array), array.removesuffix("_path")
-    rest = next((name for name in (stem, f"mean_{stem}") if name in selection.moment_names(ds)), None)
+    steady = next((name for name in (stem, f"mean_{stem}") if name in selection.moment_names(ds)), None)
     ax, title = canvas.axes(ax), canvas.held_in_words(ds)
     levels = []
     for point, colour in zip(points, canvas.colours(len(points)), strict=True):
@@ -44,7 +44,7 @@ def paths(results: canvas.Point, array: str, by: str | None = None, *, ax: Axes 
         values = selection.read(point[array])
         width = 1.5 if len(values) <= 500 else 0.5
         ax.plot(_times(point, time), values, color=colour, linewidth=width, label=canvas.plain(name, 24))
-        levels += [(float(selection.read(point[rest])), colour)] if rest else []
+        levels += [(float(selection.read(point[steady])), colour)] if steady else []
     if levels and np.ptp([level for level, _ in levels]) <= 0.01 * np.ptp(ax.get_ylim()):
         ax.axhline(levels[0][0], color=canvas.GUIDE, linestyle=":", linewidth=1.2, label="before")
     else:

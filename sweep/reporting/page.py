@@ -48,7 +48,7 @@ class Page:
     def table(
         self, header: Sequence[str], rows: Iterable[Sequence[str]], numbers: Collection[int] = (), title: str = ""
     ) -> None:
-        """Columns whose positions are in `numbers` are flush right. A table without rows is left out."""
+        """Add a table, unless it has no rows. Columns whose positions are in `numbers` are flush right."""
         if body := list(rows):
             self._add(Table(header, body, numbers, title).as_html())
 

@@ -23,7 +23,7 @@ from sweep.statuses import Status
 from sweep.wording import counted, first_few, shown
 
 _MOST_REASONS = 20  # kinds of failure: a screenful
-_NOISE = 1e-3  # a moment that moves by less than this share of its size is not worth a plot
+_NOISE, _LEAST_SIZE = 1e-3, 0.01  # a moment that moves by less than this share of its size, or of this, gets no plot
 
 
 def report(results: Results, file: str | os.PathLike[str]) -> None:
@@ -52,7 +52,7 @@ def _page(ds: xr.Dataset, title: str) -> Page:
         figures.of_search(page, ds, fit)
     ranges = {name: _range(selection.solved(ds, name, codes)) for name in selection.moment_names(ds)}
     centre = figures.central_point(ds, codes, fit)
-    varying = [name for name, (low, _, high) in ranges.items() if high - low > _NOISE * max(-low, high, 0.01)]
+    varying = [name for name, (low, _, high) in ranges.items() if high - low > _NOISE * max(-low, high, _LEAST_SIZE)]
     if "evaluation" not in ds.dims and codes.size > 1:
         figures.of_points(page, ds, centre, varying)
     if (codes > Status.ok).any() and "reason" in ds:

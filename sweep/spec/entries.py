@@ -111,7 +111,7 @@ def _by_list(names: Iterable[str]) -> dict[str, list[str]]:
 
 
 def _by_row(names: Iterable[str]) -> dict[int, dict[int, str]]:
-    """A list is a matrix of one row."""
+    """The entries' names by row, and then by column. A list is a matrix of one row."""
     rows: dict[int, dict[int, str]] = {}
     for name in names:
         row, column = (0, *split(name)[1])[-2:]

@@ -15,10 +15,10 @@ from sweep.spec.problem import Floats
 from sweep.wording import counted
 
 _ID = re.compile(r"(^|[^a-z])id|id($|[^a-z])|^yy1$|^sa0010$|hh|house|fam|serial|case", re.IGNORECASE)
-_MOST_ROWS = 25  # of one household
+_FEWEST_ROWS, _MOST_ROWS = 1.5, 25  # of the mean household: fewer are chance repeats, and more are regions or strata
 _FEWEST_GROUPS = 10  # with fewer, rows are alike by chance
 _ALIKE = 0.6  # the correlation of ranks between rows of one household, which is above 0.9 in real imputations
-_CHANCE = 4  # standard errors by which it must also be above zero
+_CHANCE, _SURELY_ALIKE = 4, 0.95  # it must also be so many standard errors above zero, or else above this
 
 
 def id_columns(table: Table, used: Iterable[int]) -> list[int]:
@@ -70,7 +70,7 @@ def ranks_of(values: Floats) -> Floats:
 def are_households(groups: NDArray[np.int64], ranks: Floats) -> bool:
     """Whether the groups are small, and the rows within each are alike."""
     count = int(groups.max()) + 1
-    if count < _FEWEST_GROUPS or not 1.5 <= len(groups) / count <= _MOST_ROWS:
+    if count < _FEWEST_GROUPS or not _FEWEST_ROWS <= len(groups) / count <= _MOST_ROWS:
         return False
     order = np.argsort(groups, kind="stable")
     same = np.diff(groups[order]) == 0
@@ -88,7 +88,7 @@ def repeats(ranks: Floats) -> int | None:
 
 
 def _alike(first: Floats, second: Floats) -> bool:
-    return bool(_correlation(first, second) > min(max(_ALIKE, _CHANCE / np.sqrt(len(first))), 0.95))
+    return bool(_correlation(first, second) > min(max(_ALIKE, _CHANCE / np.sqrt(len(first))), _SURELY_ALIKE))
 
 
 def _correlation(first: Floats, second: Floats) -> float:

@@ -18,7 +18,7 @@ from sweep.wording import counted
 
 _MOST_ROWS, _MOST_COLUMNS = 100_000, 2_000  # far beyond any chain or profile: such a file is a survey, named by mistake
 _TRANSFORMS: dict[str, Callable[[float], float]] = {
-    "exp": lambda value: math.exp(min(value, 700.0)),
+    "exp": lambda value: math.exp(min(value, 700.0)),  # any more would overflow
     "complement": lambda value: round(1 - value, 15),
     "percent": lambda value: float(f"{value / 100:.15g}"),
 }

@@ -73,7 +73,7 @@ def meaning_of(name: str) -> str:
 
 
 def measure(name: str, solution: solver.Solution) -> tuple[float, float]:
-    """Its value and the solver's error in it; NaN for what this solution lacks."""
+    """A measure's value and the solver's error in it; NaN for what this solution lacks."""
     (top, top_error), *below = (_value(term, solution) for term in _terms(name))
     if not below:
         return top, top_error

@@ -159,7 +159,7 @@ def _check_holds_nothing(rows: Table, column: int, model: type[solver.Model]) ->
 
 
 def _values(rows: Table, column: int, parameter: Parameter) -> NDArray[Any]:
-    """Their type is checked here, their range point by point."""
+    """A parameter's column. The values' type is checked here, their range point by point."""
     check_single(parameter)
     values: list[Any] = list(rows.cells(column) if parameter.annotation is str else rows.values(column))
     cleaned = {}

@@ -31,7 +31,8 @@ KEYS = (*FILE_KEYS, "moments", "replicates", *_COLUMNS, *_SETTINGS, *AGE_SETTING
 # Seconds, as measured on 11 million rows, for a row to be read, and for a row in one step of one resample.
 _TO_READ, _TO_RESAMPLE = 1.5e-5, 5e-8
 _WORTH_SAYING, _HOPELESS = 10.0, 4 * 3600.0  # seconds of such work, beyond which it is announced, and refused
-_MOST_ROWS = 100_000_000
+_MOST_ROWS = 100_000_000  # more than a file of the largest size can hold of any survey
+_ROUNDING = 1e-12  # relative: a moment that varies by less across resamples has no standard error
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -133,8 +134,7 @@ def _estimate(
     covariance = scale * np.einsum("rij,rik->jk", deviations, deviations) / len(parts)
     if len(parts) > 1:
         covariance += (1 + 1 / len(parts)) * np.cov(estimates.T)
-    # A moment that never varies, up to rounding, has no standard error.
-    varies = np.ptp(draws, axis=(0, 1)) > 1e-12 * np.abs(estimates[0])
+    varies = np.ptp(draws, axis=(0, 1)) > _ROUNDING * np.abs(estimates[0])
     return estimates.mean(axis=0), covariance * np.outer(varies, varies)
 
 

@@ -16,6 +16,8 @@ _LABEL = re.compile(
 _AT_AN_END = 1e-3  # the relative gap of a total that was rounded, or taken before its rows were
 _ELSEWHERE = 1e-6  # where many rows are tried, so that none fits by chance
 _STANDS_OUT = 2.5  # times the largest of its rows; in 1, 2, 4, 8 each is nearly the sum of those before
+_LARGE = 1000  # a whole number below this may be the sum of those before it by chance
+_AT_THE_MEAN = 1e-4  # of the spread: an observation is seldom so near the mean of the others
 _FEWEST_PARTS = 5  # rows to a total: fewer add up to another by chance
 
 
@@ -56,10 +58,10 @@ def _sums(values: Floats, weights: Floats) -> Iterator[int]:
     stands_out = sizes[largest] > _STANDS_OUT * np.abs(others).max() and np.count_nonzero(others) >= _FEWEST_PARTS
     if stands_out and abs(np.delete(parts, largest).sum() - values[largest]) <= room[largest] * sizes[largest]:
         yield largest
-    # The first subtotal. Small whole numbers would add up by chance.
+    # The first subtotal.
     before, peak = np.cumsum(parts)[:-1], np.maximum.accumulate(sizes)[:-1]
     fits = (np.abs(before - values[1:]) <= _ELSEWHERE * sizes[1:]) & (sizes[1:] > _STANDS_OUT * peak)
-    fits &= (sizes[1:] >= 1000) | (values[1:] % 1 != 0)
+    fits &= (sizes[1:] >= _LARGE) | (values[1:] % 1 != 0)
     yield from (int(place) + 1 for place in np.flatnonzero(fits) if place + 1 >= _FEWEST_PARTS)
 
 
@@ -67,4 +69,4 @@ def _ends_in_mean(values: Floats, weights: Floats) -> bool:
     others, last = values[:-1], values[-1]
     mean, spread = others @ weights[:-1] / weights[:-1].sum(), others.std()
     rounding = 0.5 if last % 1 == 0 else 0.005
-    return bool(last not in others and abs(last - mean) <= min(rounding, 1e-4 * spread))
+    return bool(last not in others and abs(last - mean) <= min(rounding, _AT_THE_MEAN * spread))

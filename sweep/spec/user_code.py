@@ -25,7 +25,7 @@ from sweep.errors import SpecError
 from sweep.files.text import read_text
 
 OURS = ("solver", "sweep")
-_MOST_BYTES = 10_000_000
+_MOST_BYTES = 10_000_000  # of one file: a larger one is data, which would travel with every batch
 
 
 def digest(text: str) -> str:

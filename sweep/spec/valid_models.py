@@ -53,14 +53,14 @@ def valid_models(
         raise SpecError(f"model: {with_source_line(error)}")
     for name, values in grid.swept.items():
         if not (parameter := parameter_of(model, name)).continuous:
-            for value in _telling(parameter, values):
-                found += valid(_with(points, grid, name, value), enough=2)
+            for value in _values_to_try(parameter, values):
+                found += valid(_with_value(points, grid, name, value), enough=2)
     _check_matrices(found[0], fixed, [*grid.swept, *free])
     return found
 
 
-def _telling(parameter: Parameter, values: NDArray[Any]) -> list[Any]:
-    """All of a few values; of many, the least and the greatest that may be valid."""
+def _values_to_try(parameter: Parameter, values: NDArray[Any]) -> list[Any]:
+    """All of a discrete parameter's values if they are few; or else the least and the greatest that may be valid."""
     if values.dtype.kind == "i":
         ordered = np.unique(values[within_bounds(parameter, values)])
         return list((ordered if len(ordered) <= _MOST_VALUES else ordered[[0, -1]]).tolist())
@@ -78,7 +78,7 @@ def _check_matrices(valid: solver.Model, fixed: Mapping[str, Any], varied: list[
                 raise
 
 
-def _with(points: list[_Point], grid: Grid, name: str, value: Any) -> Iterator[_Point]:
+def _with_value(points: list[_Point], grid: Grid, name: str, value: Any) -> Iterator[_Point]:
     """`points` with this value; if it is from a list of points, then with the rest of a row that has it."""
     changes = [{name: value}]
     if name in grid.along_point:

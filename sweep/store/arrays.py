@@ -75,7 +75,7 @@ class Array:
         return blocks(range(math.prod(self.shape)) if points is None else points, self.shape, self.chunks)
 
     def place(self, block: Block) -> list[int]:
-        """Which chunk it is, along each dimension of the rows."""
+        """The chunk's index along each dimension of the rows."""
         return [part.start // size for part, size in zip(block.slices, self.chunks, strict=True)]
 
     def key(self, block: Block) -> str:

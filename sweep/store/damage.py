@@ -149,7 +149,7 @@ class Inspection:
             self.damage.files.add(seal_name(family, block))
         changed = [array for array in family if not self._matches(array.key(block), seal.files.get(array.name))]
         if changed:
-            columns, unreadable = read_columns(self._path, family, block)
+            columns, unreadable = _read_columns(self._path, family, block)
             altered = solved & ~lost & (point_hashes(columns) != seal.hashes)
             self.damage.files.update(array.key(block) for array in (changed if altered.any() else unreadable))
             lost |= altered
@@ -165,7 +165,7 @@ class Inspection:
         sizes = {array: file_size(self._path / array.key(block)) or 0 for array in family}
         self._bytes_left -= _UNPACKING * sum(sizes.values())
         affordable = [array for array in family if self._bytes_left >= 0 or not sizes[array]]
-        columns, unreadable = read_columns(self._path, affordable, block)
+        columns, unreadable = _read_columns(self._path, affordable, block)
         gaps = format1.gaps(self._frame, columns, codes)
         gaps |= {array.name: codes > (Status.ok if array.name == "reason" else Status.pending) for array in unreadable}
         self.damage.files.update(a.key(block) for a in family if a in unreadable or np.any(gaps.get(a.name, False)))
@@ -178,7 +178,7 @@ def read_codes(frame: Frame, block: Block) -> _Codes | None:
     return codes if codes is not None and 0 <= codes.min() <= codes.max() < len(Status) else None
 
 
-def read_columns(path: Path, family: Sequence[Array], block: Block) -> tuple[dict[str, NDArray], list[Array]]:
+def _read_columns(path: Path, family: Sequence[Array], block: Block) -> tuple[dict[str, NDArray], list[Array]]:
     """One chunk of each variable, and the variables that cannot be read, whose rows are blank."""
     found = {array: array.decode(read_file(path / array.key(block)), block) for array in family}
     columns = {array.name: array.blank(len(block.points)) if rows is None else rows for array, rows in found.items()}

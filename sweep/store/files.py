@@ -40,7 +40,7 @@ def replace_file(root: Path, name: str, data: bytes) -> None:
 
 
 def read_file(path: Path) -> bytes | None:
-    """Its bytes, or None if it is missing. One that may not be read is not damaged, so that is an error."""
+    """A file's bytes, or None if it is missing. One that may not be read is not damaged, so that is an error."""
     try:
         return retried(path.read_bytes)
     except (FileNotFoundError, NotADirectoryError):

@@ -44,6 +44,8 @@ class Coordinate:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Layout:
+    """What a new store is to hold: the grid of points, its coordinates, and the variables of each point."""
+
     dims: tuple[str, ...]
     shape: tuple[int, ...]
     coordinates: Mapping[str, Coordinate]
@@ -53,12 +55,12 @@ class Layout:
 
     @property
     def names(self) -> list[str]:
-        """Of its arrays, of the one that it may gain, and of its group of errors."""
+        """The names at the top of the store: its arrays, `reused`, which it may gain, and the group of errors."""
         return [*self.coordinates, *(variable.name for variable in self.variables), "status", "reason", REUSED, ERRORS]
 
     @property
     def most_files(self) -> int:
-        """How many it will have, at most: a chunk that holds no value is not written."""
+        """The most files that the store will have: a chunk that holds no value is not written."""
         shapes = [chunk_shape(self.shape, math.prod(variable.shape)) for variable in with_errors(self.variables)]
         shapes += [chunk_shape(self.shape)] * (2 + self.reusing)
         chunks = {
@@ -70,7 +72,7 @@ class Layout:
 
 
 def create(path: Path, layout: Layout, write: Write) -> None:
-    """The root's metadata is written last: until then it is no store."""
+    """Make an empty store. The root's metadata is written last: until then it is no store."""
     frame = Frame(path, _root(layout))
     for folder in (CONTROL, CHECKS):
         write(f"{folder}/{ROOT}", GROUP)

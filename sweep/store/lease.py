@@ -27,6 +27,9 @@ SILENCE_SECONDS = 60.0  # after which a writer on another host counts as dead
 _BEAT_SECONDS = 3.0  # between heartbeats, and so how late `sweep status` and `sweep cancel` may be
 _CLOCK_ERROR = 600.0  # seconds by which two hosts' clocks may well differ
 _LOCK_SECONDS = 0.5  # for a writer that is just leaving, or without locks for one that is just arriving
+_LOOK_SECONDS = 0.05  # between tries for the lock, or looks for the next heartbeat
+# Seconds within which two processes' births are one: a clock's step shifts them, but another host's may be near.
+_SAME_BIRTH, _SAME_BIRTH_ELSEWHERE = 2.0, 1e-3
 _STOP = f"{CONTROL}/stop"
 
 
@@ -94,13 +97,13 @@ class Lease:
 @contextlib.contextmanager
 def lease(path: Path) -> Iterator[Lease]:
     """Be the store's only writer."""
-    dead = refuse_if_live(path)
+    dead = _refuse_if_live(path)
     with contextlib.ExitStack() as stack:
         try:
             (path / CONTROL).mkdir(parents=True, exist_ok=True)
             is_locked = stack.enter_context(_lock(path))
             if last_heartbeat(path) != dead:
-                refuse_if_live(path)
+                _refuse_if_live(path)
             for leftover in (path / HEARTBEAT, path / _STOP):
                 leftover.unlink(missing_ok=True)
         except OSError as error:
@@ -124,7 +127,7 @@ def _lock(path: Path) -> Iterator[bool]:
             while not (is_locked := filelock.lock_descriptor(file.fileno(), blocking=False)):
                 if time.monotonic() > deadline:
                     raise StoreError(f"{path}: another job is writing to it. Wait for it, or stop it.")
-                time.sleep(0.05)
+                time.sleep(_LOOK_SECONDS)
         except (OSError, NotImplementedError):
             is_locked = False
         try:
@@ -166,7 +169,7 @@ def live_writer(path: Path, clock_error: float = _CLOCK_ERROR) -> dict[str, Any]
     return _next_heartbeat(path, beat) if age < clock_error else None
 
 
-def refuse_if_live(path: Path) -> dict[str, Any] | None:
+def _refuse_if_live(path: Path) -> dict[str, Any] | None:
     """Raise if a job is writing to the store, whatever the clocks say. Returns a dead writer's heartbeat, if any."""
     beat = last_heartbeat(path)
     if writer := live_writer(path, clock_error=float("inf")):
@@ -184,7 +187,7 @@ def ask_writer_to_stop(path: Path) -> None:
 
 def _runs_here(beat: Mapping[str, Any]) -> bool:
     """Whether the writer is a process of this machine, whatever the machine was called when it began."""
-    slack = 2.0 if beat["host"] == socket.gethostname() else 1e-3  # seconds: a clock's step shifts a birth
+    slack = _SAME_BIRTH if beat["host"] == socket.gethostname() else _SAME_BIRTH_ELSEWHERE
     try:
         process = psutil.Process(beat["pid"])
         return bool(abs(process.create_time() - beat["born"]) < slack and process.status() != psutil.STATUS_ZOMBIE)
@@ -195,7 +198,7 @@ def _runs_here(beat: Mapping[str, Any]) -> bool:
 def _next_heartbeat(path: Path, beat: dict[str, Any]) -> dict[str, Any] | None:
     deadline = time.monotonic() + 2 * _BEAT_SECONDS
     while time.monotonic() < deadline:
-        time.sleep(0.1)
+        time.sleep(_LOOK_SECONDS)
         if (later := last_heartbeat(path)) != beat:
             return later
     return None

@@ -17,7 +17,7 @@ T = TypeVar("T")
 
 PATIENCE = 150.0  # seconds for which a batch system that does not answer is asked again, while a user waits
 _LONGEST_WAIT = 60.0  # seconds, for any one command
-_LONGEST_PAUSE = 15.0  # seconds between tries, so that a server that is back is soon noticed
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.5, 15.0  # seconds between tries, so that a server that is back is soon noticed
 
 # How Slurm, PBS, Grid Engine and LSF say that their server is down, busy or cut off.
 _OUTAGE = re.compile(
@@ -77,7 +77,7 @@ def user_name() -> str:
 
 def attempts(seconds: float) -> Iterator[None]:
     """Once, and then again after ever longer pauses until `seconds` have gone."""
-    deadline, pause = time.monotonic() + seconds, 0.5
+    deadline, pause = time.monotonic() + seconds, _FIRST_PAUSE
     yield
     while (left := deadline - time.monotonic()) > 0:
         time.sleep(min(pause, left))

@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
 _RACES = 3  # for the store, that a controller may lose to nobody before it believes the store's refusal
+_LOOK_SECONDS = 0.5  # between looks at the last writer, while the workers wait idle
 _LONGEST_WAIT = 5 * SILENCE_SECONDS  # for the store: a writer that outlasts this is neither dead nor handing on
 
 
@@ -115,7 +116,7 @@ class _Controller:
             except StoreError:
                 if self.succession or race == _RACES:
                     raise
-            time.sleep(1)
+            time.sleep(2 * _LOOK_SECONDS)
         return None
 
     def _wait_for_store(self) -> None:
@@ -127,7 +128,7 @@ class _Controller:
             with contextlib.suppress(SweepError):
                 if is_gone(record.private / KNOCK):
                     record.keep(KNOCK, self.job)
-            time.sleep(0.5)
+            time.sleep(_LOOK_SECONDS)
         if not record.is_wanted() or is_gone(record.private):
             raise _NotNeeded
 

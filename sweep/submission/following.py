@@ -17,6 +17,7 @@ from sweep.submission.record import Record
 from sweep.submission.systems import BatchJob
 from sweep.submission.waiting import waiting_for
 
+_LOOK_SECONDS = 0.2  # between looks at a writer that was asked to stop, while the user waits
 _SECOND_TRY = 2.0  # seconds in which `status` asks a batch system again
 
 
@@ -100,7 +101,7 @@ def cancel(store: str | os.PathLike[str]) -> bool:
         while stubborn := live_writer(path):
             if time.monotonic() > deadline:
                 raise SweepError(f"{path}: process {stubborn['pid']} on {stubborn['host']} goes on. Stop it there.")
-            time.sleep(0.2)
+            time.sleep(_LOOK_SECONDS)
     return bool(jobs or writer)
 
 

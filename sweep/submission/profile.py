@@ -15,6 +15,8 @@ from sweep.submission.profile_files import TEXT_KEYS, dask_section, file_section
 from sweep.submission.systems import SYSTEMS, BatchSystem
 
 _CONTROLLER_BYTES = 4 * 2**30  # ample for any grid, and little enough to start soon
+_LEAST_BYTES = 1_000_000  # of a job's memory: a smaller number has lost its unit
+_DEATH_TIMEOUT = 60  # seconds, as in dask-jobqueue
 _SHORTEST_WALLTIME = 60  # seconds: starting and winding up take half of that
 _OLD_NAMES = {"env-extra": "job-script-prologue", "job-extra": "job-extra-directives"}
 _OLD_NAMES |= {"header-skip": "job-directives-skip", "extra": "worker-extra-args"}
@@ -154,10 +156,10 @@ def _checked(system: BatchSystem, given: dict[str, Any], origin: str) -> dict[st
     if not isinstance(given.get("nodes-can-submit"), bool | None):
         raise wrong("nodes-can-submit", "true or false, or leave it out")
     settings["memory"] = _bytes(given["memory"])
-    if settings["memory"] < 1_000_000:
+    if settings["memory"] < _LEAST_BYTES:
         raise wrong("memory", "each job's memory with its unit, as in memory: 8GB")
     try:
-        settings["death-timeout"] = float(parse_timedelta(given["death-timeout"] or 60))
+        settings["death-timeout"] = float(parse_timedelta(given["death-timeout"] or _DEATH_TIMEOUT))
     except (ValueError, TypeError, KeyError):
         raise wrong("death-timeout", "a number of seconds") from None
     for key in _LISTS:
@@ -180,7 +182,7 @@ def _checked(system: BatchSystem, given: dict[str, Any], origin: str) -> dict[st
 
 
 def _walltime(system: BatchSystem, settings: Mapping[str, Any]) -> float:
-    """In seconds, or 0 if it cannot be read. As in a job script, one among the extra directives wins."""
+    """A job's walltime in seconds, or 0 if it is none. As in a script, one among the extra directives wins."""
     directives = " ".join(settings["job-extra-directives"])
     *_, walltime = settings["walltime"], *re.findall(system.walltime_directive, directives)
     try:

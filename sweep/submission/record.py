@@ -114,6 +114,7 @@ class Record:
         return f"sweep-{role}-{self.token}"
 
     def role_of(self, job: BatchJob) -> Role | None:
+        """The job's role in this submission, going by its name."""
         return next((role for role in ROLES if job.name == self.job_name(role)), None)
 
     def own_job(self, given: str) -> str:

@@ -74,7 +74,7 @@ def queue_reserve(record: Record, queue: Queue, plan: Plan, work: Work, controll
             if now.acting_after is not None and not jobs:
                 raise
             trouble = error
-    note(_cover(plan, len(jobs), needed, (Record.read(record.store) or record).can_submit is False, trouble))
+    note(_reserve_in_words(plan, len(jobs), needed, (Record.read(record.store) or record).can_submit is False, trouble))
     return jobs[0] if jobs else None
 
 
@@ -90,7 +90,7 @@ def _rounds_needed(plan: Plan, work: Work) -> float | None:
     return 3600 * cost.core_hours / (plan.jobs * plan.processes) / (walltime - margin(walltime) - _START_SECONDS)
 
 
-def _cover(plan: Plan, count: int, needed: float | None, certain: bool, trouble: SweepError | None) -> str:
+def _reserve_in_words(plan: Plan, count: int, needed: float | None, certain: bool, trouble: SweepError | None) -> str:
     """What to tell the user of the `count` jobs that were queued. It is `certain` if nodes are known not to submit."""
     rounds = count / plan.jobs
     queued = f"{count} worker jobs are queued from here, to run {plan.jobs} at a time"

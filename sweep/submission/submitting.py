@@ -113,12 +113,12 @@ def prepare(
     store: str | os.PathLike[str],
     cluster: str | os.PathLike[str],
     workers: int | None,
-    retry: bool,
+    retry_failed: bool,
     reuse: str | os.PathLike[str] | None = None,
 ) -> tuple[Work, Profile, Plan | None]:
     """Check everything, and touch nothing. There is no plan if nothing is left to do."""
     ClusterChoice(workers=workers)  # which checks that number
-    work, profile = Work.of(spec, user_path(store), retry), load_profile(cluster)
+    work, profile = Work.of(spec, user_path(store), retry_failed), load_profile(cluster)
     work = work if reuse is None else work.reusing(user_path(reuse))
     if not (missing := work.missing()):
         return work, profile, None

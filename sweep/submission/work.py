@@ -34,6 +34,8 @@ _FILE = "work.json"
 
 @dataclass(frozen=True, eq=False)
 class Work:
+    """A spec and its store, as the login node hands them to the controller."""
+
     spec: Spec
     store: Path
     retry_failed: bool

@@ -54,7 +54,7 @@ class _StandIn(contextlib.AbstractContextManager["_StandIn"]):
         self._record, self._leave, self.job = record, leave, job
         self._process: subprocess.Popen[bytes] | None = None
         self._delay = random.uniform(0, min(plan.jobs - 1, _LONGEST_DELAY))
-        self._vacant_since: float | None = None
+        self._lacking_since: float | None = None
         self._failures = 0
 
     def look(self) -> bool:
@@ -63,16 +63,16 @@ class _StandIn(contextlib.AbstractContextManager["_StandIn"]):
             if self._process.poll() is None:
                 return True
             self._failures += self._process.returncode != 0
-            self._process = self._vacant_since = None
+            self._process = self._lacking_since = None
         record, now = Record.read(self._record.store), time.monotonic()
         if record is None or record.token != self._record.token or record.acting_after is None:
-            self._vacant_since = None
+            self._lacking_since = None
             return False
-        if not _is_vacant(record) or self._leave - now < _SHORTEST_ACT or self._failures >= _MOST_FAILURES:
-            self._vacant_since = None
+        if not _lacks_controller(record) or self._leave - now < _SHORTEST_ACT or self._failures >= _MOST_FAILURES:
+            self._lacking_since = None
             return True
-        self._vacant_since = self._vacant_since or now
-        if now - self._vacant_since >= record.acting_after + self._delay:
+        self._lacking_since = self._lacking_since or now
+        if now - self._lacking_since >= record.acting_after + self._delay:
             arguments = (str(record.store), record.token, self.job, str(self._leave - now + _OVERLAP))
             self._process = subprocess.Popen([sys.executable, "-P", "-m", "sweep.submission.controller", *arguments])
         return True
@@ -84,7 +84,7 @@ class _StandIn(contextlib.AbstractContextManager["_StandIn"]):
             self._process.wait()
 
 
-def _is_vacant(record: Record) -> bool:
+def _lacks_controller(record: Record) -> bool:
     """Whether the store surely has no controller."""
     try:
         return live_writer(record.store) is None
@@ -142,7 +142,7 @@ def _serve(
             if not may_be_replaced:
                 raise SweepError(f"{trouble} Set interface in the profile.")
             return print(trouble, flush=True)
-        absences = absences + 1 if is_gone(record.private / CONTACT) and _is_vacant(record) else 0
+        absences = absences + 1 if is_gone(record.private / CONTACT) and _lacks_controller(record) else 0
     return None
 
 
