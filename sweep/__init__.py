@@ -50,26 +50,20 @@ __all__ = [
 ]
 
 # Imported on first use, so that `sweep --help` is instant and workers never load xarray.
-_HOMES = {
-    "Fit": "calibration.fit",
-    "Optimum": "calibration.fit",
-    "SpecError": "errors",
-    "StoreError": "errors",
-    "SweepError": "errors",
-    "calibrate": "api",
-    "cancel": "submission.following",
-    "crossings": "results.queries",
-    "export": "results.exporting",
-    "failures": "results.queries",
-    "open": "store.reading",
-    "optimize": "api",
-    "report": "reporting.sections",
-    "run": "api",
-    "sobol_indices": "results.sobol",
-    "solution": "results.solving",
-    "status": "submission.following",
-    "submit": "submission.submitting",
+_EXPORTS = {
+    "api": ("calibrate", "optimize", "run"),
+    "calibration.fit": ("Fit", "Optimum"),
+    "errors": ("SpecError", "StoreError", "SweepError"),
+    "reporting.sections": ("report",),
+    "results.exporting": ("export",),
+    "results.queries": ("crossings", "failures"),
+    "results.sobol": ("sobol_indices",),
+    "results.solving": ("solution",),
+    "store.reading": ("open",),
+    "submission.following": ("cancel", "status"),
+    "submission.submitting": ("submit",),
 }
+_HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 
 
 def _check_solver_is_ours() -> None:

@@ -48,16 +48,13 @@ class Variable(NamedTuple):
 
 def with_errors(variables: Sequence[Variable]) -> tuple[Variable, ...]:
     """All that is stored of each point: `variables`, and then the errors of those that have one."""
-    return (*variables, *(error_of(name, stored_as=f"{ERRORS}/{name}") for name in _estimated(variables)))
+    estimated = [variable.name for variable in variables if variable.estimated]
+    return (*variables, *(error_of(name, stored_as=f"{ERRORS}/{name}") for name in estimated))
 
 
 def error_of(name: str, stored_as: str) -> Variable:
     """The variable for the solver's error in `name`."""
     return Variable(stored_as, f"an upper estimate of the numerical error in {name}", diagnostic=True)
-
-
-def _estimated(variables: Sequence[Variable]) -> list[str]:
-    return [variable.name for variable in variables if variable.estimated]
 
 
 class Outcome(NamedTuple):
@@ -125,7 +122,7 @@ class Job:
 
     def outcomes(self, batch: Batch) -> Iterator[Outcome]:
         """Solve the points in order. No fault of one point's ever reaches another."""
-        solution, estimated = None, _estimated(self.variables)
+        solution, estimated = None, [variable.name for variable in self.variables if variable.estimated]
         for number, point in enumerate(rows(batch.columns, batch.count), batch.first):
             start, solution = solution if number % self.tile else None, None
             if point.pop(REUSED, False):
@@ -202,9 +199,8 @@ def variables_of(spec: Spec) -> tuple[Variable, ...]:
                 f"{_LARGEST_ARRAY / 1e9:g} GB. Shorten {' or '.join(array.dims)}, or do not keep that array."
             )
     reserved = {"status", "reason", REUSED, ERRORS, *([POINT] if spec.grid.along_point else [])}
-    if taken := (reserved & {*outputs, *dims, *spec.grid.swept}) | (
-        (dims | {a.name for a in kept}) & {*spec.grid.swept}
-    ):
+    swept, of_arrays = set(spec.grid.swept), dims | {array.name for array in kept}
+    if taken := (reserved & {*outputs, *dims, *swept}) | (of_arrays & swept):
         raise SpecError(f"{spec.origin}: the model uses the name {taken.pop()}, which the store needs. Rename it.")
     # A moment that repeats a swept parameter, as r does at given prices, is the coordinate already.
     moments = [m for m in outputs.values() if isinstance(m, solver.Moment) and m.name not in spec.grid.swept]

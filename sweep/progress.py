@@ -10,10 +10,10 @@ from tqdm import tqdm
 _REDRAW_SECONDS, _LOG_SECONDS = 0.2, 10.0  # often enough to look alive; seldom enough to keep a long log short
 
 
-def progress_bar(total: int, done: int, shown: bool, unit: str = "points") -> Any:
+def progress_bar(total: int, done: int, shown: bool, unit: str = "points", **options: Any) -> Any:
     """A bar with the rate and the time left."""
     form = "{percentage:3.0f}%|{bar:24}| {n:,}/{total:,}, {rate_noinv_fmt}, {elapsed} gone, {remaining} left"
-    return progress_line(form, shown, total=total, initial=done, unit=f" {unit}", smoothing=0.1)
+    return progress_line(form, shown, total=total, initial=done, unit=f" {unit}", smoothing=0.1, **options)
 
 
 def progress_line(form: str, shown: bool, **options: Any) -> Any:

@@ -21,9 +21,8 @@ from sweep.spec.points import POINT, Columns, Grid
 from sweep.statuses import Status
 from sweep.store import reading
 from sweep.store.checked import CheckedStore
-from sweep.store.identity import as_begun, check_same_job, identity
+from sweep.store.identity import as_begun, check_same_job, identity, stored_grid
 from sweep.store.layout import Coordinate, Layout
-from sweep.store.lookup import stored_grid
 from sweep.store.reuse import SOLVED, ReusedStore
 from sweep.store.writer import Writer, is_vacant, writing
 from sweep.version import __version__, version_of
@@ -115,14 +114,7 @@ def layout_of(spec: Spec, job: Job, reusing: bool = False) -> Layout:
     }
     if grid.along_point:
         coordinates[POINT] = Coordinate((POINT,), np.arange(grid.shape[0]), "the place in the sample or the file")
-    return Layout(
-        dims=grid.dims,
-        shape=grid.shape,
-        coordinates=coordinates,
-        variables=job.variables,
-        attrs=identity(spec),
-        reusing=reusing,
-    )
+    return Layout(grid.dims, grid.shape, coordinates, job.variables, identity(spec), reusing)
 
 
 def check_room(path: Path, needed: int) -> None:

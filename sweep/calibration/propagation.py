@@ -35,9 +35,8 @@ class WithStandardErrors(Job):
     @classmethod
     def of(cls, spec: Spec) -> "WithStandardErrors":
         job = Job.of(spec)
-        small = {
-            o.name for model in spec.valid_models for o in model.reports() if isinstance(o, solver.Array) and o.always
-        }
+        outputs = [output for model in spec.valid_models for output in model.reports()]
+        small = {output.name for output in outputs if isinstance(output, solver.Array) and output.always}
         results = [v for v in job.variables if v.estimated or (v.name in small and not v.label)]
         errors = [standard_error_of(variable) for variable in results]
         if taken := {v.name for v in errors} & {*(v.name for v in job.variables), *spec.grid.swept}:
@@ -61,11 +60,8 @@ class WithStandardErrors(Job):
         errors = {f"{name}_se": np.sqrt(variance) for name, variance in variances.items()}
         moments = {name: float(error) for name, error in errors.items() if not error.ndim}
         arrays: Any = centre.arrays
-        return dataclasses.replace(
-            centre,
-            moments={**centre.moments, **moments},
-            arrays=ChainMap({name: error for name, error in errors.items() if error.ndim}, arrays),
-        )
+        arrays = ChainMap({name: error for name, error in errors.items() if error.ndim}, arrays)
+        return dataclasses.replace(centre, moments={**centre.moments, **moments}, arrays=arrays)
 
     def has_array(self, solution: solver.Solution, name: str) -> bool:
         return super().has_array(solution, name) or super().has_array(solution, name.removesuffix("_se"))
@@ -86,8 +82,6 @@ class WithStandardErrors(Job):
             return {name: (first[name] - second[name]) / (h - k) for name in first.keys() & second.keys()}
 
     def _results(self, solution: solver.Solution) -> dict[str, Floats]:
-        outputs = [output for output in solution.model.reports() if output.name in self.results]
-        values = {
-            o.name: (solution.moments if isinstance(o, solver.Moment) else solution.arrays)[o.name] for o in outputs
-        }
+        kept = [output for output in solution.model.reports() if output.name in self.results]
+        values = {o.name: (solution.moments if isinstance(o, solver.Moment) else solution.arrays)[o.name] for o in kept}
         return {name: np.where(np.isfinite(value), value, np.nan) for name, value in values.items()}

@@ -74,13 +74,7 @@ def search_layout(spec: Spec, job: Trial) -> Layout:
     """A row for every evaluation that the search may need. Those that it does not are cut off at the end."""
     rows = job.most_evaluations
     numbers = Coordinate(("evaluation",), np.arange(rows), "the order in which the search asked for the points")
-    return Layout(
-        dims=("evaluation",),
-        shape=(rows,),
-        coordinates={"evaluation": numbers},
-        variables=job.variables,
-        attrs=identity(spec),
-    )
+    return Layout(("evaluation",), (rows,), {"evaluation": numbers}, job.variables, identity(spec))
 
 
 def _search(job: Trial, ledger: Ledger, cluster: ClusterChoice, progress: bool) -> Answer:

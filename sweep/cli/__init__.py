@@ -16,11 +16,9 @@ from typing import Any
 import click
 
 from sweep.cli.calibrating import calibrate, optimize
-from sweep.cli.checking import check
 from sweep.cli.describing import describe, example
-from sweep.cli.exporting import export, report
+from sweep.cli.results import check, export, report, sobol
 from sweep.cli.running import run, solve
-from sweep.cli.sobol import sobol
 from sweep.cli.submitting import cancel, status, submit
 from sweep.execution.processes import GC_THRESHOLD, SINGLE_THREADED
 from sweep.version import __version__

@@ -9,27 +9,7 @@ import click
 from sweep.cli.options import cluster_options, json_option, store_option
 
 
-@click.command()
-@click.argument("spec")
-@store_option
-@cluster_options
-@json_option
-def calibrate(spec: str, store: Path, json: bool, **where: Any) -> None:
-    """Find the parameters that match the targets in SPEC; the same command again resumes."""
-    _search("calibrate", spec, store, json, where)
-
-
-@click.command()
-@click.argument("spec")
-@store_option
-@cluster_options
-@json_option
-def optimize(spec: str, store: Path, json: bool, **where: Any) -> None:
-    """Find the parameters at which a moment is best, as SPEC asks; the same command again resumes."""
-    _search("optimize", spec, store, json, where)
-
-
-def _search(command: str, spec: str, store: Path, json: bool, where: dict[str, Any]) -> None:
+def _search(command: str, spec: str, store: Path, json: bool, **where: Any) -> None:
     import dataclasses
 
     from sweep.api import choose_cluster
@@ -54,3 +34,12 @@ def _search(command: str, spec: str, store: Path, json: bool, where: dict[str, A
         click.echo(summary(store, checked))
     state = reading.status(store)
     sys.exit(0 if state["ok"] == state["total"] else 1)
+
+
+def _command(name: str, purpose: str) -> click.Command:
+    with_options = store_option(cluster_options(json_option(lambda **given: _search(name, **given))))
+    return click.command(name, help=f"{purpose}; the same command again resumes.")(click.argument("spec")(with_options))
+
+
+calibrate = _command("calibrate", "Find the parameters that match the targets in SPEC")
+optimize = _command("optimize", "Find the parameters at which a moment is best, as SPEC asks")

@@ -12,13 +12,9 @@ from sweep.cli.tables import as_json, duration, table
 from sweep.wording import counted, in_words
 
 if TYPE_CHECKING:
-    from sweep.submission.plan import Plan
-    from sweep.submission.profile import Profile
     from sweep.submission.work import Work
 
 _NOTHING_LEFT = "Nothing is left to solve, so no job is needed."
-
-store_argument = click.argument("store", type=PATH)
 
 
 @click.command()
@@ -39,9 +35,10 @@ def submit(
 ) -> None:
     """Queue the sweep or search in SPEC on a batch system, and return."""
     from sweep.submission import following, submitting
+    from sweep.submission.work import Work
 
     if dry_run:
-        click.echo(_dry_run(*submitting.prepare(spec, store, cluster, workers, retry_failed, reuse)))
+        click.echo(_dry_run(Work.of(spec, store, retry_failed, reuse), cluster, workers))
     elif job := submitting.submit(spec, store, cluster, workers=workers, retry_failed=retry_failed, reuse=reuse):
         name = shlex.quote(str(store))
         if (state := following.status(store))["state"] in ("stopped", "dead"):
@@ -53,7 +50,7 @@ def submit(
 
 
 @click.command()
-@store_argument
+@click.argument("store", type=PATH)
 @json_option
 def status(store: Path, json: bool) -> None:
     """Show how far STORE has got, its jobs, and why points failed."""
@@ -73,7 +70,7 @@ def status(store: Path, json: bool) -> None:
 
 
 @click.command()
-@store_argument
+@click.argument("store", type=PATH)
 def cancel(store: Path) -> None:
     """Stop the jobs of STORE, and no others; it can be resumed."""
     from sweep.submission import following
@@ -121,14 +118,17 @@ def _jobs_in_words(jobs: list[dict[str, str]]) -> str:
     )
 
 
-def _dry_run(work: "Work", profile: "Profile", plan: "Plan | None") -> str:
+def _dry_run(work: "Work", cluster: str, workers: int | None) -> str:
     from dask.utils import format_bytes
 
     from sweep.submission.estimate import estimate
     from sweep.submission.plan import new_record
+    from sweep.submission.profile import load_profile
     from sweep.submission.scripts import job_script, without_secrets
+    from sweep.submission.submitting import prepare
 
-    if plan is None:
+    profile = load_profile(cluster)
+    if (plan := prepare(work, profile, workers)) is None:
         return _NOTHING_LEFT
     record = new_record(work.store, profile)
     controller = without_secrets(job_script(profile, record, "controller"), profile)

@@ -18,7 +18,7 @@ from sweep.spec.problem import search_table
 from sweep.statuses import Status
 from sweep.store import reading
 from sweep.store.checked import CheckedStore
-from sweep.store.lookup import stored_grid
+from sweep.store.identity import stored_grid
 from sweep.wording import counted
 
 _MOST_MOMENTS, _MOST_REASONS = 12, 8  # so that the summary fits on a screen

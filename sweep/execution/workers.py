@@ -42,7 +42,7 @@ class Workers(contextlib.AbstractContextManager["Workers"]):
     """`size` processes, replaced if they die or are stopped. They start importing at once, and wait for `connect`."""
 
     def __init__(self, size: int) -> None:
-        self._processes = [self._start() for _ in range(size)]
+        self._processes = [start_python(_work, bufsize=0) for _ in range(size)]
         self._closing = threading.Event()
         self._watcher: threading.Thread | None = None
 
@@ -95,12 +95,8 @@ class Workers(contextlib.AbstractContextManager["Workers"]):
                     if failed_starts >= tries * len(self._processes):
                         on_failure()
                         return
-                    self._processes[slot] = self._start()
+                    self._processes[slot] = start_python(_work, bufsize=0)
                     self._tell(self._processes[slot], order)
-
-    @staticmethod
-    def _start() -> "subprocess.Popen[bytes]":
-        return start_python(_work, bufsize=0)
 
     @staticmethod
     def _tell(process: "subprocess.Popen[bytes]", line: str) -> None:

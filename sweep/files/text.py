@@ -4,8 +4,6 @@ import codecs
 import errno
 import os
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 from sweep.errors import SpecError
@@ -42,10 +40,14 @@ def read_text(path: Path, most_bytes: int) -> str:
 
 def read_bytes(path: Path, most_bytes: int) -> bytes:
     """A file's content. One that is missing or too large is refused before it is read."""
-    with _reading(path):
+    try:
         refuse_if_large(path, path.stat().st_size, most_bytes)
         with path.open("rb") as file:
             data = file.read(most_bytes + 1)
+    except FileNotFoundError:
+        raise SpecError(f"{path}: there is no such file. Check its name and folder.") from None
+    except OSError as error:
+        raise SpecError(f"{path}: cannot be read ({error.strerror}). Give a readable file.") from None
     refuse_if_large(path, len(data), most_bytes)  # a pipe has no size until it is read
     return data
 
@@ -68,16 +70,6 @@ def refuse_if_large(path: Path, size: int, most_bytes: int, when: str = "") -> N
     if size > most_bytes:
         limit = f"the limit of {most_bytes / 1e6:g} MB for such a file"
         raise SpecError(f"{path}: is larger than {limit}{when}. Keep only what is needed.")
-
-
-@contextmanager
-def _reading(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except FileNotFoundError:
-        raise SpecError(f"{path}: there is no such file. Check its name and folder.") from None
-    except OSError as error:
-        raise SpecError(f"{path}: cannot be read ({error.strerror}). Give a readable file.") from None
 
 
 def _encoding(data: bytes) -> str:

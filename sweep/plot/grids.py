@@ -36,7 +36,8 @@ def heatmap(
     ds, codes, values, title = _slice(ds, moment, x, y)
     ax = canvas.axes(ax)
     finite = values[np.isfinite(values)]
-    colour: dict[str, Any] = {"cmap": "viridis", "norm": Normalize(*_range(finite))}
+    norm = Normalize(finite.min(), finite.max()) if finite.size else Normalize(0.0, 1.0)
+    colour: dict[str, Any] = {"cmap": "viridis", "norm": norm}
     if codes.ndim == 2:
         across, up = (np.argsort(_ranks(ds[name])) for name in (x, y))
         codes, values = (cells[np.ix_(up, across)] for cells in (codes, values))
@@ -150,10 +151,6 @@ def _add_strip(ax: Axes, share: float) -> None:
     bottom = scale.inverted().transform([start - (end - start) * share / (1 - share)])[0]
     ax.axhspan(bottom, low, color="#f1f1f1", linewidth=0, zorder=0)
     ax.set(ylim=(bottom, high), yticks=ticks)
-
-
-def _range(values: NDArray[Any]) -> tuple[float, float]:
-    return (values.min(), values.max()) if values.size else (0.0, 1.0)
 
 
 def _ranks(coordinate: xr.DataArray) -> NDArray[Any]:

@@ -43,7 +43,8 @@ def paths(results: canvas.Point, array: str, by: str | None = None, *, ax: Axes 
             continue
         values = selection.read(point[array])
         width = 1.5 if len(values) <= 500 else 0.5
-        ax.plot(_times(point, time), values, color=colour, linewidth=width, label=canvas.plain(name, 24))
+        times = next((label for label in point.coords.values() if label.dims == (time,)), point[time])
+        ax.plot(selection.read(times), values, color=colour, linewidth=width, label=canvas.plain(name, 24))
         levels += [(float(selection.read(point[steady])), colour)] if steady else []
     if levels and np.ptp([level for level, _ in levels]) <= 0.01 * np.ptp(ax.get_ylim()):
         ax.axhline(levels[0][0], color=canvas.GUIDE, linestyle=":", linewidth=1.2, label="before")
@@ -62,8 +63,3 @@ def series_names(ds: xr.Dataset) -> list[str]:
     return [
         name for name in selection.array_names(ds) if len(dims := selection.own_dims(ds, name)) == 1 and dims != nodes
     ]
-
-
-def _times(point: xr.Dataset, dim: str) -> np.ndarray:
-    labels = [label for label in point.coords.values() if label.dims == (dim,)]
-    return selection.read(labels[0] if labels else point[dim])

@@ -29,7 +29,7 @@ def write_csv(table: Table, path: Path) -> list[str]:
     import pyarrow.csv
 
     frame, guarded = table.frame.rename(columns=_inert), False
-    for name in _text_columns(frame):
+    for name in [name for name in frame if not pd.api.types.is_numeric_dtype(frame[name])]:
         if changes := {text: _inert(text) for text in frame[name].unique() if _inert(text) != text}:
             frame[name], guarded = frame[name].map(changes).fillna(frame[name]), True
     pyarrow.csv.write_csv(pyarrow.Table.from_pandas(frame, preserve_index=False), path)
@@ -77,10 +77,6 @@ def write_netcdf(ds: xr.Dataset, path: Path) -> None:
     if "flag_values" in ds.get("status", xr.DataArray()).attrs:
         ds["status"].attrs["flag_values"] = np.array(ds["status"].attrs["flag_values"], np.int8)
     ds.to_netcdf(path, engine="h5netcdf")
-
-
-def _text_columns(frame: pd.DataFrame) -> list[str]:
-    return [name for name in frame if not pd.api.types.is_numeric_dtype(frame[name])]
 
 
 def _inert(text: Any) -> Any:

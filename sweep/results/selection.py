@@ -92,14 +92,6 @@ def chosen(name: str, names: Iterable[str], kind: str) -> str:
     return name
 
 
-def _check_count(ds: xr.Dataset) -> None:
-    if (count := point_count(ds)) > MOST_POINTS:
-        raise SpecError(
-            f"These results have {count:,} points, but the limit for this is {MOST_POINTS:,}. "
-            "In Python, pass a part of them, such as sweep.open(S).isel(...)."
-        )
-
-
 def read(array: xr.DataArray) -> NDArray[Any]:
     """The values, with text as Python's own strings. They are not cached, so a running sweep is seen afresh."""
     try:
@@ -111,7 +103,11 @@ def read(array: xr.DataArray) -> NDArray[Any]:
 
 def statuses(ds: xr.Dataset) -> xr.DataArray:
     """Each point's code. One that `where` has masked counts as pending; without `status`, all count as ok."""
-    _check_count(ds)
+    if (count := point_count(ds)) > MOST_POINTS:
+        raise SpecError(
+            f"These results have {count:,} points, but the limit for this is {MOST_POINTS:,}. "
+            "In Python, pass a part of them, such as sweep.open(S).isel(...)."
+        )
     dims = point_dims(ds)
     if "status" not in ds:
         return xr.DataArray(np.full([ds.sizes[dim] for dim in dims], Status.ok, np.int8), dims=dims)

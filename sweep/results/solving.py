@@ -117,20 +117,16 @@ def _arguments(point: xr.Dataset, kind: type[solver.Model]) -> dict[str, Any]:
     """The parameters and settings with which this point was solved."""
     spec, defaults = selection.spec_of(point), json.loads(point.attrs.get("defaults", "{}"))
     free = search_table(spec).get("free", {})
-    arguments = former_settings(point.attrs, kind)
+    varied, arguments = [*free, *spec.get("grid", {})], former_settings(point.attrs, kind)
     for name, parameter in kind.parameters().items():
         if parameter.key in spec.get(parameter.table, {}):
             arguments[name] = spec[parameter.table][parameter.key]
         elif name in point.coords or (name in free and name in point):
             arguments[name] = _from_label(parameter, selection.read(point[name]).item())
-        elif (
-            name in (*free, *spec.get("grid", {}))
-            or parameter.required
-            or parameter.key in defaults.get(parameter.table, {})
-        ):
+        elif name in varied or parameter.required or parameter.key in defaults.get(parameter.table, {}):
             raise _dropped(name)
     along_point = [*spec.get("sample", {}).get("bounds", {}), *map(str, point.coords)]
-    for name in (name for name in (*free, *spec.get("grid", {}), *along_point) if split(name)[1]):
+    for name in (name for name in (*varied, *along_point) if split(name)[1]):
         if name not in point.variables:
             raise _dropped(name)
         arguments[name] = selection.read(point[name]).item()

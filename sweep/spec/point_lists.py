@@ -26,6 +26,7 @@ MOST_IN_LIST = 2**20  # points, since the whole list is held in memory
 _NUM = Parameter(
     name="sample.num", annotation=int, default=0, meaning="the number of points", bounds={"ge": 1, "le": MOST_IN_LIST}
 )
+_TRUTHS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _FEWEST_ROWS = 16  # of a sample for Sobol indices
 
 
@@ -175,8 +176,6 @@ def _cleaned(parameter: Parameter, value: Any) -> Any:
     if value is None:
         raise solver.InvalidParameter(parameter.name, "is blank. Give every point a value, or remove its row.")
     if parameter.annotation is bool:
-        value = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}.get(
-            label(value).lower(), value
-        )
+        value = _TRUTHS.get(label(value).lower(), value)
     is_word = isinstance(value, str) and parameter.annotation is not str
     return parameter.clean(unicodedata.normalize("NFKC", value) if is_word else value, bounded=False)

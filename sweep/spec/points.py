@@ -160,6 +160,5 @@ def _whole(parameter: Parameter, values: NDArray[np.float64]) -> NDArray[Any]:
         raise InvalidParameter(parameter.name, f"{problem} Narrow the range.")
     _from_values(parameter, [*values[:2], *values[values % 1 != 0][:1]])
     is_any_integer = int in (parameter.annotation, *typing.get_args(parameter.annotation))
-    return (
-        values.astype(np.int64) if is_any_integer and np.abs(values).max() < 2**53 else _from_values(parameter, values)
-    )
+    is_exact = np.abs(values).max() < 2**53  # beyond which floats skip whole numbers
+    return values.astype(np.int64) if is_any_integer and is_exact else _from_values(parameter, values)

@@ -70,8 +70,8 @@ def read_survey(table: Mapping[str, Any], folder: Path) -> Survey:
     else:
         count, units = settings["bootstrap"], columns.get("household", np.arange(len(kept))).astype(int)
         scale, resamples = 1 / (count - 1), _bootstrapped(weights, units, count, settings["seed"])
-    with progress_bar(count, 0, is_slow, "resamples") as bar:
-        estimates, covariance = _estimate(path, moments, columns, weights, resamples, scale, bar)
+    with progress_bar(count, 0, is_slow, "resamples", iterable=resamples) as counting:
+        estimates, covariance = _estimate(path, moments, columns, weights, counting, scale)
     if levels := {name: x for name, x in zip(moments, estimates, strict=True) if moments[name].in_levels}:
         name, value = next(iter(levels.items()))
         notes.append(
@@ -106,7 +106,6 @@ def _estimate(
     weights: Floats,
     resamples: Iterator[Floats],
     scale: float,
-    bar: Any,
 ) -> tuple[Floats, Floats]:
     """The moments and their covariance, by Rubin's rules.
 
@@ -123,12 +122,9 @@ def _estimate(
         return [[of(share) for of in row] for share, row in zip((given[rows] for rows in parts), bound, strict=True)]
 
     with np.errstate(all="ignore"):
-        estimates, drawn = np.array(in_each(weights)), []
+        estimates = np.array(in_each(weights))
         _check_defined(path, moments, estimates, "these data")
-        for resample in resamples:
-            drawn.append(in_each(resample))
-            bar.update()
-    draws = np.array(drawn)  # (resample, imputation, moment)
+        draws = np.array([in_each(resample) for resample in resamples])  # (resample, imputation, moment)
     _check_defined(path, moments, draws.reshape(-1, len(moments)), "some resamples of these data")
     deviations = draws - draws.mean(axis=0)
     covariance = scale * np.einsum("rij,rik->jk", deviations, deviations) / len(parts)

@@ -13,7 +13,9 @@ from sweep.errors import StoreError
 from sweep.job import Job
 from sweep.progress import note
 from sweep.spec import Spec
+from sweep.spec.points import Grid
 from sweep.spec.tables import FILE_KEYS
+from sweep.store.checked import CheckedStore
 from sweep.store.reading import attributes
 from sweep.version import package_versions
 from sweep.wording import shortened
@@ -54,6 +56,13 @@ def as_begun(job: _Job, path: Path) -> _Job:
     for name, value in former.items():
         note(f'{path}: was begun before the setting {name} existed, so it goes on with {name} = "{value}".')
     return dataclasses.replace(job, fixed={**job.fixed, **former})
+
+
+def stored_grid(spec: Spec, store: CheckedStore) -> Grid:
+    """The points of `spec`'s store. A sample is the stored one, since another scipy might draw another."""
+    if spec.point_list is None or spec.point_list.table != "sample":
+        return spec.grid
+    return dataclasses.replace(spec.grid, along_point={name: store.whole(name) for name in spec.grid.along_point})
 
 
 def check_same_job(path: Path, attrs: Mapping[str, Any]) -> None:

@@ -42,7 +42,7 @@ class Coordinate:
         return values if values.dtype.kind in "fib" else np.array([label(value) for value in values.tolist()], object)
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False)
 class Layout:
     """What a new store is to hold: the grid of points, its coordinates, and the variables of each point."""
 

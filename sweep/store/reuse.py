@@ -17,8 +17,7 @@ from sweep.spec.problem import search_table
 from sweep.statuses import Status
 from sweep.store import reading
 from sweep.store.checked import CheckedStore
-from sweep.store.identity import differences, former_settings, identity, quoted
-from sweep.store.lookup import names_along_point, stored_grid
+from sweep.store.identity import differences, former_settings, identity, quoted, stored_grid
 from sweep.store.writer import Writer, is_vacant
 from sweep.version import __version__, version_of
 from sweep.wording import counted
@@ -41,7 +40,7 @@ class ReusedStore:
             raise StoreError(f"{path}: is only read when it is reused. Give the new store another path, outside it.")
         self._attrs, self._old = self._store.frame.attrs, self._store.frame.spec
         self._dims = self._store.frame.status.dims
-        self._along_point = names_along_point(self._store)
+        self._along_point = [name for name in self._store.frame.coordinates if name not in self._dims]
         self._swept = [*self._along_point, *self._old["grid"]]
         self._obstacle = next(self._obstacles(), None)
         self._places = {} if self._obstacle else {dim: self._index(dim) for dim in self._dims}

@@ -31,10 +31,6 @@ class Seal:
     status: NDArray[np.int8]  # each point's when it was sealed; the seal vouches for none that is pending
     hashes: NDArray[np.uint64]
 
-    @classmethod
-    def empty(cls, block: Block) -> "Seal":
-        return cls({}, np.zeros(len(block.points), np.int8), np.zeros(len(block.points), np.uint64))
-
     def to_bytes(self) -> bytes:
         header = json.dumps(self.files, sort_keys=True).encode()
         return compress(b"%b\n%b%b" % (header, self.status.tobytes(), self.hashes.astype("<u8").tobytes()))
@@ -47,7 +43,7 @@ def seal_name(family: Sequence[Array], block: Block) -> str:
 
 def read_seal(path: Path, family: Sequence[Array], block: Block) -> Seal:
     """The seal of one chunk of a family, or an empty one if it is missing or damaged."""
-    seal = Seal.empty(block)
+    seal = Seal({}, np.zeros(len(block.points), np.int8), np.zeros(len(block.points), np.uint64))
     if (data := decompress(read_file(path / seal_name(family, block)))) is None:
         return seal
     header, _, rest = data.partition(b"\n")

@@ -1,7 +1,7 @@
 """A checked store as an xarray dataset, whose values are read when they are used."""
 
-from collections.abc import Iterator, MutableMapping
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from zarr.abc.buffer import Buffer
@@ -22,8 +22,9 @@ def as_dataset(store: CheckedStore, errors: bool = False) -> "xarray.Dataset":
     """With `errors`, each moment has NAME_error beside it."""
     import xarray
 
+    files: Any = _Files(store)  # zarr's annotation asks for a mapping that can be written to
     # Never the path as text, in which zarr would take "::" for a chain of URLs.
-    source = MemoryStore(_Files(store), read_only=True) if store.frame.is_original else LocalStore(store.path)
+    source = MemoryStore(files, read_only=True) if store.frame.is_original else LocalStore(store.path)
     try:
         dataset: xarray.Dataset = xarray.open_zarr(source, chunks=None, zarr_format=3)
         if errors and ERRORS in store.frame.nodes:
@@ -40,7 +41,7 @@ def as_dataset(store: CheckedStore, errors: bool = False) -> "xarray.Dataset":
     return dataset
 
 
-class _Files(MutableMapping[str, Buffer]):
+class _Files(Mapping[str, Buffer]):
     """The files that zarr asks for, as they would be if the store were mended."""
 
     def __init__(self, store: CheckedStore) -> None:
@@ -75,9 +76,3 @@ class _Files(MutableMapping[str, Buffer]):
     def __eq__(self, other: object) -> bool:
         """Without reading every file, as a mapping would."""
         return self is other
-
-    def __setitem__(self, key: str, value: Buffer) -> None:
-        raise TypeError("A store is only read here.")
-
-    def __delitem__(self, key: str) -> None:
-        raise TypeError("A store is only read here.")

@@ -108,11 +108,7 @@ def cancel(store: str | os.PathLike[str]) -> bool:
 def _jobs(record: Record | None) -> tuple[list[BatchJob] | None, str | None]:
     """The jobs, or why they cannot be listed."""
     # Where nodes cannot submit they cannot cancel, so jobs of the reserve may outlast the work.
-    if (
-        record is None
-        or record.ending == "cancelled"
-        or (record.ending == "finished" and record.can_submit is not False)
-    ):
+    if not record or record.ending == "cancelled" or (record.ending == "finished" and record.can_submit is not False):
         return [], None
     try:
         return Queue(record).jobs(patience=_SECOND_TRY), None

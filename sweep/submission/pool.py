@@ -202,14 +202,8 @@ class Pool:
         self._unseen &= {job.number for job in workers if job not in errored}
         self._any_left_queue |= bool(self._failed_starts) or any(job.state == "running" for job in workers)
         if len(self._failed_starts) >= size + _SPARE_STARTS and not self._roster.connected:
-            causes = (
-                self._record.last_words(job) if isinstance(job, str) else job.reason
-                for job in self._failed_starts[::-1]
-            )
-            self._error = SweepError(
-                f"{len(self._failed_starts)} worker jobs in a row ended without joining the controller. "
-                + next(
-                    filter(None, causes),
-                    f"They left nothing in {self._record.logs}. Check that the nodes can write there.",
-                )
-            )
+            record, failed = self._record, self._failed_starts
+            causes = filter(None, (record.last_words(j) if isinstance(j, str) else j.reason for j in failed[::-1]))
+            cause = next(causes, f"They left nothing in {record.logs}. Check that the nodes can write there.")
+            count = f"{len(failed)} worker jobs in a row"
+            self._error = SweepError(f"{count} ended without joining the controller. {cause}")

@@ -52,8 +52,9 @@ def submit(
     It waits some seconds to hear whether compute nodes may submit. Unless they may, it also queues
     worker jobs that can finish the work alone.
     """
-    work, profile, plan = prepare(spec, store, cluster, workers, retry_failed, reuse)
-    if plan is None:
+    work = Work.of(spec, user_path(store), retry_failed, None if reuse is None else user_path(reuse))
+    profile = load_profile(cluster)
+    if (plan := prepare(work, profile, workers)) is None:
         return None
     profile.check_usable_here()
     record = new_record(work.store, profile)
@@ -108,24 +109,15 @@ def _ending_on_error(record: Record, profile: Profile) -> Iterator[None]:
         raise
 
 
-def prepare(
-    spec: SpecLike,
-    store: str | os.PathLike[str],
-    cluster: str | os.PathLike[str],
-    workers: int | None,
-    retry_failed: bool,
-    reuse: str | os.PathLike[str] | None = None,
-) -> tuple[Work, Profile, Plan | None]:
+def prepare(work: Work, profile: Profile, workers: int | None) -> Plan | None:
     """Check everything, and touch nothing. There is no plan if nothing is left to do."""
     ClusterChoice(workers=workers)  # which checks that number
-    work, profile = Work.of(spec, user_path(store), retry_failed), load_profile(cluster)
-    work = work if reuse is None else work.reusing(user_path(reuse))
     if not (missing := work.missing()):
-        return work, profile, None
+        return None
     check_room(work.store, missing * work.job.bytes_per_point)
     for message in profile.notes:
         note(message)
-    return work, profile, Plan.of(profile, workers, work.most_useful(missing))
+    return Plan.of(profile, workers, work.most_useful(missing))
 
 
 @contextlib.contextmanager

@@ -76,10 +76,8 @@ class Succession:
             if self.successor:
                 self._record.amend(acting_after=_SUCCESSOR_SECONDS)
             else:
-                message = (
-                    f"Its jobs ran out of walltime, and no more could be queued from a compute node. {self._trouble}"
-                )
-                self._record.amend(acting_after=0.0, ending="stopped", message=message.strip())
+                message = "Its jobs ran out of walltime, and no more could be queued from a compute node."
+                self._record.amend(acting_after=0.0, ending="stopped", message=f"{message} {self._trouble}".strip())
             self.handed_on = True
         except SweepError as error:
             self.verdict = str(error)

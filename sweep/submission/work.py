@@ -42,19 +42,17 @@ class Work:
     reused: ReusedStore | None = None
 
     @classmethod
-    def of(cls, given: SpecLike, store: Path, retry_failed: bool) -> "Work":
+    def of(cls, given: SpecLike, store: Path, retry_failed: bool, reuse: Path | None) -> "Work":
         spec = read_spec(given)
         if spec.source.given is not None:
             raise SpecError(
                 f"{spec.origin}: model is a class of this Python session, which a batch job cannot import. "
                 'Put it in a file, and write "module:Class".'
             )
-        return cls(spec, store, retry_failed)
-
-    def reusing(self, old: Path) -> "Work":
-        if self.is_search:
-            raise SpecError(f"{self.spec.origin}: is one search, which has no points to reuse. Leave out --reuse.")
-        return dataclasses.replace(self, reused=ReusedStore(old, self.store, self.spec, self.job))
+        work = cls(spec, store, retry_failed)
+        if reuse and work.is_search:
+            raise SpecError(f"{spec.origin}: is one search, which has no points to reuse. Leave out --reuse.")
+        return dataclasses.replace(work, reused=ReusedStore(reuse, store, spec, work.job)) if reuse else work
 
     @cached_property
     def job(self) -> Job:

@@ -15,7 +15,7 @@ from support.commands import snapshot
 from support.disks import before_each_write, harms, history
 
 import sweep
-from sweep.cli.checking import check
+from sweep.cli.results import check
 from sweep.cli.summary import counts
 from sweep.store import chunks, reading, writer
 from sweep.store.files import read_file

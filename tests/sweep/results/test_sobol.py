@@ -8,7 +8,7 @@ from click.testing import CliRunner
 from matplotlib.figure import Figure
 
 import sweep
-from sweep.cli.sobol import sobol
+from sweep.cli.results import sobol
 from sweep.spec import load_spec
 
 
