@@ -14,8 +14,9 @@ import numpy as np
 from numcodecs import VLenUTF8, Zstd
 from numpy.typing import NDArray
 
-from sweep.store.chunks import Block, blocks
+from sweep.store.chunks import Block, blocks, chunk_shape
 
+SEPARATOR = "."  # in the names of our chunks; other programs write "/"
 _ZSTD = Zstd(level=1, checksum=True)
 
 
@@ -54,6 +55,8 @@ class Array:
 
     @property
     def chunks(self) -> tuple[int, ...]:
+        if self.separator != SEPARATOR:  # in a copy, whose own chunks may be any boxes, and not runs of points
+            return chunk_shape(self.shape, math.prod(self.row_shape))
         return tuple(self.metadata["chunk_grid"]["configuration"]["chunk_shape"][: self.rank])
 
     @property

@@ -64,6 +64,8 @@ class CheckedStore:
     def rows(self, name: str, block: Block) -> NDArray[Any]:
         """One chunk, with a row for each point."""
         array = self.array(name)
+        if not self.frame.is_original:
+            return self._rows_of_copy(array, block)
         rows = read_codes(self.frame, block) if name == "status" else array.decode(self.file(array, block), block)
         if rows is None and array.key(block) not in self.damage.files:
             raise self._damaged(array.key(block))
@@ -80,7 +82,7 @@ class CheckedStore:
                 raise self._damaged(key)
             return data or None
         data = read_file(self.path / key)
-        if frame.is_original and frame.is_sealed and array.name in frame.variables:
+        if frame.is_sealed and array.name in frame.variables:
             family = next(family for family in frame.families if array in family)
             seal = read_seal(self.path, family, block)
             if not seal.files or seal.files.get(array.name) != fingerprint(data):
@@ -93,8 +95,20 @@ class CheckedStore:
                 return data if array.decode(data, block) is not None else None
         return data
 
+    def _rows_of_copy(self, array: Array, block: Block) -> NDArray[Any]:
+        """Read by zarr, since the program that saved the copy chose its chunks and their codecs."""
+        import zarr
+
+        try:
+            values = np.asarray(zarr.open_array(self.path / array.name, mode="r")[block.slices])
+        except (RuntimeError, ValueError, OSError) as error:
+            raise StoreError(
+                f"{self.path}: {array.name} is damaged ({error}). Use the original of this copy."
+            ) from None
+        if array.name == "status":  # `where` makes it NaN at the points that it masks
+            values = np.nan_to_num(values).astype(np.int8)
+        return (values.astype(object) if values.dtype.kind in "TUS" else values).reshape(-1, *array.row_shape)
+
     def _damaged(self, key: str) -> StoreError:
         remedy = "To mend it, repeat the sweep run or sweep calibrate that made it."
-        if not self.frame.is_original:
-            remedy = "Another program saved this copy, so open it with xarray.open_zarr, or use the original."
         return StoreError(f"{self.path}: a chunk of {key.rpartition('/')[0]} is damaged or missing ({key}). {remedy}")

@@ -190,5 +190,4 @@ def sound_coordinate(frame: Frame, array: Array, key: str) -> bytes | None:
     for name in (spare_of(key), key):
         if decompress(data := read_file(frame.path / name)) is not None:
             return data
-    unchecked = not frame.is_original or (not frame.is_sealed and format1.may_be_unwritten(frame, array))
-    return b"" if data is None and unchecked else None
+    return b"" if data is None and not frame.is_sealed and format1.may_be_unwritten(frame, array) else None

@@ -9,12 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from sweep.errors import StoreError
-from sweep.store.arrays import Array, compress, decompress
+from sweep.store.arrays import SEPARATOR, Array, compress, decompress
 from sweep.store.files import CHECKS, Write, parse_json, read_file
 
 FORMAT_VERSION = 2
 ROOT = "zarr.json"
-SEPARATOR = "."  # in the names of our chunks; other programs write "/"
 
 
 def spare_of(name: str) -> str:

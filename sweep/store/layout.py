@@ -18,9 +18,10 @@ from sweep.errors import StoreError
 from sweep.job import ERRORS, REUSED, Variable, with_errors
 from sweep.spec.points import label
 from sweep.statuses import Status
+from sweep.store.arrays import SEPARATOR
 from sweep.store.chunks import chunk_shape
 from sweep.store.files import CHECKS, CONTROL, Write
-from sweep.store.frame import FORMAT_VERSION, ROOT, SEPARATOR, Frame, as_json, save_root, spare_of
+from sweep.store.frame import FORMAT_VERSION, ROOT, Frame, as_json, save_root, spare_of
 
 GROUP = as_json({"attributes": {}, "zarr_format": 3, "node_type": "group"})  # so that zarr knows our own folders
 _LABELS = 1_000_000  # in a chunk of a coordinate

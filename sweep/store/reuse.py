@@ -92,6 +92,8 @@ class ReusedStore:
             yield "the model's code has changed since"
         if "evaluation" in self._dims and search_table(self._old):
             yield "it holds the evaluations of one search"
+        if lost := self._lost_names():
+            yield f"it is a copy that has lost {lost[0]}. Keep every variable, and select by lists, as in ds.sel(x=[1])"
         new = json.loads(attrs["spec"])
         yield from differences(
             *({key: spec.get(key) for key in ("calibrate", "optimize", "covariance")} for spec in (self._old, new))
@@ -108,6 +110,12 @@ class ReusedStore:
                 old, value = self._fixed_there(name), new.get(parameter.table, {}).get(parameter.key)
                 if old != value:
                     yield f"{parameter.table}.{parameter.key} is {quoted(old)} there, but {quoted(value)} here"
+
+    def _lost_names(self) -> list[str]:
+        """What a saved selection, such as ds.sel(beta=0.96), lacks of that which tells its points apart."""
+        dims = [*self._old["grid"], *([POINT] if self._old.keys() & {"sample", "points"} else [])]
+        needed = [*dims, *self._old.get("sample", {}).get("bounds", {}), "reason"]
+        return [dim for dim in dims if dim not in self._dims] + [name for name in needed if name not in self._store]
 
     def _fixed_there(self, name: str) -> Any:
         """The old store's value of a parameter that it does not sweep, even of one that was added since."""

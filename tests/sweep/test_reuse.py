@@ -134,3 +134,23 @@ def test_a_built_in_model_keeps_its_values_across_words_new_outputs_and_a_swept_
     same = ds.sel(utility="crra", borrowing_limit=["0", "1"])
     np.testing.assert_array_equal(same.mean_assets, first.mean_assets.sel(r=0.02))
     assert same.r.values.tolist() == [0.02, 0.02]
+
+
+@pytest.mark.filterwarnings("ignore")  # xarray's and zarr's, on saving
+@pytest.mark.parametrize(
+    ("text", "edit", "count"),
+    [
+        (WIDER, lambda ds: ds.sel(x=2), 0),
+        (SAMPLE, lambda ds: ds.isel(point=1), 0),
+        (WIDER, lambda ds: ds.drop_vars("x"), 0),
+        (WIDER, lambda ds: ds.sel(x=[2]), 4),
+        (WIDER, lambda ds: ds.where(ds.x > 1), 8),
+        (WIDER + ARRAY, lambda ds: ds.transpose("x", "y", "k").chunk(x=2, y=2, k=1), 16),
+    ],
+)
+def test_a_copy_that_xarray_saved_gives_each_point_its_own_values_or_none(run, tmp_path, text, edit, count):
+    whole = run(text, "whole")
+    edit(whole.drop_encoding()).to_zarr(tmp_path / "copy")
+    new = run(text, "new", "copy")
+    assert new.reused.sum() == count
+    assert new.drop_vars(["reused", "run"]).equals(whole.drop_vars("run"))
