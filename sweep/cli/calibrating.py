@@ -37,8 +37,15 @@ def _search(command: str, spec: str, store: Path, json: bool, **where: Any) -> N
 
 
 def _command(name: str, purpose: str) -> click.Command:
-    with_options = store_option(cluster_options(json_option(lambda **given: _search(name, **given))))
-    return click.command(name, help=f"{purpose}; the same command again resumes.")(click.argument("spec")(with_options))
+    @click.command(name, help=f"{purpose}; the same command again resumes.")
+    @click.argument("spec")
+    @store_option
+    @cluster_options
+    @json_option
+    def command(**given: Any) -> None:
+        _search(name, **given)
+
+    return command
 
 
 calibrate = _command("calibrate", "Find the parameters that match the targets in SPEC")

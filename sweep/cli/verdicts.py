@@ -71,9 +71,8 @@ def solved_answer(solution: Solution, with_standard_errors: bool) -> dict[str, A
     results: dict[str, Any] = {"moments": moments, "paths": paths, "groups": groups, "errors": solution.errors}
     if with_standard_errors:
         of_arrays = {name: solution.arrays.get(f"{name}_se") for name in paths | groups}
-        results["standard_errors"] = {
-            name: known[f"{name}_se"] for name in moments if f"{name}_se" in known
-        } | of_arrays
+        of_moments = {name: known[f"{name}_se"] for name in moments if f"{name}_se" in known}
+        results["standard_errors"] = of_moments | of_arrays
     return blank_answer(solution.model) | results
 
 
