@@ -13,6 +13,7 @@ from sweep.calibration.rounds import Evaluation, Request, Stage
 from sweep.errors import SweepError
 from sweep.execution.dispatch import dispatch
 from sweep.statuses import Status
+from sweep.store.chunks import runs
 from sweep.store.writer import Writer
 
 if TYPE_CHECKING:
@@ -41,20 +42,19 @@ class Ledger:
             self._keep(values, row, row)
 
     def solve(self, client: "Client", requests: list[Request], tell: Callable[[], None]) -> list[Evaluation]:
-        """One round. `tell` is called whenever there may be news."""
+        """The evaluations of one round, from the store or else from Dask. `tell` is called when there may be news."""
         new = [request for request in requests if request not in self.stored]
         if len(new) > len(self._empty):
             raise SweepError(f"{self._writer.path}: has no room for more evaluations. Use a new store.")
         rows, self._empty = self._empty[: len(new)], self._empty[len(new) :]
         if new:
-            asked = dict(zip(rows.tolist(), new, strict=True))
-            runs = [range(run[0], run[-1] + 1) for run in np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1)]
-            stream = dispatch(client, self._job, lambda ns: self._job.columns([asked[n] for n in ns]), runs, len(new))
+            job, asked = self._job, dict(zip(rows.tolist(), new, strict=True))
+            stream = dispatch(client, job, lambda ns: job.columns([asked[n] for n in ns]), runs(rows), len(new))
             with contextlib.closing(stream):
                 for results in stream:
                     if results is not None:
                         numbers = range(results.first, results.first + results.count)
-                        values = self._job.completed(results.values, [asked[number] for number in numbers])
+                        values = job.completed(results.values, [asked[number] for number in numbers])
                         results = dataclasses.replace(results, values=values)
                         for row, number in enumerate(numbers):
                             self._keep(values, row, number)

@@ -1,22 +1,26 @@
-"""What a verdict says of points without a solution."""
+"""What the verdicts of both kinds of search say: of points without a solution, and of answers that are not unique."""
 
 import collections
+import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
-from sweep.calibration.fit import in_words
 from sweep.calibration.rounds import Evaluation
 from sweep.spec.problem import Search
 from sweep.statuses import Status
+from sweep.wording import in_words
+
+MOST_NAMED = 3  # other solutions, in a verdict
+LOOSE = 0.02  # of the bounds: a parameter's error beyond which there is a note
 
 
 def nothing_solved(problem: Search, evaluations: list[Evaluation]) -> dict[str, Any]:
     """The fields of an `Answer`, where the objective had no value anywhere."""
     # That a corner of the bounds is invalid says less than why the valid points failed.
-    telling = [evaluation for evaluation in evaluations if evaluation.status != Status.invalid] or evaluations
-    commonest = collections.Counter(evaluation.status for evaluation in telling).most_common(1)[0][0]
-    example = next(evaluation for evaluation in telling if evaluation.status == commonest)
+    candidates = [evaluation for evaluation in evaluations if evaluation.status != Status.invalid] or evaluations
+    commonest = collections.Counter(evaluation.status for evaluation in candidates).most_common(1)[0][0]
+    example = next(evaluation for evaluation in candidates if evaluation.status == commonest)
     wanted = "every target" if len(problem.measured) > 1 else problem.measured[0]
     return {
         "status": "no_equilibrium" if commonest in (Status.no_equilibrium, Status.invalid) else "not_converged",
@@ -30,6 +34,7 @@ def nothing_solved(problem: Search, evaluations: list[Evaluation]) -> dict[str, 
 
 
 def why(problem: Search, evaluation: Evaluation) -> str:
+    """A sentence on why the objective has no value at this evaluation."""
     place = in_words(problem.named(evaluation.point))
     if evaluation.status != Status.ok:
         return f"At {place}: {evaluation.status.name}: {evaluation.reason}"
@@ -43,3 +48,9 @@ def about_the_start(problem: Search, evaluations: list[Evaluation]) -> Iterator[
         yield f"The starting point was of no use, so the search began from a scan. {why(problem, evaluations[0])}"
     elif problem.start and problem.starts == 1:
         yield "With starts = 1 the search went from the starting point alone, and did not look elsewhere."
+
+
+def flat_direction(problem: Search, flat: Iterable[bool]) -> str:
+    """The change to which nothing responds, given for each free parameter whether it takes part."""
+    names = list(itertools.compress(problem.free, flat))
+    return names[0] if len(names) == 1 else f"some joint change of {' and '.join(names)}"

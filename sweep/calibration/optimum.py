@@ -7,38 +7,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep.calibration.climb import WIDE, Parabola, climb, most_in_climb, parabola
-from sweep.calibration.fit import Optimum, in_words
+from sweep.calibration.fit import Optimum
 from sweep.calibration.likelihood import Estimates, Peak, estimates, most_at_peak, sharpened
-from sweep.calibration.obstacles import about_the_start, nothing_solved, why
+from sweep.calibration.obstacles import LOOSE, MOST_NAMED, about_the_start, flat_direction, nothing_solved, why
 from sweep.calibration.rounds import Evaluation, Rounds, Solve, Task, together
-from sweep.calibration.scan import (
-    INVOLVED,
-    MOST_NAMED,
-    Descent,
-    beside,
-    by_promise,
-    distinct,
-    given_start,
-    longest_scan,
-    scan,
-)
+from sweep.calibration.scan import INVOLVED, Descent, beside, by_promise, distinct, given_start, longest_scan, scan
 from sweep.spec.problem import Floats, Optimization
 from sweep.statuses import Status
+from sweep.wording import in_words
 
 _RESOLUTION = 1e-6  # of the goal's range over the points tried: a smaller difference is a tie, whatever the solver says
 _ROUNDING = 1e-10  # of the goal's size, likewise
-_SETTLED = 1e-3  # of that range: the most that one more step may promise, at an optimum
-_LOOSE = 0.02  # of the bounds: a parameter's error beyond which there is a note
+_CONVERGED = 1e-3  # of that range: the most that one more step may promise, at an optimum
 
 
 def most_in_optimization(problem: Optimization) -> int:
     """The evaluations that the search and its verdict can never exceed."""
-    return (
-        1
-        + longest_scan(problem)
-        + problem.starts * most_in_climb(problem)
-        + problem.is_likelihood * most_at_peak(problem)
-    )
+    climbs = problem.starts * most_in_climb(problem)
+    return 1 + longest_scan(problem) + climbs + problem.is_likelihood * most_at_peak(problem)
 
 
 def find_optimum(problem: Optimization, solve: Solve) -> Optimum:
@@ -55,10 +41,10 @@ def find_optimum(problem: Optimization, solve: Solve) -> Optimum:
     tie = float(np.nanmax([error, _RESOLUTION * span, _ROUNDING * abs(best.objective), np.finfo(float).tiny]))
     held = ((here <= 0) & (near.slope > tie)) | ((here >= 1) & (near.slope < -tie))
     binding = {name: "upper" if u else "lower" for name, u, h in zip(problem.free, here, held, strict=True) if h}
-    flat, reach = _leeway(near, spacing, held, tie)
+    flat, reach = _flatness(near, spacing, held, tie)
     others = distinct(problem, [end.best for end in ends])[1:]
     alternatives = [problem.named(end.point) for end in others if end.objective <= best.objective + tie]
-    failure = _failure(problem, ends[0], peak, max(tie, _SETTLED * span), tie)
+    failure = _failure(problem, ends[0], peak, max(tie, _CONVERGED * span), tie)
     status, reason = failure or _success(problem, flat, alternatives, binding)
     is_known = not failure and not math.isnan(error)
     errors = problem.named(tuple(np.where(is_known, reach * problem.width, np.nan).tolist()))
@@ -104,20 +90,20 @@ def _search(problem: Optimization) -> Task[list[Descent]]:
     return sorted(ends, key=lambda end: end.best.objective)
 
 
-def _leeway(near: Parabola, spacing: Floats, held: NDArray[np.bool_], tie: float) -> tuple[NDArray[np.bool_], Floats]:
+def _flatness(near: Parabola, spacing: Floats, held: NDArray[np.bool_], tie: float) -> tuple[NDArray[np.bool_], Floats]:
     """Which parameters can cross their whole bounds, and how far each can move, before the goal is worse by `tie`."""
     basis = np.diag(spacing / WIDE)[:, ~held]
-    bends, directions = np.linalg.eigh(basis.T @ near.curvature @ basis)
+    eigenvalues, directions = np.linalg.eigh(basis.T @ near.curvature @ basis)
     directions = basis @ directions
     # Differences leave the curvature a relative error of about their spacing squared, which a ridge would hide in.
-    level = bends / 2 <= np.maximum(tie * (directions**2).sum(axis=0), WIDE**2 * bends.max(initial=0.0))
+    level = eigenvalues / 2 <= np.maximum(tie * (directions**2).sum(axis=0), WIDE**2 * eigenvalues.max(initial=0.0))
     flat = np.linalg.norm(directions[:, level], axis=1) > INVOLVED * spacing / WIDE
-    reach = np.sqrt(directions[:, ~level] ** 2 @ (2 * tie / bends[~level]))
+    reach = np.sqrt(directions[:, ~level] ** 2 @ (2 * tie / eigenvalues[~level]))
     reach[held] = tie / np.abs(near.slope[held])
     return flat, np.where(flat, np.nan, reach)
 
 
-def _failure(problem: Optimization, end: Descent, peak: Peak, settled: float, tie: float) -> tuple[str, str] | None:
+def _failure(problem: Optimization, end: Descent, peak: Peak, tolerance: float, tie: float) -> tuple[str, str] | None:
     """The status and reason, if the goal could be better close by."""
     promised = -peak.near.at(peak.near.best_step(problem.unit(end.best.point), peak.spacing))
     value = f"{problem.goal} is {end.best.moments[problem.goal]:.6g}"
@@ -128,7 +114,7 @@ def _failure(problem: Optimization, end: Descent, peak: Peak, settled: float, ti
         cause = "Its neighbours have no solution, so it cannot be judged. Narrow the bounds around it."
     elif end.exhausted and promised > tie:
         cause = "The search ran out of steps. Narrow the bounds, or start from this point."
-    elif promised > settled:
+    elif promised > tolerance:
         cause = (
             "It has a kink or a jump there, or is too rough to get further. Sweep around it, or refine the numerics."
         )
@@ -140,8 +126,8 @@ def _failure(problem: Optimization, end: Descent, peak: Peak, settled: float, ti
 def _success(
     problem: Optimization, flat: NDArray[np.bool_], alternatives: list[dict[str, float]], binding: dict[str, str]
 ) -> tuple[str, str]:
-    if names := [name for name, level in zip(problem.free, flat, strict=True) if level]:
-        moved = names[0] if len(names) == 1 else f"some joint change of {' and '.join(names)}"
+    if flat.any():
+        moved = flat_direction(problem, flat)
         return "not_identified", f"There, {problem.goal} does not respond to {moved}, so other values do as well."
     if alternatives:
         others = "; ".join(map(in_words, alternatives[:MOST_NAMED]))
@@ -156,7 +142,7 @@ def _cautions(
     problem: Optimization, errors: dict[str, float], lesser: list[Evaluation], tried: list[Evaluation]
 ) -> Iterator[str]:
     for name, width in zip(problem.free, problem.width, strict=True):
-        if errors[name] > _LOOSE * width:
+        if errors[name] > LOOSE * width:
             yield f"Within {errors[name]:.2g} of this {name}, {problem.goal} changes by less than the solver's error."
     for end in lesser[:MOST_NAMED]:
         place, value = in_words(problem.named(end.point)), end.moments[problem.goal]

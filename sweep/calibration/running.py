@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 import solver
-from sweep.calibration.fit import Answer, in_words
+from sweep.calibration.fit import Answer
 from sweep.calibration.jobs import Trial, grid_job
 from sweep.calibration.ledger import Ledger
 from sweep.calibration.stored import stored_answer
@@ -21,6 +21,7 @@ from sweep.store import reading
 from sweep.store.identity import as_begun, check_same_job, identity
 from sweep.store.layout import Coordinate, Layout
 from sweep.store.writer import is_vacant, writing
+from sweep.wording import in_words
 
 _COUNTER = "{n:,} evaluations, {elapsed} gone, {desc}"  # not a bar, since nobody knows how many are left
 
@@ -73,13 +74,7 @@ def search_layout(spec: Spec, job: Trial) -> Layout:
     """A row for every evaluation that the search may need. Those that it does not are cut off at the end."""
     rows = job.most_evaluations
     numbers = Coordinate(("evaluation",), np.arange(rows), "the order in which the search asked for the points")
-    return Layout(
-        dims=("evaluation",),
-        shape=(rows,),
-        coordinates={"evaluation": numbers},
-        variables=job.variables,
-        attrs=identity(spec),
-    )
+    return Layout(("evaluation",), (rows,), {"evaluation": numbers}, job.variables, identity(spec))
 
 
 def _search(job: Trial, ledger: Ledger, cluster: ClusterChoice, progress: bool) -> Answer:

@@ -1,25 +1,36 @@
 """The `sweep` command. Each command imports what it needs when it runs, so that `--help` is instant."""
 
+import _thread
 import atexit
 import gc
 import logging
 import os
 import signal
 import sys
+import threading
+import traceback
 import warnings
+from types import FrameType
 from typing import Any
 
 import click
 
 from sweep.cli.calibrating import calibrate, optimize
-from sweep.cli.checking import check
 from sweep.cli.describing import describe, example
-from sweep.cli.exporting import export, report
+from sweep.cli.results import check, export, report, sobol
 from sweep.cli.running import run, solve
-from sweep.cli.sobol import sobol
 from sweep.cli.submitting import cancel, status, submit
-from sweep.execution.processes import SINGLE_THREADED
+from sweep.execution.processes import GC_THRESHOLD, SINGLE_THREADED
 from sweep.version import __version__
+
+_COMMANDS = [example, describe, solve, run, calibrate, optimize, submit, status, check, cancel, export, report, sobol]
+# What a user needs to know after Ctrl-C. The other commands have changed nothing.
+_AFTER_INTERRUPT = {
+    **dict.fromkeys(("run", "calibrate", "optimize"), " What was solved is stored; the same command resumes."),
+    "submit": " Any job that was queued goes on: follow it with sweep status, or stop it with sweep cancel.",
+    "cancel": " Some jobs may still run; the same command stops them.",
+}
+_RETRY_SECONDS = 0.01  # by which an interrupt is put off: too short to notice
 
 
 class _Commands(click.Group):
@@ -32,7 +43,7 @@ class _Commands(click.Group):
         try:
             return super().invoke(ctx)
         except KeyboardInterrupt:
-            click.echo("\nInterrupted. What was solved is stored; the same command resumes.", err=True)
+            click.echo(f"\nInterrupted.{_AFTER_INTERRUPT.get(ctx.invoked_subcommand or '', '')}", err=True)
             sys.exit(1)
         except OSError as error:  # one that no reader or writer expected, as for a folder that may not be entered
             if error.filename is None:
@@ -48,7 +59,7 @@ class _Commands(click.Group):
             sys.exit(getattr(error, "exit_status", 1))
 
 
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(cls=_Commands, commands=_COMMANDS, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="bewley-sweep", message="%(prog)s %(version)s")
 def main() -> None:
     """Solve many heterogeneous-agent equilibria, and store them for xarray.
@@ -62,8 +73,8 @@ def main() -> None:
     """
     os.environ.update(SINGLE_THREADED | {name: os.environ[name] for name in SINGLE_THREADED if name in os.environ})
     warnings.formatwarning = _plainly
-    gc.set_threshold(50_000)  # collecting during the imports would take a tenth of a second
-    atexit.register(gc.freeze)  # and collecting on the way out, half a second
+    gc.set_threshold(GC_THRESHOLD)
+    atexit.register(gc.freeze)  # collecting on the way out would take half a second
     for stop in (signal.SIGINT, signal.SIGTERM):  # the second is a batch system's warning
         signal.signal(stop, _interrupt)
 
@@ -73,24 +84,10 @@ def _plainly(message: Warning | str, category: type[Warning], *_: Any, **__: Any
     return f"{message}\n" if category is UserWarning else f"{category.__name__}: {message}\n"
 
 
-def _interrupt(*_: object) -> None:
+def _interrupt(number: int, frame: FrameType | None) -> None:
+    """Raise `KeyboardInterrupt`; but not within the compiler, whose callbacks would drop it and then fail."""
+    if any(caller.f_globals.get("__name__", "").startswith("llvmlite") for caller, _ in traceback.walk_stack(frame)):
+        threading.Timer(_RETRY_SECONDS, _thread.interrupt_main, [number]).start()
+        return
     logging.disable()  # Dask would log a traceback for each connection that closes under it
     raise KeyboardInterrupt
-
-
-for command in (
-    example,
-    describe,
-    solve,
-    run,
-    calibrate,
-    optimize,
-    submit,
-    status,
-    check,
-    cancel,
-    export,
-    report,
-    sobol,
-):
-    main.add_command(command)

@@ -2,44 +2,14 @@
 
 import sys
 import time
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import click
 
-from sweep.cli.tables import as_json, duration, table
-
-json_option = click.option("--json", "json", is_flag=True, help="Print JSON instead of a table.")
-store_option = click.option(
-    "--store",
-    required=True,
-    type=click.Path(path_type=Path),
-    metavar="S",
-    help="The zarr folder to make, or to resume.",
-)
-retry_option = click.option("--retry-failed", is_flag=True, help="Also try again the points whose status is failed.")
-reuse_option = click.option(
-    "--reuse",
-    type=click.Path(path_type=Path),
-    metavar="OLD",
-    help="Copy the points that this other store has solved, and solve only the rest.",
-)
-
-CLUSTER_HELP = "slurm, pbs, sge or lsf, as set up in Dask's configuration; or a dask-jobqueue YAML file."
-
-
-def cluster_options(command: Callable[..., None]) -> Callable[..., None]:
-    """The options that `choose_cluster` takes."""
-    workers = click.option(
-        "--workers",
-        type=click.IntRange(min=1),
-        metavar="N",
-        help="Worker processes; by default one for each CPU, or with --cluster four jobs of them.",
-    )
-    scheduler = click.option("--scheduler", metavar="ADDRESS", help="Use this standing Dask cluster.")
-    cluster = click.option("--cluster", metavar="P", help=f"Take workers from a batch system: {CLUSTER_HELP}")
-    return workers(scheduler(cluster(command)))
+from sweep.cli.options import cluster_options, json_option, retry_option, reuse_option, store_option
+from sweep.cli.tables import as_json, duration
+from sweep.wording import counted
 
 
 @click.command()
@@ -47,16 +17,13 @@ def cluster_options(command: Callable[..., None]) -> Callable[..., None]:
 @json_option
 def solve(spec: str, json: bool) -> None:
     """Solve the one economy in SPEC, without Dask."""
-    import numpy as np
-
     import solver
-    from solver.display import moments_table, number
     from sweep.calibration.from_fit import read_spec
     from sweep.calibration.jobs import grid_job
+    from sweep.cli.verdicts import blank_answer, solution_in_words, solved_answer
     from sweep.errors import SpecError
     from sweep.job import failure
-    from sweep.progress import announce_compilation, note
-    from sweep.spec.points import rows
+    from sweep.progress import announce_compilation, note, on_compilation
 
     checked = read_spec(spec)
     model = checked.economies[0]  # refused, with advice, if the spec is a calibration
@@ -69,43 +36,18 @@ def solve(spec: str, json: bool) -> None:
     for message in (*checked.notes, *model.notes()):
         note(f"{spec}: {message}")
     job = grid_job(checked) if checked.standard_errors else None
-    announce_compilation()
-    answer: dict[str, Any] = {
-        "status": "ok",
-        "parameters": {name: value for name in model.parameters() if (value := getattr(model, name)) is not None},
-        "moments": {output.name: None for output in model.reports() if isinstance(output, solver.Moment)},
-        "paths": {},
-        "groups": {},
-    }
+    on_compilation(announce_compilation)
     try:
-        solution = job.solve(rows(checked.grid.columns(np.zeros(1, int)), 1)[0], None) if job else solver.solve(model)
-        kept = [array for array in model.reports() if isinstance(array, solver.Array) and array.always]
-        timed = any("time" in array.dims for array in kept)  # then the paths are those over time alone
-        paths = {array.name: solution.arrays[array.name] for array in kept if array.dims == ("time",) or not timed}
-        groups = {array.name: solution.arrays[array.name] for array in kept if array.name not in paths}
-    except Exception as error:
+        solution = job.solve(checked.grid.point(0), None) if job else solver.solve(model)
+        answer = solved_answer(solution, checked.standard_errors)
+    except (Exception, SystemExit) as error:
         status, reason, _ = failure(error)
         if json:
-            click.echo(as_json(answer | {"status": status.name, "reason": reason}))
+            click.echo(as_json(blank_answer(model) | {"status": status.name, "reason": reason}))
         click.echo(f"{spec}: {status.name}: {reason}", err=True)
         sys.exit(1)
-    notes = solver.chain_notes(model)
-    known = solution.moments
-    errors: dict[str, Any] = {name: known[f"{name}_se"] for name in answer["moments"] if f"{name}_se" in known}
-    if json:
-        moments = {name: known[name] for name in answer["moments"]}
-        errors |= {name: solution.arrays.get(f"{name}_se", np.nan) for name in paths | groups if job}
-        answer |= {"moments": moments, "paths": paths, "groups": groups, "errors": solution.errors}
-        click.echo(as_json(answer | ({"standard_errors": errors} if job else {})))
-    else:
-        shown = moments_table(solution.reports(), solution.moments, solution.errors)
-        click.echo(table(shown.rows, shown.numbers))
-        if paths:
-            click.echo(f"\nWith --json, also: {', '.join(paths | groups)}.")
-        if job:
-            nonzero = ((name, number(error, 2)) for name, error in errors.items() if error != 0)
-            click.echo(f"\nStandard errors, from the parameters' covariance\n{table(nonzero, right=[1])}")
-    for message in notes:
+    click.echo(as_json(answer) if json else solution_in_words(solution, answer))
+    for message in solver.chain_notes(model):  # last, since that takes several times as long as the solve
         note(f"{spec}: {message}")
 
 
@@ -127,5 +69,5 @@ def run(spec: str, store: Path, retry_failed: bool, reuse: Path | None, **where:
     checked, cluster = read_spec(spec), choose_cluster(store, **where)
     solved = fill_store(checked, grid_job(checked), store, cluster, retry_failed=retry_failed, reuse=reuse)
     seconds = time.monotonic() - began
-    click.echo(f"Solved {solved:,} points in {duration(seconds)}." if solved else "Nothing was left to solve.")
+    click.echo(f"Solved {counted(solved, 'point')} in {duration(seconds)}." if solved else "Nothing was left to solve.")
     click.echo(summary(store, checked))

@@ -7,17 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from sweep.cli.running import CLUSTER_HELP, json_option, retry_option, reuse_option, store_option
+from sweep.cli.options import CLUSTER_HELP, PATH, json_option, retry_option, reuse_option, store_option
 from sweep.cli.tables import as_json, duration, table
+from sweep.wording import counted, in_words
 
 if TYPE_CHECKING:
-    from sweep.submission.plan import Plan
-    from sweep.submission.profile import Profile
     from sweep.submission.work import Work
 
 _NOTHING_LEFT = "Nothing is left to solve, so no job is needed."
-
-store_argument = click.argument("store", type=click.Path(path_type=Path))
 
 
 @click.command()
@@ -38,9 +35,10 @@ def submit(
 ) -> None:
     """Queue the sweep or search in SPEC on a batch system, and return."""
     from sweep.submission import following, submitting
+    from sweep.submission.work import Work
 
     if dry_run:
-        click.echo(_rehearsal(*submitting.prepare(spec, store, cluster, workers, retry_failed, reuse)))
+        click.echo(_dry_run(Work.of(spec, store, retry_failed, reuse), cluster, workers))
     elif job := submitting.submit(spec, store, cluster, workers=workers, retry_failed=retry_failed, reuse=reuse):
         name = shlex.quote(str(store))
         if (state := following.status(store))["state"] in ("stopped", "dead"):
@@ -52,7 +50,7 @@ def submit(
 
 
 @click.command()
-@store_argument
+@click.argument("store", type=PATH)
 @json_option
 def status(store: Path, json: bool) -> None:
     """Show how far STORE has got, its jobs, and why points failed."""
@@ -72,7 +70,7 @@ def status(store: Path, json: bool) -> None:
 
 
 @click.command()
-@store_argument
+@click.argument("store", type=PATH)
 def cancel(store: Path) -> None:
     """Stop the jobs of STORE, and no others; it can be resumed."""
     from sweep.submission import following
@@ -87,7 +85,7 @@ def _fit_in_words(state: dict[str, Any]) -> str:
     """What the counts alone would not say of a single search."""
     if "fit" not in state:
         return ""
-    from sweep.calibration.fit import Answer, in_words
+    from sweep.calibration.fit import Answer
 
     if state["fit"] is None:
         words = "The search has not ended. Pending points are room for it, and it seldom needs them all."
@@ -102,7 +100,7 @@ def _fit_in_words(state: dict[str, Any]) -> str:
 def _state_in_words(state: dict[str, Any]) -> str:
     words = state["state"].capitalize()
     if rate := state["rate"]:
-        pace = f"{rate:,.0f}" if rate >= 9.95 else f"{rate:.2g}"
+        pace = f"{rate:,.0f}" if round(rate, 1) >= 10 else f"{rate:.2g}"
         words += f" at {pace} points a second, {duration(state['seconds_left'])} left"
     halted = state["state"] in ("stopped", "dead") and "resume" not in (state["message"] or "")
     advice = "The command that began it resumes it." if halted else None
@@ -115,19 +113,22 @@ def _jobs_in_words(jobs: list[dict[str, str]]) -> str:
     for job in jobs:
         groups[job["role"], job["state"] + (f" ({job['reason']})" if job["reason"] else "")].append(job["id"])
     return table(
-        (f"{len(ids)} {role} job{'s' * (len(ids) > 1)}", state, " ".join(ids[:8]) + " ..." * (len(ids) > 8))
+        (counted(len(ids), f"{role} job"), state, " ".join(ids[:8]) + " ..." * (len(ids) > 8))
         for (role, state), ids in sorted(groups.items())
     )
 
 
-def _rehearsal(work: "Work", profile: "Profile", plan: "Plan | None") -> str:
+def _dry_run(work: "Work", cluster: str, workers: int | None) -> str:
     from dask.utils import format_bytes
 
     from sweep.submission.estimate import estimate
     from sweep.submission.plan import new_record
+    from sweep.submission.profile import load_profile
     from sweep.submission.scripts import job_script, without_secrets
+    from sweep.submission.submitting import prepare
 
-    if plan is None:
+    profile = load_profile(cluster)
+    if (plan := prepare(work, profile, workers)) is None:
         return _NOTHING_LEFT
     record = new_record(work.store, profile)
     controller = without_secrets(job_script(profile, record, "controller"), profile)

@@ -15,13 +15,16 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 
 import psutil
 
-from sweep.execution.processes import READY, start_python
+from sweep.execution.processes import GC_THRESHOLD, READY, start_python
 
 if TYPE_CHECKING:
     from distributed import Worker
 
 LOOPBACK = "127.0.0.1"
+COMPILING = "compiling"  # the topic of the Dask event by which a worker says that it is compiling
 _LOOK_SECONDS = 0.1  # between looks for dead processes, which cost next to nothing
+_RETIRE_SECONDS = 0.25  # between a worker's looks for the order to retire, each of which interrupts its solve
+_STARTS = 3  # failed ones for each process, which chance does not explain
 _LONGEST_STOP = 100  # looks for which a process may be stopped while its parent is not
 
 # Dask's own monitoring would cost a tenth of a worker's time.
@@ -39,11 +42,11 @@ class Workers(contextlib.AbstractContextManager["Workers"]):
     """`size` processes, replaced if they die or are stopped. They start importing at once, and wait for `connect`."""
 
     def __init__(self, size: int) -> None:
-        self._processes = [self._start() for _ in range(size)]
+        self._processes = [start_python(_work, bufsize=0) for _ in range(size)]
         self._closing = threading.Event()
         self._watcher: threading.Thread | None = None
 
-    def connect(self, options: Mapping[str, Any], on_failure: Callable[[], object], tries: int = 3) -> None:
+    def connect(self, options: Mapping[str, Any], on_failure: Callable[[], object], tries: int = _STARTS) -> None:
         """Have them join a scheduler. `options`, for `distributed.Worker`, go by pipe since they may hold a key.
 
         `on_failure` is called if the processes fail to reach the scheduler, `tries` times each.
@@ -92,12 +95,8 @@ class Workers(contextlib.AbstractContextManager["Workers"]):
                     if failed_starts >= tries * len(self._processes):
                         on_failure()
                         return
-                    self._processes[slot] = self._start()
+                    self._processes[slot] = start_python(_work, bufsize=0)
                     self._tell(self._processes[slot], order)
-
-    @staticmethod
-    def _start() -> "subprocess.Popen[bytes]":
-        return start_python(_work, bufsize=0)
 
     @staticmethod
     def _tell(process: "subprocess.Popen[bytes]", line: str) -> None:
@@ -122,12 +121,11 @@ def _is_stopped(process: "subprocess.Popen[bytes]") -> bool:
 
 def _work(orders: BinaryIO, answers: BinaryIO) -> None:
     """A worker's process. `orders` brings its options, then perhaps "retire", and closes with its parent."""
-    gc.set_threshold(50_000)  # the imports make many objects and no garbage
+    gc.set_threshold(GC_THRESHOLD)
     import dask
     import distributed  # noqa: F401
 
     import sweep.execution.tasks  # noqa: F401
-    from sweep.progress import announce_compilation
 
     retiring = threading.Event()
 
@@ -138,7 +136,6 @@ def _work(orders: BinaryIO, answers: BinaryIO) -> None:
 
     dask.config.set(QUIET_DASK)
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
-    announce_compilation()
     if order := orders.readline():
         threading.Thread(target=obey_parent, daemon=True).start()
         try:
@@ -154,16 +151,20 @@ def _work(orders: BinaryIO, answers: BinaryIO) -> None:
 async def _serve(options: dict[str, Any], answers: BinaryIO, retiring: threading.Event) -> None:
     from distributed import Security, Worker
 
+    from sweep.progress import on_compilation
+
     if "security" in options:
         options["security"] = Security(require_encryption=True, **options["security"])
     options |= {"name": f"{options.get('name', 'local')} {os.getpid()}", "nthreads": 1, "memory_limit": 0}
-    worker = await Worker(**options, dashboard=False, dashboard_address=f"{LOOPBACK}:0")
+    worker = Worker(**options, dashboard=False, dashboard_address=f"{LOOPBACK}:0")
+    on_compilation(lambda: worker.log_event(COMPILING, None))
+    await worker
     answers.write(READY)
     answers.flush()
     while worker.status.name in ("init", "running", "paused"):
         if retiring.is_set():
             return await _retire(worker)
-        await asyncio.sleep(0.25)
+        await asyncio.sleep(_RETIRE_SECONDS)
     return None
 
 
@@ -172,5 +173,5 @@ async def _retire(worker: "Worker") -> None:
 
     worker.status = Status.paused
     while worker.status == Status.paused and (worker.state.executing_count or worker.data):
-        await asyncio.sleep(0.1)
+        await asyncio.sleep(_LOOK_SECONDS)
     await worker.close_gracefully()

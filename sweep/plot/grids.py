@@ -14,12 +14,13 @@ from sweep.plot import canvas
 from sweep.results import selection
 from sweep.results.selection import Results
 from sweep.statuses import Status
+from sweep.wording import shown
 
 _MOST_MARKED_CELLS = 900  # in a finer grid a cell is smaller than its marker, and only its shade shows
 _MOST_TICKS = 8  # whose labels fit side by side
 _MOST_DOTS = 30  # on one line
 _MOST_SCATTERED = 50_000  # more dots only hide each other, and take long to draw
-_SHELF = 0.035  # of the axes' height
+_SHELF = 0.035  # of the axes' height, for each line's marks of points without a solution
 
 
 def heatmap(
@@ -35,7 +36,8 @@ def heatmap(
     ds, codes, values, title = _slice(ds, moment, x, y)
     ax = canvas.axes(ax)
     finite = values[np.isfinite(values)]
-    colour: dict[str, Any] = {"cmap": "viridis", "norm": Normalize(*_range(finite))}
+    norm = Normalize(finite.min(), finite.max()) if finite.size else Normalize(0.0, 1.0)
+    colour: dict[str, Any] = {"cmap": "viridis", "norm": norm}
     if codes.ndim == 2:
         across, up = (np.argsort(_ranks(ds[name])) for name in (x, y))
         codes, values = (cells[np.ix_(up, across)] for cells in (codes, values))
@@ -87,7 +89,7 @@ def lines(
     joined = x in ds.dims and x not in selection.LISTS
     shelves = (codes != Status.ok).any(axis=1).cumsum()  # each line's marks have a height of their own
     for row, colour in enumerate(canvas.colours(len(values))):
-        name = canvas.plain(selection.shown(selection.read(ds[by])[row]), 24) if by else None
+        name = canvas.plain(shown(selection.read(ds[by])[row]), 24) if by else None
         if joined:
             known = np.pad(np.isfinite(values[row]), 1)
             dots = (~known[:-2] & ~known[2:]) | (len(xs) <= _MOST_DOTS)  # a point without neighbours has no line
@@ -105,7 +107,7 @@ def lines(
         for status in failed:
             ax.plot([], [], marker=canvas.MARKS[status][1], linestyle="", color="#444444", label=status.name)
     if joined and ds[x].dtype.kind in "fiu" and len(xs) <= 5 and (np.diff(xs) > np.ptp(xs) / 12).all():
-        ax.set_xticks(xs, map(selection.shown, xs))
+        ax.set_xticks(xs, map(shown, xs))
     if not np.isfinite(values).any():
         ax.set_yticks([])
     canvas.legend(ax, by, outside=by is not None or bool(failed))
@@ -151,10 +153,6 @@ def _add_strip(ax: Axes, share: float) -> None:
     ax.set(ylim=(bottom, high), yticks=ticks)
 
 
-def _range(values: NDArray[Any]) -> tuple[float, float]:
-    return (values.min(), values.max()) if values.size else (0.0, 1.0)
-
-
 def _ranks(coordinate: xr.DataArray) -> NDArray[Any]:
     """Numbers are drawn in rising order, and words in the order given."""
     values = selection.read(coordinate)
@@ -178,7 +176,7 @@ def _name_ticks(axis: Any, values: NDArray[Any]) -> None:
         marked = np.asarray(MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(values[0], values[-1])).round(12)
         marked = marked[(values[0] <= marked) & (marked <= values[-1])]
         at = np.interp(marked, values, np.arange(len(values)))
-    names = [canvas.plain(selection.shown(value), 24) for value in marked]
+    names = [canvas.plain(shown(value), 24) for value in marked]
     crowded = axis.axis_name == "x" and len(names) * max(map(len, names)) > 42
     axis.set_ticks(at, names, **({"rotation": 25, "ha": "right", "fontsize": "small"} if crowded else {}))
 

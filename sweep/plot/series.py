@@ -8,6 +8,7 @@ import solver
 from sweep.errors import SpecError
 from sweep.plot import canvas
 from sweep.results import selection
+from sweep.wording import shown
 
 _FLAT = 1e-8  # a path that moves by less shows only rounding
 
@@ -32,18 +33,19 @@ def paths(results: canvas.Point, array: str, by: str | None = None, *, ax: Axes 
     ds = canvas.held(ds, [by])
     points = [ds.isel({by: i}) for i in canvas.thinned(ds.sizes[by], canvas.MOST_LINES)] if by else [ds]
     (time,), stem = selection.own_dims(ds, array), array.removesuffix("_path")
-    rest = next((name for name in (stem, f"mean_{stem}") if name in selection.moment_names(ds)), None)
+    steady = next((name for name in (stem, f"mean_{stem}") if name in selection.moment_names(ds)), None)
     ax, title = canvas.axes(ax), canvas.held_in_words(ds)
     levels = []
     for point, colour in zip(points, canvas.colours(len(points)), strict=True):
-        name = selection.shown(selection.read(point[by])) if by else ""
+        name = shown(selection.read(point[by])) if by else ""
         if (status := selection.words(selection.statuses(point).values.ravel())[0]) != "ok":
             ax.plot([], [], "x", color=colour, label=canvas.plain(f"{name}: {status}".lstrip(": ")))
             continue
         values = selection.read(point[array])
         width = 1.5 if len(values) <= 500 else 0.5
-        ax.plot(_times(point, time), values, color=colour, linewidth=width, label=canvas.plain(name, 24))
-        levels += [(float(selection.read(point[rest])), colour)] if rest else []
+        times = next((label for label in point.coords.values() if label.dims == (time,)), point[time])
+        ax.plot(selection.read(times), values, color=colour, linewidth=width, label=canvas.plain(name, 24))
+        levels += [(float(selection.read(point[steady])), colour)] if steady else []
     if levels and np.ptp([level for level, _ in levels]) <= 0.01 * np.ptp(ax.get_ylim()):
         ax.axhline(levels[0][0], color=canvas.GUIDE, linestyle=":", linewidth=1.2, label="before")
     else:
@@ -61,8 +63,3 @@ def series_names(ds: xr.Dataset) -> list[str]:
     return [
         name for name in selection.array_names(ds) if len(dims := selection.own_dims(ds, name)) == 1 and dims != nodes
     ]
-
-
-def _times(point: xr.Dataset, dim: str) -> np.ndarray:
-    labels = [label for label in point.coords.values() if label.dims == (dim,)]
-    return selection.read(labels[0] if labels else point[dim])

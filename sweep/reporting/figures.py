@@ -11,14 +11,17 @@ import solver
 from sweep import plot
 from sweep.calibration.fit import Answer, Fit
 from sweep.errors import StoreError, SweepError
+from sweep.plot.canvas import last_move
 from sweep.plot.cycles import cycles_names
 from sweep.plot.groups import GROUPINGS
 from sweep.plot.series import series_names
 from sweep.reporting.page import Page
 from sweep.results import selection
 from sweep.results.solving import solution
+from sweep.spec.problem import goal_of
 from sweep.spec.published import source_of
 from sweep.statuses import Status
+from sweep.wording import in_words
 
 # What readers look for first, where a model has it. Other names follow in their own order.
 _LEADING = (
@@ -28,7 +31,7 @@ _LEADING = (
 )
 _WITH_INFLATION = ("output", "inflation", "consumption", "r")  # these come first where prices move
 _DATES = {"time", "lag", "period"}  # an array with such a dimension is no policy
-_SETTLED, _FEWEST_PERIODS = 0.02, 20  # a path is drawn twice as far as it is this share of its range from its end
+_NEAR_END, _FEWEST_PERIODS = 0.02, 20  # a path is drawn twice as far as it is this share of its range from its end
 _MOST_MOMENTS, _MOST_PARAMETERS, _MOST_SERIES, _MOST_POLICIES = 4, 8, 6, 4  # plots of each kind, for a short page
 _MOST_PERIODS = 500  # of a simulated series: more would be a blur
 _STILL = 1e-7  # a path that moves by less shows only the solver's noise
@@ -87,8 +90,7 @@ def of_points(page: Page, ds: xr.Dataset, centre: dict[str, int] | None, varying
 def of_search(page: Page, ds: xr.Dataset, fit: Answer | None) -> None:
     """A calibration's fit, and the objective at every point tried."""
 
-    asked = selection.spec_of(ds).get("optimize", {})
-    goal = asked.get("maximize") or asked.get("minimize")
+    goal = goal_of(selection.spec_of(ds))
 
     def objective(name: str, ax: Axes) -> None:
         ax.set_yscale("log" if not goal and (selection.read(ds["objective"]) > 0).any() else "linear")
@@ -101,18 +103,9 @@ def of_search(page: Page, ds: xr.Dataset, fit: Answer | None) -> None:
 
 
 def of_one_point(page: Page, ds: xr.Dataset, centre: dict[str, int]) -> None:
-    """Paths through the central point, and its households."""
-    point = ds.isel(centre)
-    still = [name for name in _series(ds) if np.ptp(selection.read(point[name])) < _STILL]
-    first = _WITH_INFLATION if "inflation" in ds else ()
-    if stored := _ranked((name for name in _series(ds) if name not in still), first)[:_MOST_SERIES] or still[:1]:
-        page.heading("Paths and profiles")
-        by = next((dim for dim in centre if ds.sizes[dim] > 1 and dim != "evaluation"), None)
-        line = ds.isel({dim: at for dim, at in centre.items() if dim != by})
-        for name in stored:
-            page.figure(_caption(ds, name), plot.paths, _while_moving(line, name), name, by)
-
-    where = selection.in_words(selection.place(point))
+    """Paths through the central point, who gains there, and its households."""
+    point, has_paths = ds.isel(centre), _stored_paths(page, ds, centre)
+    where = in_words(selection.place(point))
     solved, whole = None, point.drop_vars(list(selection.place(point)))
     if "cev_by_wealth" in ds:
         page.heading(f"Who gains at {where}" if where else "Who gains")
@@ -130,24 +123,42 @@ def of_one_point(page: Page, ds: xr.Dataset, centre: dict[str, int]) -> None:
             page.paragraph(f"It could not be solved again, so only what the store keeps is shown. {error}")
     for name in cycles_names(solved or point, "series")[:_MOST_SERIES]:
         page.figure(f"The response of {name} to one s.d. of each shock", plot.responses, solved or point, name)
+    _households(page, whole, source_of(selection.spec_of(ds).get("calibrate", {}).get("targets", {})) or _COMPARED)
+    if solved:
+        page.figure("The supply of assets, and the demand for them", plot.supply_demand, solved)
+    for name in () if has_paths else _ranked(series_names(whole))[:_MOST_MOMENTS]:
+        start = whole.isel(dict.fromkeys(whole[name].dims, slice(_MOST_PERIODS)))
+        page.figure(_caption(whole, name), plot.paths, start, name)
+
+
+def _stored_paths(page: Page, ds: xr.Dataset, centre: dict[str, int]) -> bool:
+    """The paths and profiles that move, along one line of the grid. Returns whether the store has any."""
+    point = ds.isel(centre)
+    still = [name for name in _series(ds) if np.ptp(selection.read(point[name])) < _STILL]
+    first = _WITH_INFLATION if "inflation" in ds else ()
+    if stored := _ranked((name for name in _series(ds) if name not in still), first)[:_MOST_SERIES] or still[:1]:
+        page.heading("Paths and profiles")
+        by = next((dim for dim in centre if ds.sizes[dim] > 1 and dim != "evaluation"), None)
+        line = ds.isel({dim: at for dim, at in centre.items() if dim != by})
+        for name in stored:
+            page.figure(_caption(ds, name), plot.paths, _while_moving(line, name), name, by)
+
+    return bool(stored)
+
+
+def _households(page: Page, whole: xr.Dataset, survey: str) -> None:
+    """The distribution of wealth beside a published `survey`, and the policies."""
     kinds = [str(name) for name in whole.coords if str(name).endswith("_assets") and whole[name].dims]
     for name in kinds or ["assets"]:
         page.figure(f"The distribution of {name}", plot.distribution, whole, of=name)
-    survey = source_of(selection.spec_of(ds).get("calibrate", {}).get("targets", {})) or _COMPARED
     caption = f"The Lorenz curve of wealth, beside that of the US Survey of Consumer Finances of {survey[-4:]}"
     if not page.figure(caption, plot.lorenz, whole, survey):
         page.figure("The Lorenz curve of consumption", plot.lorenz, whole, of="consumption")
-    series = series_names(whole)
-    by_state = [name for name in selection.array_names(whole) if name not in (*series, "distribution", "assets")]
-    by_state = [name for name in by_state if _DATES.isdisjoint(whole[name].dims)]
+    others = {*series_names(whole), "distribution", "assets"}
+    by_state = [n for n in selection.array_names(whole) if n not in others and _DATES.isdisjoint(whole[n].dims)]
     by_state = [name for name in by_state if not name.startswith("value")]  # utility has no units to read
     for name in _ranked(by_state)[:_MOST_POLICIES]:
         page.figure(_caption(whole, name), plot.policies, whole, name)
-    if solved:
-        page.figure("The supply of assets, and the demand for them", plot.supply_demand, solved)
-    for name in () if stored else _ranked(series)[:_MOST_MOMENTS]:
-        start = whole.isel(dict.fromkeys(whole[name].dims, slice(_MOST_PERIODS)))
-        page.figure(_caption(whole, name), plot.paths, start, name)
 
 
 def meaning(ds: xr.Dataset, name: str) -> str:
@@ -158,10 +169,8 @@ def _while_moving(ds: xr.Dataset, name: str) -> xr.Dataset:
     """Without the last periods of a path, if all that happens would be squeezed into the first few."""
     if not name.endswith("_path") or "time" not in ds[name].dims:
         return ds
-    paths = selection.read(ds[name].transpose(..., "time")).reshape(-1, ds.sizes["time"])
-    away = np.abs(paths - paths[:, -1:])
-    moving = np.flatnonzero((away > _SETTLED * away.max(axis=1, keepdims=True)).any(axis=0))
-    return ds.isel(time=slice(max(2 * int(moving.max(initial=0)), _FEWEST_PERIODS) + 1))
+    paths = selection.read(ds[name].transpose("time", ...)).reshape(ds.sizes["time"], -1)
+    return ds.isel(time=slice(max(2 * last_move(paths, _NEAR_END), _FEWEST_PERIODS) + 1))
 
 
 def _series(ds: xr.Dataset) -> list[str]:

@@ -3,7 +3,7 @@
 import json
 import math
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -92,14 +92,6 @@ def chosen(name: str, names: Iterable[str], kind: str) -> str:
     return name
 
 
-def _check_count(ds: xr.Dataset) -> None:
-    if (count := point_count(ds)) > MOST_POINTS:
-        raise SpecError(
-            f"These results have {count:,} points, but the limit for this is {MOST_POINTS:,}. "
-            "In Python, pass a part of them, such as sweep.open(S).isel(...)."
-        )
-
-
 def read(array: xr.DataArray) -> NDArray[Any]:
     """The values, with text as Python's own strings. They are not cached, so a running sweep is seen afresh."""
     try:
@@ -111,7 +103,11 @@ def read(array: xr.DataArray) -> NDArray[Any]:
 
 def statuses(ds: xr.Dataset) -> xr.DataArray:
     """Each point's code. One that `where` has masked counts as pending; without `status`, all count as ok."""
-    _check_count(ds)
+    if (count := point_count(ds)) > MOST_POINTS:
+        raise SpecError(
+            f"These results have {count:,} points, but the limit for this is {MOST_POINTS:,}. "
+            "In Python, pass a part of them, such as sweep.open(S).isel(...)."
+        )
     dims = point_dims(ds)
     if "status" not in ds:
         return xr.DataArray(np.full([ds.sizes[dim] for dim in dims], Status.ok, np.int8), dims=dims)
@@ -135,15 +131,6 @@ def words(codes: NDArray[np.int8]) -> Any:
     return pd.Categorical.from_codes(codes, list(Status.__members__))
 
 
-def shown(value: Any, digits: int = 6) -> str:
-    value = value.item() if isinstance(value, np.ndarray | np.generic) else value
-    return f"{value:.{digits}g}".replace("nan", "-") if isinstance(value, float) else str(value)
-
-
 def place(ds: xr.Dataset) -> dict[str, Any]:
     """The parameters that have one value in all of `ds`."""
     return {name: read(ds[name]).item() for name in parameter_names(ds) if ds[name].size == 1}
-
-
-def in_words(values: Mapping[str, Any]) -> str:
-    return ", ".join(f"{name} = {shown(value)}" for name, value in values.items())

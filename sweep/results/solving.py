@@ -26,6 +26,7 @@ from sweep.spec.problem import search_table
 from sweep.statuses import Status
 from sweep.store.identity import former_settings
 from sweep.version import version_of
+from sweep.wording import in_words
 
 # A stored point began from its neighbour's solution and this one from nothing, so each has an error of its own.
 _ERRORS = 4
@@ -116,20 +117,16 @@ def _arguments(point: xr.Dataset, kind: type[solver.Model]) -> dict[str, Any]:
     """The parameters and settings with which this point was solved."""
     spec, defaults = selection.spec_of(point), json.loads(point.attrs.get("defaults", "{}"))
     free = search_table(spec).get("free", {})
-    arguments = former_settings(point.attrs, kind)
+    varied, arguments = [*free, *spec.get("grid", {})], former_settings(point.attrs, kind)
     for name, parameter in kind.parameters().items():
         if parameter.key in spec.get(parameter.table, {}):
             arguments[name] = spec[parameter.table][parameter.key]
         elif name in point.coords or (name in free and name in point):
             arguments[name] = _from_label(parameter, selection.read(point[name]).item())
-        elif (
-            name in (*free, *spec.get("grid", {}))
-            or parameter.required
-            or parameter.key in defaults.get(parameter.table, {})
-        ):
+        elif name in varied or parameter.required or parameter.key in defaults.get(parameter.table, {}):
             raise _dropped(name)
     along_point = [*spec.get("sample", {}).get("bounds", {}), *map(str, point.coords)]
-    for name in (name for name in (*free, *spec.get("grid", {}), *along_point) if split(name)[1]):
+    for name in (name for name in (*varied, *along_point) if split(name)[1]):
         if name not in point.variables:
             raise _dropped(name)
         arguments[name] = selection.read(point[name]).item()
@@ -171,4 +168,4 @@ def _check(point: xr.Dataset, solved: solver.Solution, name: str) -> None:
 
 
 def _named(point: xr.Dataset) -> str:
-    return f"The point {selection.in_words(selection.place(point))}".strip()
+    return f"The point {in_words(selection.place(point))}".strip()

@@ -12,12 +12,13 @@ from sweep.files.columns import Table
 from sweep.files.numerals import number
 from sweep.spec import totals
 from sweep.spec.entries import list_type
-from sweep.spec.keys import refuse_unknown
+from sweep.spec.keys import checked, refuse_unknown
 from sweep.spec.tables import FILE_KEYS, TableFile, find_column
+from sweep.wording import counted
 
 _MOST_ROWS, _MOST_COLUMNS = 100_000, 2_000  # far beyond any chain or profile: such a file is a survey, named by mistake
 _TRANSFORMS: dict[str, Callable[[float], float]] = {
-    "exp": lambda value: math.exp(min(value, 700.0)),
+    "exp": lambda value: math.exp(min(value, 700.0)),  # any more would overflow
     "complement": lambda value: round(1 - value, 15),
     "percent": lambda value: float(f"{value / 100:.15g}"),
 }
@@ -36,8 +37,7 @@ def read_list(
     is_matrix = list_type(parameter)[0] > 1
     choice = "columns" if is_matrix else "column"
     refuse_unknown(keys, place, (*FILE_KEYS, choice, "rows", "transform"))
-    annotation = Literal["exp", "complement", "percent"] | None
-    transform = Parameter(name=f"{place}.transform", annotation=annotation, default=None).clean(keys.get("transform"))
+    transform = checked(f"{place}.transform", keys.get("transform"), Literal["exp", "complement", "percent"] | None)
     source = TableFile.of(keys, place, folder, f"{parameter.name}.csv")
     position = keys.get(choice) if type(keys.get(choice)) is int else 1
     table = source.read(least_width=2 if is_matrix and len(headings) != 1 else position, most_rows=_MOST_ROWS)
@@ -59,26 +59,27 @@ def read_list(
     cells = [table.values(column) for column in columns]
     filled = max((row + 1 for column in cells for row, cell in enumerate(column) if cell is not None), default=0)
     rows = _rows(keys.get("rows"), range(first, max(filled, first + 1)), f"{place}.rows")
-    change = _TRANSFORMS.get(transform, float)
-    values = [[change(_number(table, row, *pair)) for pair in zip(columns, cells, strict=True)] for row in rows]
+    values = [[_number(table, row, *pair, transform) for pair in zip(columns, cells, strict=True)] for row in rows]
     if list_type(parameter)[1] is int:
         values = [[int(value) if value.is_integer() else value for value in row] for row in values]
     flat = [value for row in values for value in row]
     where = " to ".join(dict.fromkeys((table.label(columns[0]), table.label(columns[-1]))))
     where = ", ".join(map(table.label, columns)) if parameter.columns else where
-    size = f"{len(rows)} rows of {len(columns)}" if is_matrix else f"{len(flat)} values"
+    size = f"{counted(len(rows), 'row')} of {len(columns)}" if is_matrix else counted(len(flat), "value")
     return values if is_matrix else flat, f"{parameter.name} is {size}, from {where} of {table.path.name}."
 
 
-def _number(table: Table, row: int, column: int, cells: list[_Cell]) -> float:
+def _number(table: Table, row: int, column: int, cells: list[_Cell], transform: str) -> float:
+    """One cell's value, transformed. "5%" is 0.05, whether or not the spec says "percent" too."""
     cell = cells[row] if row < len(cells) else None
     if isinstance(cell, str) and cell.endswith("%"):
-        marks = [value for mark in ".," if (value := number(cell[:-1].strip(), mark)) is not None]
-        cell = _TRANSFORMS["percent"](min(marks, key=abs)) if marks else cell
+        readings = [value for mark in ".," if (value := number(cell[:-1].strip(), mark)) is not None]
+        as_share = float if transform == "percent" else _TRANSFORMS["percent"]
+        cell = as_share(min(readings, key=abs)) if readings else cell
     if not isinstance(cell, float):
         shown = "blank" if cell is None else f'"{cell[:60]}"'
         raise SpecError(f"{table.place(row)}: {table.label(column)} is {shown}, but it must be a number. Correct it.")
-    return cell
+    return _TRANSFORMS.get(transform, float)(cell)
 
 
 def _rows(given: Any, found: range, place: str) -> range:

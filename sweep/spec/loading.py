@@ -19,7 +19,15 @@ from sweep.spec.covariance import Covariance, parse_covariance
 from sweep.spec.entries import check_entries, parameter_of
 from sweep.spec.fixed import NOT_FIXED, parse_fixed, with_fixed_entries
 from sweep.spec.inheritance import Inheritance, ReadFit
-from sweep.spec.keys import find_parameter, located, of_other_models, plain_keys, refuse_misplaced, refuse_unknown
+from sweep.spec.keys import (
+    checked,
+    find_parameter,
+    located,
+    of_other_models,
+    plain_keys,
+    refuse_misplaced,
+    refuse_unknown,
+)
 from sweep.spec.places import KEYS
 from sweep.spec.point_lists import PointList, parse_point_list
 from sweep.spec.points import MOST_POINTS, Grid, axis
@@ -143,14 +151,7 @@ def _parse(origin: str, folder: Path, data: dict[str, Any], read_fit: ReadFit | 
     earlier = read_fit(data.pop("from_fit"), named, folder) if read_fit and "from_fit" in data else None
     source = earlier.source if earlier else find_model(named, folder)
     model = source.load()
-    tables = dict.fromkeys([*_TABLES, *(parameter.table for parameter in model.parameters().values())])
-    for name, table in data.items():
-        if name not in tables:
-            refuse_misplaced(model, name, "")
-            advice = of_other_models(name) + suggestion(name, [*tables, "from_fit"])
-            raise SpecError(f"{name} is not a table of a spec for this model. {advice}")
-        if not isinstance(table, dict):
-            raise SpecError(f"{name} must be a table: write [{name}] on a line, and name = value below it.")
+    _check_tables(data, model)
     with located(origin, model):
         fixed, notes = parse_fixed(data, model, folder)
     grid = _grid(origin, model, data.get("grid", {}), fixed)
@@ -192,6 +193,17 @@ def _parse(origin: str, folder: Path, data: dict[str, Any], read_fit: ReadFit | 
         standard_errors=standard_errors,
         notes=(*notes, *(point_list.notes if point_list else ())),
     )
+
+
+def _check_tables(data: Mapping[str, Any], model: type[solver.Model]) -> None:
+    tables = dict.fromkeys([*_TABLES, *(parameter.table for parameter in model.parameters().values())])
+    for name, table in data.items():
+        if name not in tables:
+            refuse_misplaced(model, name, "")
+            advice = of_other_models(name) + suggestion(name, [*tables, "from_fit"])
+            raise SpecError(f"{name} is not a table of a spec for this model. {advice}")
+        if not isinstance(table, dict):
+            raise SpecError(f"{name} must be a table: write [{name}] on a line, and name = value below it.")
 
 
 def _search(data: Mapping[str, Any], model: type[solver.Model], folder: Path, given: dict[str, str]) -> Search | None:
@@ -260,11 +272,11 @@ def _check_size(grid: Grid) -> None:
 def _output(table: Mapping[str, Any], model: type[solver.Model]) -> tuple[tuple[str, ...], bool]:
     """The arrays to keep, and whether standard errors are asked for."""
     refuse_unknown(table, "output", KEYS["output"], model)
-    asked = Parameter(name="output.standard_errors", annotation=bool, default=False)
+    standard_errors = checked("output.standard_errors", table.get("standard_errors", False), bool)
     names = table.get("arrays", [])
     if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
         raise SpecError('output.arrays must be a list of names, as in arrays = ["distribution"].')
-    return tuple(sorted({name.strip() for name in names})), asked.clean(table.get("standard_errors", False))
+    return tuple(sorted({name.strip() for name in names})), standard_errors
 
 
 def _check_arrays(spec: Spec) -> None:

@@ -16,6 +16,7 @@ from sweep.spec.problem import Floats
 from sweep.spec.replicates import Replicates, read_replicates
 from sweep.spec.survey_moments import AGE_SETTINGS, SurveyMoment, age_settings, listed_moments, survey_moments
 from sweep.spec.tables import FILE_KEYS, TableFile
+from sweep.wording import counted
 
 _DESIGN = ("weight", "household", "imputation")
 _COLUMNS = ("wealth", "income", "consumption", "cash", "age", *_DESIGN)
@@ -30,7 +31,8 @@ KEYS = (*FILE_KEYS, "moments", "replicates", *_COLUMNS, *_SETTINGS, *AGE_SETTING
 # Seconds, as measured on 11 million rows, for a row to be read, and for a row in one step of one resample.
 _TO_READ, _TO_RESAMPLE = 1.5e-5, 5e-8
 _WORTH_SAYING, _HOPELESS = 10.0, 4 * 3600.0  # seconds of such work, beyond which it is announced, and refused
-_MOST_ROWS = 100_000_000
+_MOST_ROWS = 100_000_000  # more than a file of the largest size can hold of any survey
+_ROUNDING = 1e-12  # relative: a moment that varies by less across resamples has no standard error
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -68,8 +70,8 @@ def read_survey(table: Mapping[str, Any], folder: Path) -> Survey:
     else:
         count, units = settings["bootstrap"], columns.get("household", np.arange(len(kept))).astype(int)
         scale, resamples = 1 / (count - 1), _bootstrapped(weights, units, count, settings["seed"])
-    with progress_bar(count, 0, is_slow, "resamples") as bar:
-        estimates, covariance = _estimate(path, moments, columns, weights, resamples, scale, bar)
+    with progress_bar(count, 0, is_slow, "resamples", iterable=resamples) as counting:
+        estimates, covariance = _estimate(path, moments, columns, weights, counting, scale)
     if levels := {name: x for name, x in zip(moments, estimates, strict=True) if moments[name].in_levels}:
         name, value = next(iter(levels.items()))
         notes.append(
@@ -104,7 +106,6 @@ def _estimate(
     weights: Floats,
     resamples: Iterator[Floats],
     scale: float,
-    bar: Any,
 ) -> tuple[Floats, Floats]:
     """The moments and their covariance, by Rubin's rules.
 
@@ -121,19 +122,15 @@ def _estimate(
         return [[of(share) for of in row] for share, row in zip((given[rows] for rows in parts), bound, strict=True)]
 
     with np.errstate(all="ignore"):
-        estimates, drawn = np.array(in_each(weights)), []
+        estimates = np.array(in_each(weights))
         _check_defined(path, moments, estimates, "these data")
-        for resample in resamples:
-            drawn.append(in_each(resample))
-            bar.update()
-    draws = np.array(drawn)  # (resample, imputation, moment)
+        draws = np.array([in_each(resample) for resample in resamples])  # (resample, imputation, moment)
     _check_defined(path, moments, draws.reshape(-1, len(moments)), "some resamples of these data")
     deviations = draws - draws.mean(axis=0)
     covariance = scale * np.einsum("rij,rik->jk", deviations, deviations) / len(parts)
     if len(parts) > 1:
         covariance += (1 + 1 / len(parts)) * np.cov(estimates.T)
-    # A moment that never varies, up to rounding, has no standard error.
-    varies = np.ptp(draws, axis=(0, 1)) > 1e-12 * np.abs(estimates[0])
+    varies = np.ptp(draws, axis=(0, 1)) > _ROUNDING * np.abs(estimates[0])
     return estimates.mean(axis=0), covariance * np.outer(varies, varies)
 
 
@@ -155,7 +152,7 @@ def _check_cost(path: Path, rows: int, resamples: int, moments: int) -> bool:
     """Refuse work that is hopeless, and announce work that is slow. Returns whether it is."""
     seconds = rows * (_TO_READ + _TO_RESAMPLE * resamples * (1 + moments))
     unit, size = ("hours", 3600) if seconds > 7200 else ("minutes", 60) if seconds > 120 else ("seconds", 1)
-    work = f"{path}: {resamples:,} resamples of {rows:,} rows, for {moments} moment{'s' * (moments > 1)}"
+    work = f"{path}: {resamples:,} resamples of {rows:,} rows, for {counted(moments, 'moment')}"
     wait = f"take roughly {seconds / size:,.0f} {unit}"
     if seconds > _HOPELESS:
         raise SpecError(f"{work}, would {wait}. Lower calibrate.data.bootstrap, or use a sample of the rows.")

@@ -13,9 +13,12 @@ from sweep.errors import StoreError
 from sweep.job import Job
 from sweep.progress import note
 from sweep.spec import Spec
+from sweep.spec.points import Grid
 from sweep.spec.tables import FILE_KEYS
+from sweep.store.checked import CheckedStore
 from sweep.store.reading import attributes
 from sweep.version import package_versions
+from sweep.wording import shortened
 
 # Tables in which the order matters: it numbers the points, or steers the search.
 _ORDERED = ("grid", "sample.bounds", "calibrate.free", "calibrate.targets", "optimize.free")
@@ -53,6 +56,13 @@ def as_begun(job: _Job, path: Path) -> _Job:
     for name, value in former.items():
         note(f'{path}: was begun before the setting {name} existed, so it goes on with {name} = "{value}".')
     return dataclasses.replace(job, fixed={**job.fixed, **former})
+
+
+def stored_grid(spec: Spec, store: CheckedStore) -> Grid:
+    """The points of `spec`'s store. A sample is the stored one, since another scipy might draw another."""
+    if spec.point_list is None or spec.point_list.table != "sample":
+        return spec.grid
+    return dataclasses.replace(spec.grid, along_point={name: store.whole(name) for name in spec.grid.along_point})
 
 
 def check_same_job(path: Path, attrs: Mapping[str, Any]) -> None:
@@ -107,14 +117,13 @@ def _differences(old: Any, new: Any, key: str) -> Iterator[str]:
             yield from _differences(old.get(name), new.get(name), f"{key}.{name}".lstrip("."))
         if key in _ORDERED and list(old) != list(new):
             yield f"its {key} is in the order {', '.join(old)}"
-    elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new) and shown(old).endswith("..."):
+    elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new) and quoted(old).endswith("..."):
         place = next((n for n in range(len(old)) if old[n] != new[n]), None)  # which the message might cut off
         yield from () if place is None else _differences(old[place], new[place], f"{key}[{place}]")
     elif old != new:
-        yield f"{key} is {shown(old)} there, but {shown(new)} here"
+        yield f"{key} is {quoted(old)} there, but {quoted(new)} here"
 
 
-def shown(value: Any) -> str:
+def quoted(value: Any) -> str:
     """A spec's value, short enough for a message."""
-    text = "not given" if value is None else json.dumps(value)
-    return text if len(text) <= 60 else f"{text[:57]}..."
+    return shortened("not given" if value is None else json.dumps(value), 60)

@@ -4,7 +4,7 @@ import copy
 import json
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -18,14 +18,16 @@ from sweep.errors import StoreError
 from sweep.job import ERRORS, REUSED, Variable, with_errors
 from sweep.spec.points import label
 from sweep.statuses import Status
+from sweep.store.arrays import SEPARATOR
 from sweep.store.chunks import chunk_shape
 from sweep.store.files import CHECKS, CONTROL, Write
-from sweep.store.frame import FORMAT_VERSION, ROOT, SEPARATOR, Frame, as_json, save_root, spare_of
+from sweep.store.frame import FORMAT_VERSION, ROOT, Frame, as_json, save_root, spare_of
 
 GROUP = as_json({"attributes": {}, "zarr_format": 3, "node_type": "group"})  # so that zarr knows our own folders
 _LABELS = 1_000_000  # in a chunk of a coordinate
 # A declared missing value makes xarray read text as objects. `Dataset.where` fails on numpy's strings.
 _MASKABLE = {"missing_value": "n/a"}
+_Shape = tuple[int, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,8 +43,10 @@ class Coordinate:
         return values if values.dtype.kind in "fib" else np.array([label(value) for value in values.tolist()], object)
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False)
 class Layout:
+    """What a new store is to hold: the grid of points, its coordinates, and the variables of each point."""
+
     dims: tuple[str, ...]
     shape: tuple[int, ...]
     coordinates: Mapping[str, Coordinate]
@@ -52,12 +56,12 @@ class Layout:
 
     @property
     def names(self) -> list[str]:
-        """Of its arrays, of the one that it may gain, and of its group of errors."""
+        """The names at the top of the store: its arrays, `reused`, which it may gain, and the group of errors."""
         return [*self.coordinates, *(variable.name for variable in self.variables), "status", "reason", REUSED, ERRORS]
 
     @property
     def most_files(self) -> int:
-        """How many it will have, at most: a chunk that holds no value is not written."""
+        """The most files that the store will have: a chunk that holds no value is not written."""
         shapes = [chunk_shape(self.shape, math.prod(variable.shape)) for variable in with_errors(self.variables)]
         shapes += [chunk_shape(self.shape)] * (2 + self.reusing)
         chunks = {
@@ -69,7 +73,7 @@ class Layout:
 
 
 def create(path: Path, layout: Layout, write: Write) -> None:
-    """The root's metadata is written last: until then it is no store."""
+    """Make an empty store. The root's metadata is written last: until then it is no store."""
     frame = Frame(path, _root(layout))
     for folder in (CONTROL, CHECKS):
         write(f"{folder}/{ROOT}", GROUP)
@@ -124,7 +128,7 @@ def _root(layout: Layout) -> dict[str, Any]:
         values = coordinate.values
         chunks: tuple[int, ...] = (min(len(values), _LABELS),)
         stored = values.dtype if values.dtype.kind in "fib" else "T"
-        _array(group, name, coordinate.dims, values.shape, chunks, stored, {"long_name": coordinate.meaning})
+        _add_array(group, name, coordinate.dims, values.shape, chunks, stored, {"long_name": coordinate.meaning})
     others = [name for name in layout.coordinates if name not in layout.dims]
     group.create_group(ERRORS, attributes={"long_name": "an upper estimate of the numerical error in each moment"})
     alike: dict[object, dict[str, Any]] = {}  # zarr takes milliseconds to describe an array, and most differ little
@@ -139,16 +143,17 @@ def _root(layout: Layout) -> dict[str, Any]:
         if kind in alike:
             files[key] = type(files[ROOT]).from_bytes(as_json(alike[kind] | {"attributes": attrs}))
             continue
-        _array(group, variable.name, layout.dims + variable.dims, layout.shape + variable.shape, chunks, dtype, attrs)
+        dims, shape = layout.dims + variable.dims, layout.shape + variable.shape
+        _add_array(group, variable.name, dims, shape, chunks, dtype, attrs)
         alike[kind] = json.loads(files[key].to_bytes())
     each_point = (layout.dims, layout.shape, chunk_shape(layout.shape))
     flags = {"flag_values": list(map(int, Status)), "flag_meanings": " ".join(Status.__members__)}
     along = {"coordinates": " ".join(others)} if others else {}
     if layout.reusing:
         meaning = "1 if the point was copied from an earlier store"
-        _array(group, REUSED, *each_point, np.int8, {"long_name": meaning, "diagnostic": 1, **along})
-    _array(group, "reason", *each_point, "T", {"long_name": "why a point is not ok", **_MASKABLE, **along})
-    _array(group, "status", *each_point, np.int8, {"long_name": "what became of each point", **flags, **along})
+        _add_array(group, REUSED, *each_point, np.int8, {"long_name": meaning, "diagnostic": 1, **along})
+    _add_array(group, "reason", *each_point, "T", {"long_name": "why a point is not ok", **_MASKABLE, **along})
+    _add_array(group, "status", *each_point, np.int8, {"long_name": "what became of each point", **flags, **along})
     with warnings.catch_warnings():
         # Outside zarr's specification so far, but xarray warns every reader if it is absent.
         warnings.filterwarnings("ignore", "Consolidated metadata")
@@ -156,17 +161,11 @@ def _root(layout: Layout) -> dict[str, Any]:
     return dict(json.loads(files[ROOT].to_bytes()))
 
 
-def _array(
-    group: zarr.Group,
-    name: str,
-    dims: tuple[str, ...],
-    shape: tuple[int, ...],
-    chunks: tuple[int, ...],
-    dtype: Any,
-    attrs: dict[str, Any],
-) -> Any:
+def _add_array(
+    group: zarr.Group, name: str, dims: Sequence[str], shape: _Shape, chunks: _Shape, dtype: Any, attrs: dict[str, Any]
+) -> None:
     kind = np.dtype(dtype).kind
-    return group.create_array(
+    group.create_array(
         name,
         shape=shape,
         chunks=chunks,

@@ -12,15 +12,15 @@ from sweep.errors import StoreError
 from sweep.job import REUSED, Job, Results, Variable
 from sweep.spec import Spec
 from sweep.spec.entries import build, split
-from sweep.spec.points import POINT, label, rows
+from sweep.spec.points import POINT, label
 from sweep.spec.problem import search_table
 from sweep.statuses import Status
 from sweep.store import reading
 from sweep.store.checked import CheckedStore
-from sweep.store.identity import differences, former_settings, identity, shown
-from sweep.store.lookup import names_along_point, stored_grid
+from sweep.store.identity import differences, former_settings, identity, quoted, stored_grid
 from sweep.store.writer import Writer, is_vacant
 from sweep.version import __version__, version_of
+from sweep.wording import counted
 
 # Copied at a time: several chunks, so that few are read twice, in memory that does not grow with the grid.
 _BATCH_BYTES, _BATCH_POINTS = 32_000_000, 131_072
@@ -38,10 +38,9 @@ class ReusedStore:
         self._store = reading.open_group(path, thorough=True)
         if target.resolve().is_relative_to(path.resolve()):
             raise StoreError(f"{path}: is only read when it is reused. Give the new store another path, outside it.")
-        self._attrs = self._store.frame.attrs
-        self._old = json.loads(self._attrs["spec"])
+        self._attrs, self._old = self._store.frame.attrs, self._store.frame.spec
         self._dims = self._store.frame.status.dims
-        self._along_point = names_along_point(self._store)
+        self._along_point = [name for name in self._store.frame.coordinates if name not in self._dims]
         self._swept = [*self._along_point, *self._old["grid"]]
         self._obstacle = next(self._obstacles(), None)
         self._places = {} if self._obstacle else {dim: self._index(dim) for dim in self._dims}
@@ -70,7 +69,7 @@ class ReusedStore:
         if not copied:
             why = self._obstacle or lacking or "it has solved none of the points that are left"
             return f"Reused no points from {self.path}: {why}."
-        words = f"Reused {copied:,} point{'s' * (copied > 1)} from {self.path}."
+        words = f"Reused {counted(copied, 'point')} from {self.path}."
         if (version := version_of(self._attrs)) != __version__:
             words += f" They are version {version}'s, and may differ from this one's within their errors."
         return f"{words} For others, {lacking}." if lacking else words
@@ -93,6 +92,8 @@ class ReusedStore:
             yield "the model's code has changed since"
         if "evaluation" in self._dims and search_table(self._old):
             yield "it holds the evaluations of one search"
+        if lost := self._lost_names():
+            yield f"it is a copy that has lost {lost[0]}. Keep every variable, and select by lists, as in ds.sel(x=[1])"
         new = json.loads(attrs["spec"])
         yield from differences(
             *({key: spec.get(key) for key in ("calibrate", "optimize", "covariance")} for spec in (self._old, new))
@@ -108,7 +109,13 @@ class ReusedStore:
             if name not in (*self._swept, *self._grid.swept, *self._spec.free):
                 old, value = self._fixed_there(name), new.get(parameter.table, {}).get(parameter.key)
                 if old != value:
-                    yield f"{parameter.table}.{parameter.key} is {shown(old)} there, but {shown(value)} here"
+                    yield f"{parameter.table}.{parameter.key} is {quoted(old)} there, but {quoted(value)} here"
+
+    def _lost_names(self) -> list[str]:
+        """What a saved selection, such as ds.sel(beta=0.96), lacks of that which tells its points apart."""
+        dims = [*self._old["grid"], *([POINT] if self._old.keys() & {"sample", "points"} else [])]
+        needed = [*dims, *self._old.get("sample", {}).get("bounds", {}), "reason"]
+        return [dim for dim in dims if dim not in self._dims] + [name for name in needed if name not in self._store]
 
     def _fixed_there(self, name: str) -> Any:
         """The old store's value of a parameter that it does not sweep, even of one that was added since."""
@@ -167,7 +174,7 @@ class ReusedStore:
                 common: tuple[Any, ...] = tuple(map(slice, np.minimum(old.shape[1:], variable.shape).astype(int)))
                 column[(take, *common)] = old[(slice(None), *common)]
         for row in np.flatnonzero(take & (status == Status.ok)) if absent else ():
-            if needed := absent & self._outputs_at(numbers[row : row + 1]):
+            if needed := absent & self._outputs_at(numbers[row]):
                 take[row], self._lacking = False, min(needed)
         return {**values, REUSED: take.astype(np.int8), "status": status * take} if take.any() else None
 
@@ -180,8 +187,8 @@ class ReusedStore:
             return None
         return self._store.at(variable.name, matches)
 
-    def _outputs_at(self, number: _Numbers) -> set[str]:
+    def _outputs_at(self, number: int) -> set[str]:
         if self._spec.search:
             return {variable.name for variable in self._job.variables}
-        model = build(self._spec.model, {**self._spec.fixed, **rows(self._grid.columns(number), 1)[0]})
+        model = build(self._spec.model, {**self._spec.fixed, **self._grid.point(number)})
         return {output.name for output in model.reports()}

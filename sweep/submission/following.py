@@ -17,6 +17,7 @@ from sweep.submission.record import Record
 from sweep.submission.systems import BatchJob
 from sweep.submission.waiting import waiting_for
 
+_LOOK_SECONDS = 0.2  # between looks at a writer that was asked to stop, while the user waits
 _SECOND_TRY = 2.0  # seconds in which `status` asks a batch system again
 
 
@@ -100,18 +101,14 @@ def cancel(store: str | os.PathLike[str]) -> bool:
         while stubborn := live_writer(path):
             if time.monotonic() > deadline:
                 raise SweepError(f"{path}: process {stubborn['pid']} on {stubborn['host']} goes on. Stop it there.")
-            time.sleep(0.2)
+            time.sleep(_LOOK_SECONDS)
     return bool(jobs or writer)
 
 
 def _jobs(record: Record | None) -> tuple[list[BatchJob] | None, str | None]:
     """The jobs, or why they cannot be listed."""
     # Where nodes cannot submit they cannot cancel, so jobs of the reserve may outlast the work.
-    if (
-        record is None
-        or record.ending == "cancelled"
-        or (record.ending == "finished" and record.can_submit is not False)
-    ):
+    if not record or record.ending == "cancelled" or (record.ending == "finished" and record.can_submit is not False):
         return [], None
     try:
         return Queue(record).jobs(patience=_SECOND_TRY), None

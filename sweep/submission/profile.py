@@ -15,6 +15,8 @@ from sweep.submission.profile_files import TEXT_KEYS, dask_section, file_section
 from sweep.submission.systems import SYSTEMS, BatchSystem
 
 _CONTROLLER_BYTES = 4 * 2**30  # ample for any grid, and little enough to start soon
+_LEAST_BYTES = 1_000_000  # of a job's memory: a smaller number has lost its unit
+_DEATH_TIMEOUT = 60  # seconds, as in dask-jobqueue
 _SHORTEST_WALLTIME = 60  # seconds: starting and winding up take half of that
 _OLD_NAMES = {"env-extra": "job-script-prologue", "job-extra": "job-extra-directives"}
 _OLD_NAMES |= {"header-skip": "job-directives-skip", "extra": "worker-extra-args"}
@@ -154,10 +156,10 @@ def _checked(system: BatchSystem, given: dict[str, Any], origin: str) -> dict[st
     if not isinstance(given.get("nodes-can-submit"), bool | None):
         raise wrong("nodes-can-submit", "true or false, or leave it out")
     settings["memory"] = _bytes(given["memory"])
-    if settings["memory"] < 1_000_000:
+    if settings["memory"] < _LEAST_BYTES:
         raise wrong("memory", "each job's memory with its unit, as in memory: 8GB")
     try:
-        settings["death-timeout"] = float(parse_timedelta(given["death-timeout"] or 60))
+        settings["death-timeout"] = float(parse_timedelta(given["death-timeout"] or _DEATH_TIMEOUT))
     except (ValueError, TypeError, KeyError):
         raise wrong("death-timeout", "a number of seconds") from None
     for key in _LISTS:
@@ -169,15 +171,7 @@ def _checked(system: BatchSystem, given: dict[str, Any], origin: str) -> dict[st
             settings[key] = str(given[key])
             if isinstance(given[key], list | dict) or not settings[key].isprintable():
                 raise wrong(key, "one line of text")
-    # As in a job script, a walltime among the extra directives comes last, and wins.
-    walltime = [
-        settings["walltime"],
-        *re.findall(system.walltime_directive, " ".join(settings["job-extra-directives"])),
-    ]
-    try:
-        settings["seconds"] = float("inf") if walltime[-1] is None else system.seconds(walltime[-1])
-    except ValueError:
-        settings["seconds"] = 0
+    settings["seconds"] = _walltime(system, settings)
     if settings["seconds"] < _SHORTEST_WALLTIME:
         example = "02:00" if system.name == "lsf" else "02:00:00"
         raise wrong("walltime", f'a minute or more, as in walltime: "{example}"')
@@ -185,3 +179,13 @@ def _checked(system: BatchSystem, given: dict[str, Any], origin: str) -> dict[st
     if type(options.get("port", 0)) is not int or not 0 <= options.get("port", 0) < 2**16:
         raise wrong("scheduler-options", "port as a number")
     return settings
+
+
+def _walltime(system: BatchSystem, settings: Mapping[str, Any]) -> float:
+    """A job's walltime in seconds, or 0 if it is none. As in a script, one among the extra directives wins."""
+    directives = " ".join(settings["job-extra-directives"])
+    *_, walltime = settings["walltime"], *re.findall(system.walltime_directive, directives)
+    try:
+        return float("inf") if walltime is None else system.seconds(walltime)
+    except ValueError:
+        return 0
