@@ -11,6 +11,7 @@ from solver.display import Table, for_notebook, number
 from sweep.wording import counted
 
 J_LEVEL = 0.01  # at which the J test rejects
+_ROUNDING = 1e-12  # of a parameter's largest sensitivity: a smaller one is shown as 0
 _SUCCESSES = ("ok", "at_bound", "not_unique", "not_identified")
 
 
@@ -141,18 +142,21 @@ def _parameters(fit: Answer, bounds: Mapping[str, Sequence[float]]) -> Table:
 def _targets(fit: Fit) -> Table:
     rows = []
     for name, target in fit.targets.items():
+        given = number(target), number(fit.target_standard_errors[name], 3), number(fit.margins.get(name, math.nan))
         small = (number(value, 2) for value in (fit.gaps[name], fit.errors[name]))
-        rows.append(
-            (name, number(target), number(fit.target_standard_errors[name], 3), number(fit.moments[name]), *small)
-        )
-    return _without_blank_columns(("moment", "target", "s.e.", "model", "gap", "solver's error"), rows)
+        rows.append((name, *given, number(fit.moments[name]), *small))
+    return _without_blank_columns(("moment", "target", "s.e.", "within", "model", "gap", "solver's error"), rows)
 
 
 def _sensitivity(fit: Fit) -> Table:
     """The table of sensitivities. It has no rows where it would mean nothing, as at the nearest miss."""
     known = {name: row for name, row in fit.sensitivity.items() if not any(map(math.isnan, row.values()))}
     targets = fit.targets if known and (fit.met or fit.j_test) else ()
-    rows = [(target, *(number(row[target], 3) for row in known.values())) for target in targets]
+
+    def shown(row: Mapping[str, float], target: str) -> str:
+        return number(row[target] if abs(row[target]) > _ROUNDING * max(map(abs, row.values())) else 0.0, 3)
+
+    rows = [(target, *(shown(row, target) for row in known.values())) for target in targets]
     title = "Sensitivity: the change in each parameter for a unit rise in each target"
     return Table(("", *known), rows, range(1, len(known) + 1), title)
 

@@ -66,6 +66,14 @@ def test_a_fit_shows_its_verdict_and_the_numbers_that_the_command_prints():
     assert all(" ".join(row).split() in printed for row in rows)
 
 
+def test_a_gap_stands_beside_the_margin_that_allows_it_and_rounding_is_no_sensitivity():
+    two = {name: dict.fromkeys("rq", 0.5) for name in ("targets", "target_standard_errors", "gaps", "moments")}
+    known = {"errors": FIT.errors | {"q": 0}, "sensitivity": {"beta": {"r": 2.0, "q": -1e-15}}}
+    rows = displayed(dataclasses.replace(FIT, **two, **known, margins={"q": 0.75}, moment_standard_errors={}))[0]
+    assert [row[3] for row in rows[2:5]] == ["within", "-", "0.75"]
+    assert rows[-2:] == [["r", "2"], ["q", "0"]]
+
+
 def test_a_miss_is_not_shown_as_an_answer():
     missed = dataclasses.replace(FIT, status="not_met", reason="Too far.", binding={"beta": "upper"})
     rows, paragraphs = displayed(missed)
