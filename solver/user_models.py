@@ -22,6 +22,7 @@ from solver.part import is_built_in
 from solver.parts.income import CHAIN_STATISTICS
 
 DECORATOR = "@dataclass(frozen=True, kw_only=True)"
+_BOOKKEEPING = ("_hidden", "_shockable", "_dated_moments", "dynamic_outputs")  # that every subclass is given
 
 
 def solve(model: Model, start: Solution | None = None) -> Solution:
@@ -98,6 +99,27 @@ def check_inherited(model: Model) -> None:
                 )
     if isinstance(model, Dynamic) and (model._changes or model._has_cycles) and (changed := left_out_of_paths(kind)):
         raise InvalidParameter(model._schedule.first_key, f"is given, but {why_no_path(kind, changed[0])}")
+
+
+def own_members(kind: type) -> list[tuple[str, Any]]:
+    """What a user's class and its bases declare, by name: not what Python adds, or what a model takes from ours."""
+    ours = next((base for base in kind.__mro__ if is_built_in(base)), object)
+    inherited, members = (*getattr(ours, "outputs", ()), *getattr(kind, "dynamic_outputs", ())), []
+    for base in (base for base in kind.__mro__[:-1] if not is_built_in(base)):
+        for name, member in vars(base).items():
+            if name == "outputs" and isinstance(member, tuple) and inherited:
+                own = tuple(output for output in member if output not in inherited)
+                members += [(name, own)] if own else []
+            elif name == "_parts":
+                members.append((name, tuple(part for part in member if not is_built_in(part))))
+            elif name not in _BOOKKEEPING and (not name.startswith("__") or _is_written_by_hand(member, base)):
+                members.append((name, member))
+    return members
+
+
+def _is_written_by_hand(member: Any, owner: type) -> bool:
+    """Whether a special method, such as `__post_init__`, is in the class's source, and not made by `dataclass`."""
+    return inspect.isfunction(member) and member.__code__.co_qualname.startswith(f"{owner.__qualname__}.")
 
 
 def _check_fields(model: Any) -> None:

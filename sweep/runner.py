@@ -21,7 +21,7 @@ from sweep.spec.points import POINT, Columns, Grid
 from sweep.statuses import Status
 from sweep.store import reading
 from sweep.store.checked import CheckedStore
-from sweep.store.identity import as_begun, check_same_job, identity, stored_grid
+from sweep.store.identity import as_begun, check_same_job, stored_grid
 from sweep.store.layout import Coordinate, Layout
 from sweep.store.reuse import SOLVED, ReusedStore
 from sweep.store.writer import Writer, is_vacant, writing
@@ -44,7 +44,7 @@ def fill_store(
     wanted = [Status.pending, Status.failed] if retry_failed else [Status.pending]
     total = missing = spec.grid.size
     if not is_vacant(path):
-        check_same_job(path, layout.attrs)
+        check_same_job(path, spec)
         store = reading.open_group(path)
         if not _count(store, wanted):  # or else the writer will look at every byte
             store = reading.open_group(path, thorough=True)
@@ -114,7 +114,7 @@ def layout_of(spec: Spec, job: Job, reusing: bool = False) -> Layout:
     }
     if grid.along_point:
         coordinates[POINT] = Coordinate((POINT,), np.arange(grid.shape[0]), "the place in the sample or the file")
-    return Layout(grid.dims, grid.shape, coordinates, job.variables, identity(spec), reusing)
+    return Layout(grid.dims, grid.shape, coordinates, job.variables, spec, reusing)
 
 
 def check_room(path: Path, needed: int) -> None:

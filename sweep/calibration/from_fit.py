@@ -82,7 +82,7 @@ def _source(store: str, attrs: Mapping[str, Any], named: Any, folder: Path) -> M
             f'from_fit: {store} is of your own model, which is never imported unasked. Add model = "{theirs}".'
         )
     source = find_model(theirs if named is None else named, folder)
-    if source.digest != attrs.get("model_digest") or (source.digest is None and source.name != theirs):
+    if not source.made(attrs) or (source.digest is None and source.name != theirs):
         change = "its code has changed since" if source.name == theirs else f"this spec's is {source.name}"
         raise SpecError(f"from_fit: {store} is of the model {theirs}, and {change}. Restore that, or calibrate again.")
     return source

@@ -18,7 +18,7 @@ from sweep.spec import Spec
 from sweep.spec.entries import build
 from sweep.spec.problem import Optimization
 from sweep.store import reading
-from sweep.store.identity import as_begun, check_same_job, identity
+from sweep.store.identity import as_begun, check_same_job
 from sweep.store.layout import Coordinate, Layout
 from sweep.store.writer import is_vacant, writing
 from sweep.wording import in_words
@@ -41,7 +41,7 @@ def search_store(spec: Spec, path: Path, cluster: ClusterChoice, *, progress: bo
         return None
     job = Trial.of(spec)
     if not is_vacant(path):
-        check_same_job(path, identity(spec))
+        check_same_job(path, spec)
         store = reading.open_group(path, thorough=True)
         if store.damage.is_none and (fit := stored_answer(store)):
             return fit
@@ -74,7 +74,7 @@ def search_layout(spec: Spec, job: Trial) -> Layout:
     """A row for every evaluation that the search may need. Those that it does not are cut off at the end."""
     rows = job.most_evaluations
     numbers = Coordinate(("evaluation",), np.arange(rows), "the order in which the search asked for the points")
-    return Layout(("evaluation",), (rows,), {"evaluation": numbers}, job.variables, identity(spec))
+    return Layout(("evaluation",), (rows,), {"evaluation": numbers}, job.variables, spec)
 
 
 def _search(job: Trial, ledger: Ledger, cluster: ClusterChoice, progress: bool) -> Answer:

@@ -20,7 +20,7 @@ from sweep.errors import SpecError, StoreError, SweepError
 from sweep.files.text import user_path
 from sweep.results import selection
 from sweep.results.selection import Results
-from sweep.spec.catalog import find_model
+from sweep.spec.catalog import ModelSource, find_model
 from sweep.spec.entries import build, split
 from sweep.spec.problem import search_table
 from sweep.statuses import Status
@@ -79,19 +79,17 @@ def _model_class(point: xr.Dataset, given: Any) -> type[solver.Model]:
         folder = user_path(given)
         if not _file_of(name, folder):  # or the stored name would be imported from wherever Python finds it
             raise SpecError(f"model: there is no file of {name} in {folder}. Give its folder, or the class itself.")
-        source = find_model(name, folder)
-        digests = [source.digest]
+        sources = [find_model(name, folder)]
     elif isinstance(given, type) and issubclass(given, solver.Model):
-        source = find_model(given, Path())
-        digests = [source.digest, *_digests_by_name(name, given)]
+        sources = [find_model(given, Path()), *_sources_by_name(name, given)]
     else:
         raise SpecError(
             f"These results are of your own model, {name}, which is never imported unasked. "
             "Pass model=: its class, or the folder that holds its file."
         )
-    if point.attrs.get("model_digest") not in digests:
+    if not any(source.made(point.attrs) for source in reversed(sources)):
         raise StoreError(f"model: this is not the code of {name} that made these results. Restore it, or sweep again.")
-    return source.load()
+    return sources[0].load()
 
 
 def _file_of(name: str, folder: Path) -> Path | None:
@@ -101,16 +99,16 @@ def _file_of(name: str, folder: Path) -> Path | None:
     return next((file for file in files if all(parts) and file.is_file()), None)
 
 
-def _digests_by_name(name: str, given: type[solver.Model]) -> Iterator[str | None]:
-    """The digests that `given` would have if a spec named it: as a file beside the spec, or as installed."""
+def _sources_by_name(name: str, given: type[solver.Model]) -> Iterator[ModelSource]:
+    """The sources that `given` would have if a spec named it: as a file beside the spec, or as installed."""
     module, _, class_name = name.partition(":")
     with contextlib.suppress(TypeError, OSError, SpecError):  # a class from a notebook has no file
         file = Path(inspect.getfile(given))
         for folder in file.parents if given.__name__ == class_name else ():
             if _file_of(name, folder) == file:
-                yield find_model(name, folder).digest
+                yield find_model(name, folder)
         if (given.__module__, given.__name__) == (module, class_name):
-            yield find_model(name, file).digest  # no file is in a file, so this finds the module already imported
+            yield find_model(name, file)  # no file is in a file, so this finds the module already imported
 
 
 def _arguments(point: xr.Dataset, kind: type[solver.Model]) -> dict[str, Any]:

@@ -1,11 +1,10 @@
 """Finding the model that a spec names: a built-in one, or a class of the user's."""
 
 import importlib
-import inspect
 import sys
 import traceback
-import types
-from collections.abc import Iterator
+import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,8 +12,9 @@ from typing import Any
 import solver
 from solver.user_models import DECORATOR, check_class
 from sweep.errors import SpecError, suggestion
+from sweep.spec.class_digest import MARK, class_digest, format1_digest
 from sweep.spec.keys import canonical
-from sweep.spec.user_code import OURS, Code, digest
+from sweep.spec.user_code import OURS, Code
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,17 @@ class ModelSource:
             )
         return _checked(model)
 
+    def made(self, attrs: Mapping[Any, Any]) -> bool:
+        """Whether the store that has these attributes was begun with this code."""
+        stored = attrs.get("model_digest")
+        if stored is None or stored.startswith(MARK) or not (self.digest or "").startswith(MARK):
+            return stored == self.digest
+        if (former := format1_digest(self.load())) is None and attrs["model"] == self.name:
+            doubt = f"The store's record of {self.name} is too old to check. The class is taken to be unchanged."
+            warnings.warn(doubt, stacklevel=1)
+            return True
+        return stored == former
+
     def _not_imported(self, module: str, error: BaseException) -> str:
         problem = f"cannot be imported: {type(error).__name__}: {error}"
         if self.code is None:
@@ -70,7 +81,8 @@ def find_model(name: Any, folder: Path) -> ModelSource:
         built_in = [key for key, model in solver.MODELS.items() if model is name]
         if built_in:
             return ModelSource(built_in[0])
-        return ModelSource(f"{name.__module__}:{name.__qualname__}", digest=_digest_of(name), given=_checked(name))
+        given = _checked(name)
+        return ModelSource(f"{name.__module__}:{name.__qualname__}", digest=class_digest(given), given=given)
     if isinstance(name, str) and ":" in name:
         return _from_module(name, folder)
     if isinstance(name, str) and canonical(name) in solver.MODELS:
@@ -100,7 +112,7 @@ def _from_module(given: str, folder: Path) -> ModelSource:
         root = Path(file).parents[module.count(".") + (Path(file).stem == "__init__")]
         if (code := Code.read(root, module, within=module.partition(".")[0])).files:
             return ModelSource(name, digest=code.digest)
-    return ModelSource(name, digest=_digest_of(model))
+    return ModelSource(name, digest=class_digest(model))
 
 
 def _rename(file: Path) -> str:
@@ -117,34 +129,3 @@ def _checked(model: Any) -> type[solver.Model]:
     except solver.BewleyError as error:
         raise SpecError(f"model: {error}") from None
     return model
-
-
-def _digest_of(model: type) -> str:
-    """A hash of a class's methods and what they refer to, since the rest of a script or a notebook may change."""
-    classes = [base for base in model.__mro__[:-1] if base.__module__.partition(".")[0] != "solver"]
-    members = [member for base in classes for name, member in vars(base).items() if not name.startswith("__")]
-    seen: set[int] = set()
-    return digest(repr([part for member in members for part in _parts(member, model.__module__, seen)]))
-
-
-def _parts(value: Any, module: str, seen: set[int]) -> Iterator[Any]:
-    for wrapper in ("fget", "func", "py_func", "__func__", "__wrapped__"):  # a property, a cache, a numba function
-        value = value if inspect.ismodule(value) else getattr(value, wrapper, value)
-    if isinstance(value, int | float | str | solver.Moment | solver.Array):
-        yield value
-    elif isinstance(value, tuple):
-        yield [part for item in value for part in _parts(item, module, seen)]
-    elif inspect.isfunction(value) and id(value) not in seen:
-        seen.add(id(value))
-        for code in _with_inner(value.__code__):
-            constants = [c for c in code.co_consts if not isinstance(c, types.CodeType)]
-            yield code.co_code, code.co_names, [sorted(map(repr, c)) if type(c) is frozenset else c for c in constants]
-            for name in code.co_names if value.__module__ == module else ():
-                yield from _parts(value.__globals__.get(name), module, seen)
-
-
-def _with_inner(code: types.CodeType) -> Iterator[types.CodeType]:
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, types.CodeType):
-            yield from _with_inner(constant)

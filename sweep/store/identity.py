@@ -65,9 +65,9 @@ def stored_grid(spec: Spec, store: CheckedStore) -> Grid:
     return dataclasses.replace(spec.grid, along_point={name: store.whole(name) for name in spec.grid.along_point})
 
 
-def check_same_job(path: Path, attrs: Mapping[str, Any]) -> None:
-    """Raise `StoreError` unless the store at `path` was made for the job with these attributes."""
-    stored = attributes(path)
+def check_same_job(path: Path, spec: Spec) -> None:
+    """Raise `StoreError` unless the store at `path` was made for `spec`."""
+    stored, attrs = attributes(path), identity(spec)
     old, new = json.loads(stored["spec"]), json.loads(attrs["spec"])
     # A parameter that a later version added, left at its default, is no difference.
     known = json.loads(stored["defaults"])
@@ -92,7 +92,7 @@ def check_same_job(path: Path, attrs: Mapping[str, Any]) -> None:
             f"{path}: the data in calibrate.data.file have changed since this store was begun. "
             "Restore them, or choose another store; nothing was touched."
         )
-    if stored.get("model_digest") != attrs.get("model_digest"):
+    if not spec.source.made(stored):
         raise StoreError(
             f"{path}: the code of {attrs['model']}, or of a file that it imports, has changed "
             "since this store was begun. Restore it, or choose another store; nothing was touched."

@@ -16,12 +16,14 @@ from zarr.codecs import ZstdCodec
 
 from sweep.errors import StoreError
 from sweep.job import ERRORS, REUSED, Variable, with_errors
+from sweep.spec import Spec
 from sweep.spec.points import label
 from sweep.statuses import Status
 from sweep.store.arrays import SEPARATOR
 from sweep.store.chunks import chunk_shape
 from sweep.store.files import CHECKS, CONTROL, Write
 from sweep.store.frame import FORMAT_VERSION, ROOT, Frame, as_json, save_root, spare_of
+from sweep.store.identity import identity
 
 GROUP = as_json({"attributes": {}, "zarr_format": 3, "node_type": "group"})  # so that zarr knows our own folders
 _LABELS = 1_000_000  # in a chunk of a coordinate
@@ -51,7 +53,7 @@ class Layout:
     shape: tuple[int, ...]
     coordinates: Mapping[str, Coordinate]
     variables: tuple[Variable, ...]
-    attrs: Mapping[str, Any]
+    spec: Spec
     reusing: bool = False
 
     @property
@@ -122,7 +124,7 @@ def _root(layout: Layout) -> dict[str, Any]:
     """The metadata of the whole store, as zarr writes it."""
     files: dict[str, Any] = {}
     group = zarr.open_group(
-        files, mode="w", zarr_format=3, attributes={**layout.attrs, "format_version": FORMAT_VERSION}
+        files, mode="w", zarr_format=3, attributes={**identity(layout.spec), "format_version": FORMAT_VERSION}
     )
     for name, coordinate in layout.coordinates.items():
         values = coordinate.values

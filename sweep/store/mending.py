@@ -14,7 +14,7 @@ from sweep.store.files import CHECKS, Write, read_file
 from sweep.store.frame import ROOT, Frame, as_json, save_root, spare_of
 from sweep.store.layout import GROUP, Layout
 from sweep.store.updating import Update
-from sweep.version import version_of
+from sweep.version import package_versions, version_of
 
 
 def mend(store: CheckedStore, layout: Layout, write: Write) -> None:
@@ -62,7 +62,7 @@ def _coordinate(frame: Frame, array: Array, block: Block, layout: Layout) -> byt
     """A chunk of a coordinate: from a sound copy, or else from the spec, which is known to be the store's."""
     if data := sound_coordinate(frame, array, array.key(block)):
         return data
-    then, now = (version_of(attrs, "scipy") for attrs in (frame.attrs, layout.attrs))
+    then, now = version_of(frame.attrs, "scipy"), package_versions()["scipy"]
     if array.name in frame.spec.get("sample", {}).get("bounds", {}) and then != now:
         raise StoreError(
             f"{frame.path}: has lost the sample's values of {array.name}, and scipy {now} may draw others. "

@@ -88,7 +88,7 @@ class ReusedStore:
         attrs, parameters = identity(self._spec), self._spec.model.parameters()
         if self._attrs["model"] != attrs["model"]:
             yield f"its model is {self._attrs['model']}"
-        if self._attrs.get("model_digest") != attrs.get("model_digest"):
+        if not self._spec.source.made(self._attrs):
             yield "the model's code has changed since"
         if "evaluation" in self._dims and search_table(self._old):
             yield "it holds the evaluations of one search"

@@ -155,7 +155,7 @@ def writing(path: Path, layout: Layout) -> Iterator[Writer]:
                         shutil.rmtree(leftover)
             create(path, layout, held.write)
         else:
-            check_same_job(path, layout.attrs)
+            check_same_job(path, layout.spec)
             check_fits(read_frame(path), layout)
             store = open_group(path, thorough=True)
             mend(store, layout, held.write)

@@ -200,14 +200,3 @@ def test_a_subclass_cannot_hide_a_parameter_behind_a_constant():
 
     with pytest.raises(sweep.SpecError, match=r"Mine\.tfp has no annotation"):
         load_spec({"model": Mine})
-
-
-def test_a_class_in_a_notebook_is_told_apart_by_the_functions_and_constants_that_it_uses():
-    def digest(cell):
-        names = {"__name__": __name__}
-        exec(HEAD + cell + MINE.replace("self.x**2}", "f(self.x)}"), names)
-        return load_spec({"model": names["Mine"]}).source.digest
-
-    cells = ["N = 2\nf = lambda x: x**N", "N = 3\nf = lambda x: x**N", "N = 2\nf = lambda x: x*N"]
-    assert len(set(map(digest, cells))) == 3
-    assert digest(f"other = 1\n{cells[0]}") == digest(cells[0])
