@@ -90,7 +90,8 @@ def test_fake_news_equals_brute_force_with_parts(more):
 
 @pytest.mark.parametrize("hours", [{}, {"frisch": 0.5}])
 def test_a_users_part_has_a_reform_with_no_further_line(hours):
-    economy = BASE | hours | {"balance": "transfer_output", "n_income": 2, "n_assets": 40, "tolerance": 1e-3}
+    quick = {"delta": 0.25, "n_income": 2, "n_assets": 40, "tolerance": 1e-3}
+    economy = BASE | hours | quick | {"balance": "transfer_output"}
     solution = solver.solve(Taxed(**economy, reform_top_rate=0.4, horizon=100))
     paths, after = solution.arrays, solver.solve(Taxed(**economy, top_rate=0.4)).moments
     assert np.abs(excess_goods_by_period(solution)).max() < 1e-7

@@ -26,13 +26,16 @@ def curves_file(folder, text):
     return folder / "spec.toml"
 
 
-def test_the_example_hits_the_us_gini_and_capital_ratio(store):
-    done = command("calibrate", resources.files("sweep") / "examples" / "calibrate.toml", "--store", store, "--json")
+def test_the_example_hits_the_us_gini_and_capital_ratio(store, tmp_path):
+    """On five states, to be quick. The tutorial runs it as it is, and fails if the targets are missed."""
+    text = (resources.files("sweep") / "examples" / "calibrate.toml").read_text()
+    (spec := tmp_path / "calibrate.toml").write_text(text.replace('n_income = "auto"', "n_income = 5"))
+    done = command("calibrate", spec, "--store", store, "--json", "--workers", 1)
     fit = json.loads(done.stdout)
     assert (done.returncode, fit["status"]) == (0, "ok")
     assert fit["targets"] == {"wealth_gini": 0.8, "capital_output": 3.0}
     assert fit["standard_errors"] == {"beta": None, "beta_spread": None}
-    model = solver.Aiyagari(**fit["parameters"], **FIRM, sigma=1.5, income_rho=0.9, income_sd=0.5, n_income="auto")
+    model = solver.Aiyagari(**fit["parameters"], **FIRM, sigma=1.5, income_rho=0.9, income_sd=0.5, n_income=5)
     moments = solver.solve(model).moments
     for name, target in fit["targets"].items():
         assert moments[name] == pytest.approx(target, abs=1e-5)
