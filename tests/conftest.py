@@ -1,3 +1,5 @@
+import gc
+
 import pytest
 
 from sweep.execution.local import local_cluster
@@ -6,6 +8,12 @@ from sweep.execution.local import local_cluster
 def pytest_collection_modifyitems(items):
     """The notebooks are the longest tests. At the end, one would run on alone."""
     items.sort(key=lambda item: item.path.name != "test_notebooks.py")
+
+
+def pytest_collection_finish():
+    """The imports and the tests themselves are no garbage, and searching them for it takes a twentieth of the time."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture(scope="session")

@@ -61,11 +61,11 @@ def script(path, text):
 
 
 def wait_for(store, condition, seconds=400):
-    deadline = time.monotonic() + seconds
+    began = time.monotonic()
     while not condition(state := sweep.status(store)):
-        if time.monotonic() > deadline:
+        if (waited := time.monotonic() - began) > seconds:
             pytest.fail(f"{state}\n{logs(store)}")
-        time.sleep(1)
+        time.sleep(1 if waited < 5 else 2)  # each look reads the store and asks the queue
     return state
 
 
