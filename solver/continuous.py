@@ -53,8 +53,10 @@ def _is_discretized(model: Any) -> TypeGuard[Discretized]:
     return hasattr(type(model), "chain_sizes")
 
 
-def solve_continuous(model: Any, start: Solution | None, solve: Solve) -> Solution:
-    """The solution on the first chains that are fine enough, with their error added to the grid's."""
+def on_fine_chains(model: Any, start: Solution | None, solve: Solve) -> Solution:
+    """What `solve` gives; for a continuous AR(1), on the first chains that are fine enough, with their error added."""
+    if not is_continuous(model):
+        return solve(model, start)
     starts, given = start.by_refinements if isinstance(start, _OnChains) else {}, model.chain_refinements
     if given is not None and given < FEWEST_CHAIN_REFINEMENTS:
         solved = [solve(model, starts.get(given))]

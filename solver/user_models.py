@@ -15,7 +15,7 @@ from solver.bewley.dynamic import Dynamic
 from solver.bewley.overrides import left_out_of_paths, why_no_path
 from solver.bewley.stationary import Bewley, active_parts
 from solver.composition import taken_names
-from solver.continuous import fixed_chain_notes, is_continuous, solve_continuous
+from solver.continuous import fixed_chain_notes, on_fine_chains
 from solver.contract import Array, LazyArrays, Model, Moment, Solution
 from solver.errors import BewleyError, InvalidParameter
 from solver.part import is_built_in
@@ -31,7 +31,7 @@ def solve(model: Model, start: Solution | None = None) -> Solution:
     `start`, the solution of a nearby model, saves time. It never turns a success into a failure,
     and changes the answer only within the solver's error, except where two equilibria are about to merge.
     """
-    return solve_continuous(model, start, _on_given_chains) if is_continuous(model) else _on_given_chains(model, start)
+    return on_fine_chains(model, start, _on_given_chains)
 
 
 def chain_notes(model: Model) -> list[str]:

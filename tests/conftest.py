@@ -3,6 +3,7 @@ import gc
 import pytest
 
 from sweep.execution.local import local_cluster
+from sweep.execution.processes import GC_THRESHOLD
 
 
 def pytest_collection_modifyitems(items):
@@ -13,7 +14,7 @@ def pytest_collection_modifyitems(items):
 def pytest_collection_finish():
     """The imports and the tests themselves are no garbage, and searching them for it takes a twentieth of the time."""
     gc.freeze()
-    gc.set_threshold(50_000)
+    gc.set_threshold(GC_THRESHOLD)
 
 
 @pytest.fixture(scope="session")

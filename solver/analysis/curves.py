@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from solver.analysis.states import with_market
 from solver.bewley.stationary import Bewley, active_parts
 from solver.composition import changed, has_part
-from solver.continuous import Solve, is_continuous, solve_continuous
+from solver.continuous import on_fine_chains
 from solver.contract import Model, Solution, solve
 from solver.equilibrium.rates import lowest_rate, rate_at
 from solver.errors import BewleyError, InvalidParameter, NoEquilibrium, NotConverged
@@ -88,18 +88,13 @@ def equilibria(model: Model, r: ArrayLike | None = None) -> list[Solution]:
     for low, high in itertools.pairwise(sure):
         if low.excess * high.excess < 0:
             try:
-                found.append(_on_fine_chains(solve, changed(model, r_min=low.r, r_max=high.r)))
+                found.append(on_fine_chains(changed(model, r_min=low.r, r_max=high.r), None, solve))
             except NoEquilibrium:  # excess supply jumps over zero
                 continue
     if r is None and sure and sure[-1].excess < 0 and model.lifespan is None:
         # Supply grows without bound near 1/beta - 1, so there is one more, closer to it than the rates tried.
-        found += [last for last in [_on_fine_chains(solve, model)] if last.moments["r"] > sure[-1].r]
+        found += [last for last in [on_fine_chains(model, None, solve)] if last.moments["r"] > sure[-1].r]
     return found
-
-
-def _on_fine_chains(solver: Solve, model: Bewley) -> Solution:
-    """What `solver` gives; for a continuous AR(1), on chains that are fine enough, and with their error added."""
-    return solve_continuous(model, None, solver) if is_continuous(model) else solver(model, None)
 
 
 def _rates(model: Bewley, given: ArrayLike | None, spread: np.ndarray) -> list[float]:
@@ -139,7 +134,7 @@ def _solved_point(model: Bewley, r: float) -> _Point:
         return Solution(moments=moments, errors=errors, state=found.steady, model=model)
 
     try:
-        solved = _on_fine_chains(households, model)
+        solved = on_fine_chains(model, None, households)
     except BewleyError as error:
         known = market is not None and not market.parts and lowest_rate(market) < r
         return _Point(r, demand=market.budget(r).demand if market and known else math.nan, reason=str(error))

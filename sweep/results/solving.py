@@ -87,7 +87,7 @@ def _model_class(point: xr.Dataset, given: Any) -> type[solver.Model]:
             f"These results are of your own model, {name}, which is never imported unasked. "
             "Pass model=: its class, or the folder that holds its file."
         )
-    if not any(source.made(point.attrs) for source in reversed(sources)):
+    if not any(source.made(point.attrs) for source in reversed(sources)):  # a file's hash first: it is surer
         raise StoreError(f"model: this is not the code of {name} that made these results. Restore it, or sweep again.")
     return sources[0].load()
 

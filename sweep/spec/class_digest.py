@@ -68,9 +68,8 @@ class _Reader:
         if hasattr(type(value), "__array__"):  # numpy's, pandas' or xarray's
             with contextlib.suppress(TypeError, ValueError):
                 array = np.asarray(value)
-                return array.shape, array.tolist() if array.dtype.hasobject else hashlib.sha256(
-                    array.tobytes()
-                ).digest()
+                values = array.tolist() if array.dtype.hasobject else hashlib.sha256(array.tobytes()).digest()
+                return array.shape, values
         if dataclasses.is_dataclass(value):  # less its defaults, since a later version may add fields
             fields = ((field, getattr(value, field.name, None)) for field in dataclasses.fields(value))
             return type(value), *((field.name, given) for field, given in fields if given is not field.default)

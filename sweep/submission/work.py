@@ -1,8 +1,8 @@
 """What is submitted: a spec and its store, whether it is a sweep or a search."""
 
 import contextlib
+import copy
 import dataclasses
-import json
 import math
 from dataclasses import dataclass
 from functools import cached_property
@@ -23,7 +23,7 @@ from sweep.spec.catalog import ModelSource
 from sweep.spec.points import Columns
 from sweep.spec.user_code import Code
 from sweep.store import reading
-from sweep.store.identity import check_same_job, identity
+from sweep.store.identity import check_same_job
 from sweep.store.layout import Layout
 from sweep.store.reuse import ReusedStore
 from sweep.store.writer import is_vacant
@@ -72,7 +72,7 @@ class Work:
         """How many points are left, at most. A store of another spec is refused."""
         if is_vacant(self.store):
             return math.prod(self.layout.shape)
-        check_same_job(self.store, self.layout.spec)
+        check_same_job(self.store, self.spec)
         counts = reading.status(self.store)
         to_mend = int(bool(counts["damaged"]))  # a run mends files too, even if they lost no point
         if self.is_search:
@@ -104,7 +104,7 @@ class Work:
 
     def save(self, record: Record) -> None:
         """Keep the spec, the model and the data as they are now, so that their files may be edited or removed."""
-        spec = json.loads(identity(self.layout.spec)["spec"])
+        spec = copy.deepcopy(self.spec.resolved())
         for key, file in self.spec.calibration.data_files.items() if self.spec.calibration else ():
             record.keep(name := f"{key}-{file.name}", file.read_bytes())
             survey = spec["calibrate"]["data"]
