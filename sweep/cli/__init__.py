@@ -1,16 +1,10 @@
 """The `sweep` command. Each command imports what it needs when it runs, so that `--help` is instant."""
 
-import _thread
 import atexit
 import gc
-import logging
 import os
-import signal
 import sys
-import threading
-import traceback
 import warnings
-from types import FrameType
 from typing import Any
 
 import click
@@ -21,6 +15,7 @@ from sweep.cli.results import check, export, report, sobol
 from sweep.cli.running import run, solve
 from sweep.cli.submitting import cancel, status, submit
 from sweep.execution.processes import GC_THRESHOLD, SINGLE_THREADED
+from sweep.interrupts import Interrupts
 from sweep.version import __version__
 
 _COMMANDS = [example, describe, solve, run, calibrate, optimize, submit, status, check, cancel, export, report, sobol]
@@ -30,7 +25,6 @@ _AFTER_INTERRUPT = {
     "submit": " Any job that was queued goes on: follow it with sweep status, or stop it with sweep cancel.",
     "cancel": " Some jobs may still run; the same command stops them.",
 }
-_RETRY_SECONDS = 0.01  # by which an interrupt is put off: too short to notice
 
 
 class _Commands(click.Group):
@@ -41,7 +35,8 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            return super().invoke(ctx)
+            with Interrupts():
+                return super().invoke(ctx)
         except KeyboardInterrupt:
             click.echo(f"\nInterrupted.{_AFTER_INTERRUPT.get(ctx.invoked_subcommand or '', '')}", err=True)
             sys.exit(1)
@@ -75,19 +70,8 @@ def main() -> None:
     warnings.formatwarning = _plainly
     gc.set_threshold(GC_THRESHOLD)
     atexit.register(gc.freeze)  # collecting on the way out would take half a second
-    for stop in (signal.SIGINT, signal.SIGTERM):  # the second is a batch system's warning
-        signal.signal(stop, _interrupt)
 
 
 def _plainly(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> str:
     """A warning without the line of our source that raised it."""
     return f"{message}\n" if category is UserWarning else f"{category.__name__}: {message}\n"
-
-
-def _interrupt(number: int, frame: FrameType | None) -> None:
-    """Raise `KeyboardInterrupt`; but not within the compiler, whose callbacks would drop it and then fail."""
-    if any(caller.f_globals.get("__name__", "").startswith("llvmlite") for caller, _ in traceback.walk_stack(frame)):
-        threading.Timer(_RETRY_SECONDS, _thread.interrupt_main, [number]).start()
-        return
-    logging.disable()  # Dask would log a traceback for each connection that closes under it
-    raise KeyboardInterrupt

@@ -91,8 +91,7 @@ def dispatch(
             else:
                 yield _receive(fetch, in_flight.pop(fetch)[1], batcher)
     finally:
-        for fetch in in_flight:
-            fetch.cancel()
+        # This ends the fetches too. Cancelling one could cancel a request that Dask keeps, and ruin the client.
         if in_flight and client.status == "running":
             with contextlib.suppress(OSError):
                 client.cancel([future for future, _ in in_flight.values()])

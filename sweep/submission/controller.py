@@ -4,8 +4,6 @@ With SECONDS it is acting: it runs for so long in a worker job, for want of a co
 """
 
 import contextlib
-import logging
-import signal
 import socket
 import sys
 import time
@@ -17,6 +15,7 @@ from typing import TYPE_CHECKING
 from solver.errors import BewleyError
 from sweep.errors import StoreError, SweepError
 from sweep.execution.connect import ClusterChoice
+from sweep.interrupts import Interrupts
 from sweep.progress import note
 from sweep.store.lease import SILENCE_SECONDS, live_writer
 from sweep.submission.contact import is_gone
@@ -84,15 +83,14 @@ class _Controller:
     """One controller, from its start to its end. It changes nothing until it holds the store, which only one can."""
 
     def __init__(self, record: Record, job: str, seconds: float | None) -> None:
-        self._record, self._seconds, self._interrupted = record, seconds, False
+        self._record, self._seconds = record, seconds
         self.job, self.acting = job, seconds is not None
         self.succession: Succession | None = None  # from when it holds the store
 
     def work(self) -> None:
-        for stop in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(stop, self._interrupt)
         try:
-            self._compete()
+            with Interrupts(once=True):
+                self._compete()
         except Exception as error:
             # Whatever went wrong, it is not for this one to end a run that another has taken, or has ended.
             taken = live_writer(self._record.store) and not self._record.is_writer()
@@ -101,7 +99,6 @@ class _Controller:
                 raise _NotNeeded from None
             raise
         finally:
-            self._interrupted = True
             if self.succession:
                 self.succession.stop()
 
@@ -142,12 +139,6 @@ class _Controller:
         self.succession.start()
         with pool.connect(most_useful) as client:
             yield client
-
-    def _interrupt(self, *_: object) -> None:
-        if not self._interrupted:  # once only, so that nothing cuts the last flush short
-            self._interrupted = True
-            logging.disable()  # Dask would log a traceback for each connection that closes under it
-            raise KeyboardInterrupt
 
 
 if __name__ == "__main__":

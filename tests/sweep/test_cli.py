@@ -1,6 +1,5 @@
 import json
 import logging
-import signal
 import subprocess
 import sys
 
@@ -29,10 +28,7 @@ class Toy(Toy):
 def cli(tmp_path, monkeypatch):
     """The command, in this process and in an empty folder."""
     monkeypatch.chdir(tmp_path)
-    handlers = {stop: signal.getsignal(stop) for stop in (signal.SIGINT, signal.SIGTERM)}
     yield lambda *arguments: CliRunner().invoke(main, arguments, catch_exceptions=False)
-    for stop, handler in handlers.items():
-        signal.signal(stop, handler)
     logging.disable(logging.NOTSET)
 
 
@@ -144,9 +140,13 @@ CTRL_C = "signal.raise_signal(signal.SIGINT)"
 IN_COMPILER = f"""import ctypes
         ctypes.CFUNCTYPE(None)(eval("lambda: {CTRL_C}", {{"__name__": "llvmlite.binding", "signal": signal}}))()
         for _ in range(500): time.sleep(0.01)"""
+# numpy, too, drops what is raised as it asks a class whether it overrides an operator.
+IN_NUMPY = f"""class Asked(type): __getattr__ = lambda *_: {CTRL_C}
+        np.zeros(1) != Asked("Code", (int,), {{}})()
+        for _ in range(500): time.sleep(0.01)"""
 
 
-@pytest.mark.parametrize("statement", [CTRL_C, IN_COMPILER], ids=["solving", "compiling"])
+@pytest.mark.parametrize("statement", [CTRL_C, IN_COMPILER, IN_NUMPY], ids=["solving", "compiling", "comparing"])
 def test_ctrl_c_stops_solve_and_promises_no_store(cli, tmp_path, statement):
     done = solve_ending_in(cli, tmp_path, statement)
     assert (done.exit_code, done.stdout, done.stderr.strip()) == (1, "", "Interrupted.")

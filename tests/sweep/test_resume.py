@@ -22,7 +22,7 @@ def gone(process):
 
 
 def test_resumed_sweep_equals_uninterrupted_sweep(client, store, tmp_path):
-    spec = paced_spec(tmp_path, PACED_GRID, seconds=0.03)
+    spec = paced_spec(tmp_path, PACED_GRID, seconds=0.1)  # too slow to end, even if Ctrl-C is lost
     for stop in (signal.SIGKILL, signal.SIGINT):
         before = solved_so_far(store)
         with start("run", spec, "--store", store, "--workers", 1, start_new_session=True) as running:
@@ -32,7 +32,7 @@ def test_resumed_sweep_equals_uninterrupted_sweep(client, store, tmp_path):
             _, errors = running.communicate(timeout=60)
         wait_until(lambda workers=workers: all(map(gone, workers)))
         state = sweep.status(store)
-        assert kept <= state["ok"] < 1200
+        assert kept <= state["ok"] < 1200, (stop, kept, errors)
         assert not state["running"]
     assert running.returncode == 1
     assert "the same command resumes" in errors
