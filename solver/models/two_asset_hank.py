@@ -197,10 +197,15 @@ class TwoAssetHank(TwoAssets):
 
         @block("wage_gap")
         def unions(
-            wage_growth: Series, labor: Series, income: Series, marginal_utility: Series, labor_disutility: Series
+            wage_growth: Series,
+            labor: Series,
+            income: Series,
+            marginal_utility: Series,
+            labor_disutility: Series,
+            beta: Series,
         ) -> Vector:
             gap = labor_disutility * labor ** (1 + 1 / self.frisch) - income * marginal_utility / self.wage_markup
-            return self.wage_kappa * gap + held["beta"] * wage_growth(1) - wage_growth
+            return self.wage_kappa * gap + beta * wage_growth(1) - wage_growth
 
         @block("excess_assets")
         def asset_market(assets: Series, equity: Series) -> Vector:

@@ -86,6 +86,15 @@ def test_with_two_assets_the_error_of_a_path_covers_a_finer_grid():
     assert 0.1 < max(gaps) / usual.moments["path_error"] <= 1
 
 
+def test_unions_discount_as_their_households_do_when_beta_moves():
+    graph = (model := model_of(TWO, refinements=2)).graph()
+    beta = graph.steady["beta"] + 0.003 * 0.7 ** np.arange(60)
+    v = graph.nonlinear({"beta": beta})
+    cost = v["labor_disutility"] * v["labor"] ** (1 + 1 / model.frisch)
+    now = model.wage_kappa * (cost - v["income"] * v["marginal_utility"] / model.wage_markup)
+    assert v["wage_growth"][:-1] == pytest.approx(now[:-1] + beta[:-1] * v["wage_growth"][1:], abs=2e-9)
+
+
 @pytest.mark.parametrize("taylor", [0, 0.5])
 def test_a_rule_that_leaves_many_paths_has_that_status(taylor):
     with pytest.raises(solver.NoEquilibrium, match="Many paths"):
