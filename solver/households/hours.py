@@ -62,7 +62,9 @@ def to_spending(
         if tastes.kind == FRISCH:
             _frisch_hours(tastes, wage, pull, hours, response)
         else:
-            _leisure_hours(tastes, wage, pull, hours, response, c, passed_on)
+            _leisure_hours(tastes, wage, pull, hours, response)
+            if tastes.complement != 0:
+                _with_leisure(tastes, pull, hours, response, paid, c, passed_on)
         if tastes.power != 1:
             power(hours, tastes.power, paid)
         for i in range(index.size):
@@ -151,29 +153,36 @@ def _frisch_hours(tastes: Tastes, wage: Vector, pull: Vector, hours: Vector, ela
 
 
 @inner_kernel
-def _leisure_hours(
-    tastes: Tastes, wage: Vector, pull: Vector, hours: Vector, elasticity: Vector, c: Vector, passed_on: Vector
-) -> None:
-    """Solve leisure^-curvature hours^(1 - power) = pull, or take no hours."""
+def _leisure_hours(tastes: Tastes, wage: Vector, pull: Vector, hours: Vector, elasticity: Vector) -> None:
+    """Solve leisure^-curvature hours^(1 - power) = pull, or take no hours. `pull` receives leisure over time."""
     time, curvature, bend = tastes.time, tastes.curvature, 1 - tastes.power
-    power(pull, -1 / curvature, hours)
+    power(pull, -1 / curvature, elasticity)  # leisure, for now
     for i in range(hours.size):
-        leisure, worked = hours[i], time - hours[i]
-        if wage[i] > 0 and bend > 0:
-            odds, target = 0.0, math.log(max(pull[i], SMALLEST))  # the log of hours over leisure
-            for _ in range(_MOST_STEPS):
-                leisure = time / (1 + math.exp(odds))
-                worked = leisure * math.exp(odds)
-                log_leisure = math.log(leisure)
-                miss = target + curvature * log_leisure - bend * (log_leisure + odds)
-                step = min(max(odds + miss * time / (curvature * worked + bend * leisure), -300.0), 300.0) - odds
-                if abs(step) < 1e-13 * (1 + abs(odds)):
-                    break
-                odds += step
-        if wage[i] <= 0 or worked <= 0:
-            hours[i] = 0.0
-            continue
-        hours[i], elasticity[i] = worked, tastes.aversion * leisure / (curvature * worked + bend * leisure)
-        if tastes.complement != 0:
-            c[i] *= (leisure / time) ** tastes.complement
-            passed_on[i] = c[i] * (1 + tastes.complement * elasticity[i] * worked / max(leisure, SMALLEST))
+        hours[i] = time - elasticity[i]
+    for i in range(hours.size if bend > 0 else 0):
+        odds, target = 0.0, math.log(max(pull[i], SMALLEST))  # the log of hours over leisure
+        for _ in range(_MOST_STEPS if wage[i] > 0 else 0):
+            elasticity[i] = leisure = time / (1 + math.exp(odds))
+            hours[i] = worked = leisure * math.exp(odds)
+            log_leisure = math.log(leisure)
+            miss = target + curvature * log_leisure - bend * (log_leisure + odds)
+            step = min(max(odds + miss * time / (curvature * worked + bend * leisure), -300.0), 300.0) - odds
+            if abs(step) < 1e-13 * (1 + abs(odds)):
+                break
+            odds += step
+    for i in range(hours.size):
+        leisure, worked = elasticity[i], hours[i]
+        idle = (wage[i] <= 0) | (worked <= 0)
+        hours[i], pull[i] = 0.0 if idle else worked, 1.0 if idle else leisure / time
+        elasticity[i] = 0.0 if idle else tastes.aversion * leisure / (curvature * worked + bend * leisure)
+
+
+@inner_kernel
+def _with_leisure(
+    tastes: Tastes, free: Vector, hours: Vector, elasticity: Vector, factor: Vector, c: Vector, passed_on: Vector
+) -> None:
+    """Consumption, where the `free` share of time changes its marginal utility. `factor` is scratch."""
+    power(free, tastes.complement, factor)
+    for i in range(c.size):
+        c[i] *= factor[i]
+        passed_on[i] = c[i] * (1 + tastes.complement * elasticity[i] * hours[i] / max(free[i] * tastes.time, SMALLEST))
