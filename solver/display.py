@@ -20,7 +20,7 @@ class Table(NamedTuple):
 
     def as_html(self) -> str:
         def line(tag: str, cells: Sequence[str]) -> str:
-            texts = [cell if len(cell) <= _LONGEST_CELL else f"{cell[:_LONGEST_CELL]}..." for cell in cells]
+            texts = [shortened(cell, _LONGEST_CELL) for cell in cells]
             opened = [f'<{tag} class="number">' if i in self.numbers else f"<{tag}>" for i in range(len(cells))]
             joined = "".join(f"{start}{html.escape(text)}</{tag}>" for start, text in zip(opened, texts, strict=True))
             return f"<tr>{joined}</tr>"
@@ -56,3 +56,7 @@ def moments_table(
             margin = "" if error == 0 or math.isnan(value) else "+- ?" if math.isnan(error) else f"+- {error:.1e}"
             rows.append((output.name, number(value), margin, output.meaning))
     return Table(("moment", "value", "solver's error", "meaning"), rows, [1], title)
+
+
+def shortened(text: str, most: int) -> str:
+    return text if len(text) <= most else f"{text[: most - 3]}..."

@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 
+from solver.display import shortened
 from solver.errors import InvalidParameter
 
 _BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
@@ -100,8 +101,7 @@ class Parameter:
 
     def _problem(self, value: Any) -> str:
         shown = f'"{value}"' if isinstance(value, str) else repr(value).replace("(", "[").replace(")", "]")
-        shown = shown if len(shown) <= _LONGEST_SHOWN else f"{shown[: _LONGEST_SHOWN - 3]}..."
-        problem = f"is {shown}, but it must be {self.valid}"
+        problem = f"is {shortened(shown, _LONGEST_SHOWN)}, but it must be {self.valid}"
         problem += f": it is {self.meaning}." if self.meaning else "."
         remedy = self.hint(value) if self.hint and type(value) in (int, float) else ""
         if isinstance(value, str) and value.replace(".", "", 1).replace(",", "", 1).lstrip("-").isdigit():

@@ -4,7 +4,7 @@ import difflib
 import dis
 import inspect
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
@@ -241,5 +241,6 @@ def writes(part: Part, *methods: str) -> bool:
     return any(getattr(type(part), name) is not getattr(Part, name) for name in methods)
 
 
-def is_built_in(kind: type) -> bool:
-    return kind.__module__.startswith("solver.")
+def is_built_in(kind: Callable[..., Any]) -> bool:
+    """Whether this class or function is ours, and not a user's."""
+    return (kind.__module__ or "").startswith("solver.")

@@ -20,10 +20,6 @@ def in_words(values: Mapping[str, Any], digits: int = 6) -> str:
     return ", ".join(f"{name} = {shown(value, digits)}" for name, value in values.items())
 
 
-def shortened(text: str, most: int) -> str:
-    return text if len(text) <= most else f"{text[: most - 3]}..."
-
-
 def first_few(items: Sequence[Any], most: int = 8) -> str:
     """A list that stays readable however long it is."""
     return ", ".join(map(shown, items[:most])) + ", ..." * (len(items) > most)

@@ -264,7 +264,7 @@ class Bewley(Composed):
         """
         if self._on_path or not active_parts(self):
             return self._on_path
-        own = any(not getattr(type(self), name).__module__.startswith("solver.") for name in ("economy", "limit_at"))
+        own = not all(is_built_in(getattr(type(self), name)) for name in ("economy", "limit_at"))
         return not own or self.lifespan is not None or part_of(self, Hours).active()
 
     def lowest_rate(self, income: Chain) -> float:

@@ -13,10 +13,11 @@ from matplotlib.markers import MarkerStyle
 from matplotlib.ticker import ScalarFormatter
 
 import solver
+from solver.display import shortened
 from sweep.results import selection
 from sweep.results.solving import one_point
 from sweep.statuses import Status
-from sweep.wording import in_words, shortened
+from sweep.wording import in_words
 
 Point: TypeAlias = "solver.Solution | selection.Results"
 

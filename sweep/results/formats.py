@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 from pandas.io.stata import StataParser
 
-from sweep.wording import shortened
+from solver.display import shortened
 
 # What a spreadsheet would take for a formula: anything but a number that begins with one of these signs.
 _FORMULA = re.compile(r"(?![+-](\d+\.?\d*|\.\d+)([eE][+-]?\d+)?\Z)(\s*[=+\-@]|[\t\r])")

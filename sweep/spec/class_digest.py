@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 import solver
+from solver.part import is_built_in
 from solver.user_models import own_members
 from sweep.spec.user_code import digest
 
@@ -22,9 +23,8 @@ _ADDING = ("append", "extend", "add", "update", "setdefault")
 
 def class_digest(model: type[solver.Model]) -> str:
     """What its own code writes to, such as a cache, is left out: that changes with every solve."""
-    first = _Reader(model, frozenset())
-    first.read(model)
-    return MARK + digest(repr(_Reader(model, frozenset(first.written)).read(model)))
+    read = (first := _Reader(model, frozenset())).read(model)
+    return MARK + digest(repr(_Reader(model, frozenset(first.written)).read(model) if first.written else read))
 
 
 class _Reader:
@@ -32,7 +32,7 @@ class _Reader:
 
     def __init__(self, model: type[solver.Model], left_out: frozenset[str]) -> None:
         classes = [*model.__mro__[:-1], *getattr(model, "_parts", ())]
-        self._modules = {each.__module__ for each in classes if not _is_ours(each)}
+        self._modules = {each.__module__ for each in classes if not is_built_in(each)}
         self._left_out, self.written = left_out, set[str]()
         self._seen: dict[int, tuple[int, Any]] = {}  # each value is kept, so that its id is not used again
 
@@ -55,7 +55,7 @@ class _Reader:
             return value.func, value.args, value.keywords
         if isinstance(value, types.MethodType):
             return value.__self__, value.__func__
-        if inspect.ismodule(value) or (isinstance(value, type | types.FunctionType) and _is_ours(value)):
+        if inspect.ismodule(value) or (isinstance(value, type | types.FunctionType) and is_built_in(value)):
             return [value.__name__]
         if isinstance(value, type):
             return self._kept(own_members(value)) if value.__module__ in self._modules else [value.__name__]
@@ -118,7 +118,7 @@ def format1_digest(model: type[solver.Model]) -> str | None:
 
     It is None for a subclass that adds to our outputs, since the hash was then of ours too, as they were.
     """
-    members, inherits = own_members(model), any(map(_is_ours, model.__mro__[:-2]))
+    members, inherits = own_members(model), any(map(is_built_in, model.__mro__[:-2]))
     if inherits and any(name == "outputs" for name, _ in members):
         return None
     seen: set[int] = set()
@@ -138,10 +138,6 @@ def format1_digest(model: type[solver.Model]) -> str | None:
                     yield from parts(value.__globals__.get(name))
 
     return digest(repr([part for name, member in members if name[:2] != "__" for part in parts(member)]))
-
-
-def _is_ours(value: Any) -> bool:
-    return str(value.__module__).partition(".")[0] == "solver"
 
 
 def _unwrapped(value: Any) -> Any:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import solver
+from solver.display import shortened
 from sweep.errors import StoreError
 from sweep.job import Job
 from sweep.progress import note
@@ -18,7 +19,6 @@ from sweep.spec.tables import FILE_KEYS
 from sweep.store.checked import CheckedStore
 from sweep.store.reading import attributes
 from sweep.version import package_versions
-from sweep.wording import shortened
 
 # Tables in which the order matters: it numbers the points, or steers the search.
 _ORDERED = ("grid", "sample.bounds", "calibrate.free", "calibrate.targets", "optimize.free")
