@@ -1,5 +1,6 @@
 """The table `[covariance]`: the sampling covariance of fixed parameters, from which results get standard errors."""
 
+import math
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
@@ -17,9 +18,12 @@ _ROUNDING = 1e-6  # of a correlation
 
 
 def parse_covariance(table: Mapping[str, Any], model: type[solver.Model], fixed: Mapping[str, Any]) -> Covariance:
-    """The whole matrix, from a table in which each pair is given once, both ways round, or left out for 0."""
+    """The whole matrix, from a table in which each pair is given once, both ways round, or left out for 0.
+
+    A computed matrix is symmetric only up to rounding. It is kept as given, so that a store's spec reads as itself.
+    """
     names = {key: find_parameter(model, key, "covariance") for key in table}
-    pairs: dict[frozenset[str], float] = {}
+    pairs: dict[tuple[str, str], float] = {}
     for key, parameter in names.items():
         if not parameter.continuous or not isinstance(value_of(parameter.name, fixed), float | int):
             raise SpecError(
@@ -30,10 +34,13 @@ def parse_covariance(table: Mapping[str, Any], model: type[solver.Model], fixed:
         for other, given in row.items():
             if other not in names:
                 raise SpecError(f"covariance.{key}.{other} has no row of its own. Add one, with its variance.")
-            value = checked(f"covariance.{key}.{other}", given, **({"ge": 0} if other == key else {}))
-            if not np.isclose(pairs.setdefault(frozenset((key, other)), value), value, rtol=_ROUNDING, atol=0):
-                raise SpecError(f"covariance.{key}.{other} differs from covariance.{other}.{key}. Give only one.")
-    covariance = {names[i].name: {names[j].name: pairs.get(frozenset((i, j)), 0.0) for j in names} for i in names}
+            pairs[key, other] = checked(f"covariance.{key}.{other}", given, **({"ge": 0} if other == key else {}))
+    for (i, j), value in pairs.items():
+        if abs(value - pairs.get((j, i), value)) > _ROUNDING * math.sqrt(pairs[i, i] * pairs[j, j]):
+            raise SpecError(f"covariance.{i}.{j} differs from covariance.{j}.{i}. Give only one.")
+    covariance = {
+        names[i].name: {names[j].name: pairs.get((i, j), pairs.get((j, i), 0.0)) for j in names} for i in names
+    }
     if covariance and _principal(covariance)[0].min() < -_ROUNDING:
         raise SpecError("covariance is not that of any estimates: it is not positive semidefinite. Check its digits.")
     return covariance

@@ -53,6 +53,14 @@ def test_a_sweep_takes_the_fitted_parameters_and_their_uncertainty(fitted, clien
     assert "third_se" not in plain and again.third_se[0] == ds.third_se[0]
 
 
+@pytest.mark.parametrize(("above", "below"), [(0.01, np.nextafter(0.01, 1)), (3e-19, -1e-19)])
+def test_a_covariance_that_is_symmetric_up_to_rounding_reads_as_itself(above, below):
+    covariance = {"x": {"x": 0.04, "y": above}, "y": {"x": float(below), "y": 0.09}}
+    spec = {"model": MODEL, "parameters": {"x": 1.5, "y": 1}, "covariance": covariance} | WITH_ERRORS
+    assert read_spec(spec).resolved()["covariance"] == covariance
+    assert solved(spec).moments["third_se"] == pytest.approx(np.sqrt(0.25 * 0.04 + 9 * 0.09 + 3 * above), rel=1e-5)
+
+
 def test_a_parameter_that_the_spec_gives_is_no_longer_uncertain(fitted):
     spec = fitted | WITH_ERRORS | {"parameters": {"y": 0}}
     moments = solved(spec).moments
