@@ -99,7 +99,8 @@ def test_arrays_are_said_to_be_left_out_and_take_rows_when_named(stores, tmp_pat
 def test_values_written_before_their_status_are_not_exported(stores, tmp_path, capsys):
     running = shutil.copytree(stores("bowl"), tmp_path / "running.zarr")
     zarr.open_array(running / "status")[0] = 0
-    sweep.export(running, tmp_path / "out.csv")
+    with pytest.warns(UserWarning, match="count as pending"):  # no writer is there to catch up
+        sweep.export(running, tmp_path / "out.csv")
     table = pd.read_csv(tmp_path / "out.csv").query("x == 3")
     assert (set(table.status), table.height.count(), table.reason.count()) == ({"pending"}, 0, 0)
     assert "9 of its 54 points are still pending" in capsys.readouterr().err

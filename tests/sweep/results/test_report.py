@@ -86,7 +86,8 @@ def test_an_unfinished_job_is_called_so(stores, tmp_path, name, solved):
     root = json.loads((store / "zarr.json").read_text())
     root["attributes"].pop("fit", None)
     (store / "zarr.json").write_text(json.dumps(root))
-    text = reported(store, tmp_path).text
+    with pytest.warns(UserWarning, match="as pending"):  # no writer is there to catch up
+        text = reported(store, tmp_path).text
     assert "not finished" in text
     assert (f"{solved} ok" in text) == (solved > 0)
 
