@@ -65,12 +65,21 @@ def label(value: Any) -> str:
 
 
 def significant(value: float) -> float:
-    """The value, rounded to digits on which every machine's arithmetic agrees."""
+    """The value, rounded to digits on which machines agree, unless it lies on the very edge between two."""
     return float(f"{value:.{_DIGITS}g}")
 
 
 def rounded(values: NDArray[np.float64]) -> NDArray[np.float64]:
     return np.array(list(map(significant, values.tolist())))
+
+
+def same_in_logs(first: Any, second: Any) -> bool:
+    """Whether two lists are one range with even ratios, whose last digits two processors may round differently."""
+    if not all(isinstance(each, list) and {*map(type, each)} == {float} and min(each) > 0 for each in (first, second)):
+        return False
+    if (first[0], first[-1], len(first)) != (second[0], second[-1], len(second)):
+        return False
+    return np.allclose([first, second], np.geomspace(first[0], first[-1], len(first)), 2 * 10.0 ** (1 - _DIGITS), 0)
 
 
 def as_column(given: list[Any]) -> NDArray[Any]:

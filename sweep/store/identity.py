@@ -14,7 +14,7 @@ from sweep.errors import StoreError
 from sweep.job import Job
 from sweep.progress import note
 from sweep.spec import Spec
-from sweep.spec.points import Grid
+from sweep.spec.points import Grid, same_in_logs
 from sweep.spec.tables import FILE_KEYS
 from sweep.store.checked import CheckedStore
 from sweep.store.reading import attributes
@@ -75,6 +75,7 @@ def check_same_job(path: Path, spec: Spec) -> None:
         for key, default in defaults.items():
             if key not in known.get(table, {}) | old.get(table, {}) and new.get(table, {}).get(key) == default:
                 del new[table][key]
+    new["grid"] |= {name: axis for name, axis in old["grid"].items() if same_in_logs(axis, new["grid"].get(name))}
     widen = f"\nTo keep its points in a wider sweep: sweep run SPEC --store NEW --reuse {shlex.quote(str(path))}"
     if difference := next(differences(old, new), None):
         other_points = any(json.dumps(old.get(key)) != json.dumps(new.get(key)) for key in ("grid", "sample", "points"))

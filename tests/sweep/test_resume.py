@@ -4,6 +4,7 @@ import ipaddress
 import os
 import signal
 
+import numpy as np
 import psutil
 import pytest
 import xarray as xr
@@ -41,6 +42,20 @@ def test_resumed_sweep_equals_uninterrupted_sweep(client, store, tmp_path):
     finished = command("run", spec, "--store", store, "--workers", 2)
     assert f"Solved {state['pending']:,} points" in finished.stdout
     xr.testing.assert_identical(sweep.open(store), sweep.run(spec, tmp_path / "whole.zarr", client))
+
+
+def test_a_range_in_logs_resumes_on_a_processor_that_rounds_it_otherwise(client, store, tmp_path, monkeypatch):
+    spec, geomspace = toy_spec(tmp_path, "[grid]\nx = { start = 1, stop = 9, num = 3, log = true }"), np.geomspace
+    with monkeypatch.context() as elsewhere:
+        elsewhere.setattr(np, "geomspace", lambda *ends: geomspace(*ends) + 0.6e-11)
+        sweep.run(spec, store, client, progress=False)
+    (store / "total" / "c.0").unlink()
+    ds = sweep.run(spec, store, client, progress=False)
+    assert ds.x.values.tolist() == [1, 3.00000000001, 9]
+    assert ds.total.values == pytest.approx([1, 3, 9])
+    for other in ("[1.0, 3.000000001, 9.0]", "[1.0, 3.0, 9.00000000001]"):
+        with pytest.raises(sweep.StoreError, match=r"a different spec: grid\.x"):
+            sweep.run(toy_spec(tmp_path, f"[grid]\nx = {other}"), store, client)
 
 
 def test_a_live_sweep_is_private_readable_exclusive_and_survives_a_worker(store, tmp_path):
