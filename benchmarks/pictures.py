@@ -1,9 +1,5 @@
 """Remake the pictures in docs/pictures: those that are named, or all."""
 
-import os
-
-os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"  # idle threads would count as CPU time
-
 import argparse
 from pathlib import Path
 

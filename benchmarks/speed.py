@@ -1,12 +1,9 @@
 """The speed of the main job, against tuned peers and against the first release. Every ratio is from one run."""
 
-import os
-
-os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"  # idle threads would count as CPU time
-
 import argparse
 import compileall
 import functools
+import os
 import shutil
 import statistics
 import subprocess

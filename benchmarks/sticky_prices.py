@@ -7,10 +7,6 @@ are timed once compiled, in turns, so that a busy machine slows them alike.
     python -m benchmarks.sticky_prices [hank | two_asset_hank]
 """
 
-import os
-
-os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"  # idle threads would count as CPU time
-
 import functools
 import math
 import sys
