@@ -41,7 +41,7 @@ CONTESTS = {
     "hank": Contest(
         ONE,
         {"refinements": 7},
-        {"tolerance 1e-4": {"tolerance": 1e-4}, "default": {}},
+        {"default": {}, "refinements 3": {"refinements": 3}},
         {
             "500 points, tuned": functools.partial(peer.one_asset, 500, True),
             "500 points, default tolerances": functools.partial(peer.one_asset, 500, False),
