@@ -20,6 +20,7 @@ MOST_POINTS = 10_000_000_000  # terabytes of moments, so more is a slip
 MOST_PER_AXIS = 10_000_000  # each axis is held in memory
 POINT = "point"
 _DIGITS = 12  # significant ones that a label keeps: more than anyone types, and fewer than rounding disturbs
+_ROUNDED_OTHERWISE = 2 * 10.0 ** (1 - _DIGITS)  # of a value: at least two units in the last of those digits
 _NOISE = 16  # units in the last place, which a few steps of arithmetic stay within
 _MOST_OUTSIDE = 10_000  # whole numbers beyond a parameter's bounds; more are a slip, and each would be tried in vain
 
@@ -79,7 +80,8 @@ def same_in_logs(first: Any, second: Any) -> bool:
         return False
     if (first[0], first[-1], len(first)) != (second[0], second[-1], len(second)):
         return False
-    return np.allclose([first, second], np.geomspace(first[0], first[-1], len(first)), 2 * 10.0 ** (1 - _DIGITS), 0)
+    exact = np.geomspace(first[0], first[-1], len(first))
+    return np.allclose([first, second], exact, rtol=_ROUNDED_OTHERWISE, atol=0)
 
 
 def as_column(given: list[Any]) -> NDArray[Any]:
