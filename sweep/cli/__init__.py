@@ -10,7 +10,8 @@ from typing import Any
 import click
 
 from sweep.cli.calibrating import calibrate, optimize, posterior
-from sweep.cli.describing import describe, example
+from sweep.cli.describing import describe
+from sweep.cli.examples import example
 from sweep.cli.results import check, compare, export, report, sobol
 from sweep.cli.running import run, solve
 from sweep.cli.submitting import cancel, status, submit

@@ -112,6 +112,6 @@ def test_with_houses_the_lorenz_curve_is_of_net_worth_or_is_not_drawn(houses):
 
 def test_describe_tells_of_a_choices_outputs_and_of_a_class_with_no_docstring(jobs, monkeypatch):
     monkeypatch.chdir(jobs("").parent)
-    first, *rest = CliRunner().invoke(main, ["describe", "jobs:Jobs"]).stdout.splitlines()
+    first, *rest = CliRunner().invoke(main, ["describe", "jobs:Jobs", "--all"]).stdout.splitlines()
     assert first == f"jobs:Jobs: {solver.Aiyagari.__doc__.splitlines()[0]}"
     assert {"effort", "CHOICE_share", "CHOICE_choice"} <= {line.split()[0] for line in rest if line}

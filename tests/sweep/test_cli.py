@@ -43,7 +43,7 @@ def test_every_model_has_an_example_that_solves_and_a_description_of_all_that_it
     save_example(cli, name)
     answer = json.loads(cli("solve", "spec.toml", "--json").stdout)
     assert answer["status"] == "ok"
-    words = cli("describe", name).stdout.split()
+    words = cli("describe", name, "--all").stdout.split()
     assert all(moment in words for moment in answer["moments"])
     assert all(solver.MODELS[name].parameters()[parameter].key in words for parameter in answer["parameters"])
 
@@ -73,6 +73,7 @@ def test_a_point_that_is_not_solved_exits_1_with_its_status(cli):
         (["solve", "spec.toml"], "grid has 1,260 points, but solve takes one"),
         (["example", "ayagari"], "Did you mean aiyagari?"),
         (["describe", "hugget"], "Did you mean huggett?"),
+        (["describe", "huggett", "goverment"], "Did you mean government?"),
         (["status", "nothing.zarr"], "no such store"),
         (["status", "."], "is not a bewley-sweep store"),
         (["run", "spec.toml"], "--store"),

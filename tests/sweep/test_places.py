@@ -44,7 +44,7 @@ def test_a_users_part_is_a_group_like_ours():
 
 
 def test_describe_lists_parameters_under_their_parts_and_the_required_ones_first():
-    blocks = CliRunner().invoke(describe, ["aiyagari"]).stdout.partition("[numerics]")[0].split("\n# ")[1:]
+    blocks = CliRunner().invoke(describe, ["aiyagari", "--all"]).stdout.partition("[numerics]")[0].split("\n# ")[1:]
     titled = {block.partition("\n")[0]: block for block in blocks}
     assert "\n  borrowing_premium " in titled["credit"]
     assert [title for title, block in titled.items() if " required " in block] == list(titled)[:3]
