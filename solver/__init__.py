@@ -11,13 +11,13 @@ from solver.analysis.complete import complete_markets
 from solver.analysis.curves import asset_curves, equilibria
 from solver.analysis.panels import simulate
 from solver.analysis.policies import policy
+from solver.chains.markov import Chain, markov_chain
 from solver.choices.menu import Choice
+from solver.common.errors import BewleyError, InvalidParameter, NoEquilibrium, NotConverged
 from solver.contract import Array, Model, Moment, Solution
 from solver.distributions.weighted import Distribution
 from solver.equilibrium.economy import Budget, Economy
-from solver.errors import BewleyError, InvalidParameter, NoEquilibrium, NotConverged
 from solver.households.population import Population
-from solver.income import Chain, markov_chain
 from solver.models import MODELS
 from solver.models.aiyagari import Aiyagari
 from solver.models.entrepreneurs import Entrepreneurs
@@ -33,7 +33,7 @@ from solver.models.two_asset_hank import TwoAssetHank
 from solver.models.two_asset_household import TwoAssetHousehold
 from solver.parameters import parameter, setting
 from solver.part import Accounts, Aggregates, Part, Unknown
-from solver.user_models import chain_notes, solve
+from solver.solving.solve import chain_notes, solve
 
 __all__ = [
     "MODELS",

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from solver.caching import per_class
-from solver.display import for_notebook, moments_table
-from solver.errors import BewleyError, InvalidParameter
+from solver.common.caching import per_class
+from solver.common.display import for_notebook, moments_table
+from solver.common.errors import BewleyError, InvalidParameter
 from solver.parameters import Parameter, declared
 
 if TYPE_CHECKING:

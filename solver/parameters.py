@@ -11,8 +11,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 
-from solver.display import shortened
-from solver.errors import InvalidParameter
+from solver.common.display import shortened
+from solver.common.errors import InvalidParameter
 
 _BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
 _KINDS = {float: "a number", int: "a whole number", bool: "true or false", str: "text"}

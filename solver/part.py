@@ -1,29 +1,24 @@
 """A part: one ingredient of an economy, with its parameters and effects. Users' parts and ours are the same."""
 
 import builtins
-import difflib
-import dis
-import functools
-import inspect
-import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from types import CodeType, MappingProxyType, SimpleNamespace
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType, SimpleNamespace
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from solver.caching import lazy, per_class
+from solver.chains.markov import Chain
 from solver.choices.menu import Choice
+from solver.common.caching import lazy, per_class
+from solver.common.errors import InvalidParameter, Unused
 from solver.contract import Array, Moment
 from solver.distributions.weighted import Distribution
-from solver.errors import InvalidParameter, Unused
 from solver.households.population import Population
-from solver.income import Chain
 from solver.kernels.jit import Matrix
 from solver.parameters import Parameter, declared
 
-_ENTRIES = ("capital_income", "earnings", "transfers", "taxes", "fees", "consumption_tax", "limit")
+ENTRIES = ("capital_income", "earnings", "transfers", "taxes", "fees", "consumption_tax", "limit")
 # The entries that only households who compare values can have. The last three may differ only by option and age.
 BY_VALUE = (
     "utility",
@@ -35,9 +30,7 @@ BY_VALUE = (
     "repaid",
     "property",
 )
-_CHOSEN = ("consumption", "savings", "mpc", "gift_mpc")
-_OF_HOUSEHOLDS = {*_ENTRIES, *BY_VALUE, *_CHOSEN, "assets", "hours", "productivity", "patience", "survival"}
-_MISSPELT = 0.74  # a method's name that is this like one of ours, by difflib's ratio, is taken for a slip
+CHOSEN = ("consumption", "savings", "mpc", "gift_mpc")
 EFFECTS = (
     *("factors", "choices", "populate", "unknowns", "income", "taxes", "utility"),
     *("flows", "bonds", "equations", "statistics"),
@@ -136,9 +129,9 @@ class Accounts:
         consumption_tax: Any
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if name not in _ENTRIES:
+        if name not in ENTRIES:
             if name not in BY_VALUE:
-                problem = f"set h.{name}, which would change nothing. Set one of {', '.join(_ENTRIES + BY_VALUE)}."
+                problem = f"set h.{name}, which would change nothing. Set one of {', '.join(ENTRIES + BY_VALUE)}."
                 raise InvalidParameter("parts", problem)
             if name == "allowed":
                 value = np.logical_and(self.allowed, value)
@@ -153,7 +146,7 @@ class Accounts:
         def __getattr__(self, name: str) -> Any:
             if name == "gift_mpc" and "mpc" in vars(self):
                 raise InvalidParameter("gift", "is missing, but a part reads h.gift_mpc. Give its size.")
-            if name in _CHOSEN:
+            if name in CHOSEN:
                 where = "statistics()" if name.endswith("mpc") else "flows() or statistics()"
                 raise InvalidParameter(
                     "parts",
@@ -190,12 +183,18 @@ class Part:
 
     A model lists it: `class Mine(solver.Aiyagari, parts=[MyPart])`. Every parameter of the model's parts is an
     attribute of each. Methods are called in the order below, and for the parts in the order listed.
+
+    Two promises save time, as in `class MyPart(solver.Part, optional=True)`; a subclass does not inherit them. An
+    `optional` part changes nothing while its parameters are at their defaults, and is then never called. A `regular`
+    one is not probed: its budget has no steps, and is straight on each side of zero assets unless it offers a choice;
+    its unknowns have one root; it issues no bonds and pays no tax that the model does not know of.
     """
 
     outputs: ClassVar[tuple[Moment | Array, ...]] = ()  # a moment is the aggregate of its name
 
-    # For our own parts: the parameters whose default a subclass of a model may change by declaring them again.
-    redeclarable: ClassVar[tuple[str, ...]] = ()
+    def __init_subclass__(cls, optional: bool = False, regular: bool = False) -> None:
+        for promise in ["_is_optional"] * optional + ["_is_regular"] * regular:
+            setattr(cls, promise, True)
 
     if TYPE_CHECKING:
 
@@ -282,60 +281,6 @@ class Part:
                 raise Unused(name, f"is set, but {why}.")
 
 
-def slips_in(kind: type, beside: Iterable[type]) -> Iterator[str]:
-    """The two slips that would silently give another economy. A helper may be called from a class `beside`."""
-    methods = _own_methods(kind)
-    for name in never_called(kind, beside):
-        meant = difflib.get_close_matches(name, set(EFFECTS) - methods.keys(), n=1, cutoff=_MISSPELT)
-        remedy = f"A part acts through {', '.join(EFFECTS)}. If it is for your own use, call it _{name}."
-        remedy = f"Did you mean {meant[0]}()?" if meant else remedy
-        yield f"has {kind.__name__}, whose {name}() is never called. {remedy}"
-    arguments = [*inspect.signature(methods.get("utility", Part.utility)).parameters]
-    if len(arguments) != 3 or arguments[1] in ("c", "consumption"):
-        yield (
-            f"has {kind.__name__}, whose utility() must take (self, h, v), and add to h.utility. That of consumption "
-            "is CRRA, quadratic or Epstein-Zin. If the method is for your own use, call it _utility."
-        )
-    for name in methods.keys() & {"income", "taxes"}:
-        steps = {(step.opname, step.argval) for step in dis.get_instructions(methods[name])}
-        for entry in ("taxes", "transfers", "fees"):
-            if ("STORE_ATTR", entry) in steps and ("LOAD_ATTR", entry) not in steps:
-                yield f"has {kind.__name__}, whose {name}() would erase other parts' {entry}. Write h.{entry} += ..."
-
-
-def never_called(kind: type, beside: Iterable[type] = ()) -> list[str]:
-    """The public methods of a user's class that replace none of ours, and that neither it nor those `beside` name."""
-    methods, ours = _own_methods(kind), [base for base in kind.__mro__ if is_built_in(base)]
-    places = [vars(base) for each in (kind, *beside) for base in each.__mro__[:-1] if not is_built_in(base)]
-    called = {name for place in places for member in place.values() for name in _names_in(member)}
-    functions = [method.__globals__.get(name) for method in methods.values() for name in called]
-    called |= {name for function in functions if inspect.isfunction(function) for name in _names_in(function)}
-    public = [name for name in methods if not name.startswith("_")]
-    return [name for name in public if name not in called and not any(name in vars(base) for base in ours)]
-
-
-def _own_methods(kind: type) -> dict[str, Any]:
-    theirs = [vars(base) for base in reversed(kind.__mro__[:-1]) if not is_built_in(base)]
-    members = {name: getattr(member, "__func__", member) for place in theirs for name, member in place.items()}
-    return {name: member for name, member in members.items() if inspect.isfunction(member)}
-
-
-def _names_in(member: Any) -> Iterator[str]:
-    """The attributes that a function or a property reads, and the strings that it may pass to `getattr`.
-
-    A name that the accounts or the people have counts only if it is read from `self`: `h.fees` calls no `fees()`.
-    """
-    if isinstance(member, property | functools.cached_property | staticmethod | classmethod):
-        member = next(getattr(member, name) for name in ("fget", "func", "__func__") if hasattr(member, name))
-    if isinstance(code := member.__code__ if inspect.isfunction(member) else member, CodeType):
-        yield from set(code.co_names) - _OF_HOUSEHOLDS
-        for loaded, step in itertools.pairwise(dis.get_instructions(code)):
-            if step.opcode in dis.hasname and loaded.argrepr.endswith(("self", "cls")):
-                yield step.argval
-        for constant in code.co_consts:
-            yield from [constant] if isinstance(constant, str) else _names_in(constant)
-
-
 def view(kind: type[Part], values: dict[str, Any]) -> Any:
     """The part `kind` at these parameters, which it shares and does not copy."""
     part = object.__new__(kind)
@@ -359,6 +304,9 @@ def _has_own(kind: Any, methods: tuple[str, ...]) -> bool:
     return any(callable(each) and each is not getattr(Part, name) for each, name in zip(found, methods, strict=True))
 
 
-def is_built_in(kind: Callable[..., Any]) -> bool:
-    """Whether this class or function is ours, and not a user's."""
-    return (kind.__module__ or "").startswith("solver.")
+def is_optional(kind: type) -> bool:
+    return "_is_optional" in vars(kind)
+
+
+def is_regular(kind: type) -> bool:
+    return "_is_regular" in vars(kind)

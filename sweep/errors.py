@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import ClassVar
 
-from solver.errors import BewleyError
+from solver.common.errors import BewleyError
 
 _SLIP = 0.75  # difflib's ratio for one wrong letter in four
 _RUN_TOGETHER = 0.9  # and for a slip in words that are also joined or split wrongly

@@ -34,7 +34,7 @@ def note(message: str) -> None:
 @contextlib.contextmanager
 def solving() -> Iterator[None]:
     """Show the progress of a slow solve, in a log too."""
-    from solver.progress import PROGRESS
+    from solver.common.progress import PROGRESS
 
     PROGRESS.begin(in_logs=True)
     try:

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 import solver
-from solver.continuous import LEAVE_OUT, fixed_chains, is_continuous, is_unchecked
-from solver.display import number
+from solver.common.display import number
+from solver.solving.continuous import LEAVE_OUT, fixed_chains, is_continuous, is_unchecked
 from sweep.execution.crews import Crew
 from sweep.execution.dispatch import dispatch
 from sweep.job import Job, Variable

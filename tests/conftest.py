@@ -4,7 +4,7 @@ import math
 import pytest
 from support.dask_cluster import users_cluster
 
-from solver import progress
+from solver.common import progress
 from sweep.execution.processes import GC_THRESHOLD
 
 

@@ -1,7 +1,5 @@
 """The manual's examples run as they are written, and its links lead somewhere."""
 
-import ast
-import json
 import os
 import re
 import subprocess
@@ -23,7 +21,6 @@ BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 FENCED = re.compile(r"^(```+).*?^\1$", re.MULTILINE | re.DOTALL)
 # Their commands make every file that they use. Other pages show commands on the reader's own files.
 WALKTHROUGHS = ("README.md", "tutorial.md")
-RELEASED = json.loads((ROOT / "tests" / "release" / "programs.json").read_text())
 
 
 def blocks(page, language):
@@ -47,29 +44,10 @@ def program(page):
     return files | {"page.py": "\n".join(script)}
 
 
-def statements(code):
-    return "".join(f"{ast.unparse(step)}\n" for step in ast.parse(code).body)
-
-
-def left_to_run(page):
-    """A page's program, less any that runs with the release's tests and is followed by a fresh import or by nothing."""
-    files = program(page)
-    code = statements(files.pop("page.py"))
-    if page.name == "README.md":  # one sweep serves today's queries and the release's
-        ours, theirs = code.splitlines(True), statements(RELEASED["README"]["page.py"]).splitlines(True)
-        shared = next((n for n, line in enumerate(theirs) if [line] != ours[n : n + 1]), len(theirs))
-        return files | {"page.py": "".join(ours + theirs[shared:])}
-    for released in RELEASED.values():
-        before, _, after = code.partition(statements(released["page.py"]))
-        if files | {"page.py": ""} == released | {"page.py": ""} and (not after or after.startswith("import ")):
-            code = before + after
-    return files | {"page.py": code}
-
-
-@pytest.mark.parametrize("page", [page for page in PAGES if left_to_run(page)["page.py"]], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [page for page in PAGES if program(page)["page.py"]], ids=lambda page: page.name)
 def test_a_pages_examples_run_in_order(page, tmp_path):
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    for name, text in left_to_run(page).items():
+    for name, text in program(page).items():
         (tmp_path / name).write_text(text)
     done = subprocess.run([sys.executable, "page.py"], cwd=tmp_path, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr

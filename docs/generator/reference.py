@@ -11,7 +11,7 @@ from typing import Any
 import click
 
 import solver
-from solver.grouping import parameters_by_part
+from solver.composition.grouping import parameters_by_part
 from solver.parameters import Parameter
 from sweep.cli import main
 from sweep.spec.published import PUBLISHED

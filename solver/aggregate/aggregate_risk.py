@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from solver.aggregate.loop import LoopSettings
 from solver.aggregate.replications import history_errors
 from solver.aggregate.shocks import balanced_history, draw_history
+from solver.common.errors import InvalidParameter, NoEquilibrium, NotConverged
 from solver.contract import Array, Model, Moment, Solution
-from solver.errors import InvalidParameter, NoEquilibrium, NotConverged
 from solver.kernels.jit import Matrix, Vector
 from solver.parameters import parameter, setting
 

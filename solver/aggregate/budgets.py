@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from solver.chains.markov import Chain
+from solver.common.errors import InvalidParameter, NoEquilibrium
 from solver.distributions.weighted import Distribution
 from solver.equilibrium.concavity import check_concave
 from solver.equilibrium.economy import Budget, Economy
 from solver.equilibrium.terms import Terms
-from solver.errors import InvalidParameter, NoEquilibrium
-from solver.income import Chain
 from solver.kernels.jit import Matrix, Vector
 from solver.part import Aggregates, Part
 
@@ -19,7 +19,7 @@ _ROUNDING = 1e-7  # in a return
 _ANY_BETA = 0.5  # accounts do not depend on it
 
 
-class Period(NamedTuple):
+class AggregateState(NamedTuple):
     """One aggregate state, in goods."""
 
     worth: float  # of a unit of the asset
@@ -57,7 +57,7 @@ class _Terms(Terms):
         return _Undated(**vars(super().prices()))
 
 
-def terms_in(period: Period, parts: tuple[Part, ...]) -> Terms:
+def terms_in(period: AggregateState, parts: tuple[Part, ...]) -> Terms:
     economy = Economy(
         betas=(_ANY_BETA,),
         sigma=1.0,
@@ -70,7 +70,7 @@ def terms_in(period: Period, parts: tuple[Part, ...]) -> Terms:
     return _Terms(economy, period.r, economy.guess)
 
 
-def added(period: Period, parts: tuple[Part, ...], holdings: Vector) -> Matrix:
+def added(period: AggregateState, parts: tuple[Part, ...], holdings: Vector) -> Matrix:
     """(2, own state, holdings): what the `parts` add to cash, in units of the asset, and to the return.
 
     `holdings` rise, and are measured from the limit.
@@ -85,7 +85,7 @@ def added(period: Period, parts: tuple[Part, ...], holdings: Vector) -> Matrix:
     return np.array([(resources - usual) / period.worth, gross - (1 + period.r)])
 
 
-def check_solvable(period: Period, parts: tuple[Part, ...]) -> None:
+def check_solvable(period: AggregateState, parts: tuple[Part, ...]) -> None:
     """Refuse what parts may set in a steady state, but not here."""
     terms = terms_in(period, parts)
     if terms.economy.by_value or np.any(terms.rules.consumption_tax) or np.any(terms.rules.limit != terms.budget.limit):
@@ -105,7 +105,12 @@ def check_payable(cash_at_limit: Matrix) -> None:
 
 
 def moments_in(
-    period: Period, parts: tuple[Part, ...], names: Sequence[str], holdings: Vector, mass: Matrix, chosen: Matrix
+    period: AggregateState,
+    parts: tuple[Part, ...],
+    names: Sequence[str],
+    holdings: Vector,
+    mass: Matrix,
+    chosen: Matrix,
 ) -> dict[str, float]:
     """The parts' moments of these `names`. `chosen` is consumption and then saving, in units of the asset."""
     terms, households = terms_in(period, parts), Distribution(mass[None, None])

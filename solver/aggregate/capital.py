@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from solver.aggregate.budgets import Period
-from solver.aggregate.households import Problem
+from solver.aggregate.budgets import AggregateState
+from solver.aggregate.households import Households
 from solver.aggregate.laws import Sample, stable_root
-from solver.aggregate.market import Budget, Market, Outlook
-from solver.aggregate.simulation import Path, Technology, capital_budget, simulate_capital
+from solver.aggregate.market import Market, Outlook, SteadyBudget
+from solver.aggregate.simulation import Simulation, Technology, capital_budget, simulate_capital
+from solver.chains.markov import stationary_shares
+from solver.common.errors import NotConverged
 from solver.equilibrium.firm import output_and_rate
-from solver.errors import NotConverged
-from solver.income import stationary_shares
 from solver.kernels.jit import Matrix, Vector
 
 _LOOSEST = 1e3  # times capital: stands for a natural limit that is infinite
@@ -46,14 +46,14 @@ class OwnedCapital(Market):
     def first_level(self) -> float:
         return 0.0
 
-    def steady_budget(self, level: float) -> Budget:
+    def steady_budget(self, level: float) -> SteadyBudget:
         firm, limit = self.firm, self._limit(level)
         outputs, rates = output_and_rate(firm.scale, math.exp(level), firm.alpha, firm.delta)
         r = float(self.times @ rates)
         earnings = (self.times * outputs) @ (self.shares * firm.shares) / self.steady_shares
-        return Budget(1 + r, np.maximum(earnings + firm.home - r * limit, 0.0), math.exp(level) + limit)
+        return SteadyBudget(1 + r, np.maximum(earnings + firm.home - r * limit, 0.0), math.exp(level) + limit)
 
-    def steady_excess(self, held: float, budget: Budget) -> float:
+    def steady_excess(self, held: float, budget: SteadyBudget) -> float:
         return (budget.supply - held) / (budget.supply + held)
 
     def gini_unit(self, level: float) -> float:
@@ -72,25 +72,25 @@ class OwnedCapital(Market):
             gross[row, z] = capital_budget(self.firm, z, math.exp(following[row]), income[row, z])
         return Outlook(following, gross, income, np.ones(gross.shape))
 
-    def period(self, shock: int, aggregate: float, price: float) -> Period:
+    def period(self, shock: int, aggregate: float, price: float) -> AggregateState:
         firm = self.firm
         output, r = output_and_rate(firm.scale[shock], math.exp(aggregate), firm.alpha, firm.delta)
         output *= self.unit
         wage = (1 - firm.alpha) * output / self.labor[shock]
-        return Period(self.unit, firm.limit, r, wage, output * firm.shares[shock], self.shares[shock], output)
+        return AggregateState(self.unit, firm.limit, r, wage, output * firm.shares[shock], self.shares[shock], output)
 
-    def steady_periods(self, level: float) -> list[Period]:
+    def steady_periods(self, level: float) -> list[AggregateState]:
         return [self.period(z, level, 1.0)._replace(limit=self._limit(level)) for z in range(len(self.shocks))]
 
     def cross_section(self, shock: int, aggregate: float) -> tuple[Vector, float]:
         return self.shares[shock], math.exp(aggregate) + self.firm.limit
 
-    def simulate(self, path: Path, mass: Matrix, policy: Matrix, problem: Problem, law: Matrix) -> None:
+    def simulate(self, path: Simulation, mass: Matrix, policy: Matrix, problem: Households, law: Matrix) -> None:
         simulate_capital(path, mass, policy, problem, self.moves, self.table_of_parts(problem, law), self.firm)
         if not (np.isfinite(path.aggregate).all() and path.saved[-1] > self.firm.limit):
             raise NotConverged("Households' debts swallowed the capital stock in the simulation. Lower damping.")
 
-    def sample(self, path: Path) -> Sample:
+    def sample(self, path: Simulation) -> Sample:
         return Sample(path.shock, path.aggregate[:, None], np.log(path.saved - self.firm.limit))
 
     def natural_limit(self, log_capital: float) -> float:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from solver.aggregate.aggregate_risk import TIMES, GoodAndBadTimes
-from solver.errors import InvalidParameter
+from solver.common.errors import InvalidParameter
 from solver.kernels.jit import Matrix, Vector
 from solver.parameters import parameter
 

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from solver.aggregate.chebyshev import chebyshev_nodes
-from solver.aggregate.households import Problem, solve_households
+from solver.aggregate.households import Households, solve_households
 from solver.aggregate.laws import Sample, forecasts
 from solver.aggregate.loop import LoopSettings, consistent_law
 from solver.aggregate.market import Market
-from solver.aggregate.simulation import Path, new_path
+from solver.aggregate.simulation import Simulation, new_path
 from solver.aggregate.steady import LARGEST_TAIL, raised, steady_state, wealth_gini
-from solver.errors import NotConverged
-from solver.income import stationary_shares
+from solver.chains.markov import stationary_shares
+from solver.common.errors import NotConverged
 from solver.kernels.jit import Matrix, Vector
 
 _WATCHED = 250  # periods whose histograms give the inequality
@@ -45,7 +45,7 @@ class Settings:
     n_aggregate: int
 
 
-class Equilibrium:
+class ConsistentLaw:
     """A law of motion that households' choices reproduce, with their policy and a simulation.
 
     Solves on construction. `path` is the simulation after the burn-in, under `law` and `policy`.
@@ -67,7 +67,7 @@ class Equilibrium:
         self.sample = market.sample(self.path)
 
     @property
-    def problem(self) -> Problem:
+    def problem(self) -> Households:
         market = self.market
         return market.problem(self.grid.nodes, self.nodes, market.shocks[:, :, None, None] * market.moves)
 
@@ -196,7 +196,7 @@ def _spanning(values: Vector) -> Vector:
     return np.asarray(parts.mean(axis=1) + np.linspace(-_LEAST_SPAN, _LEAST_SPAN, _PARTS))
 
 
-def _after(path: Path, periods: int) -> Path:
+def _after(path: Simulation, periods: int) -> Simulation:
     """The path without its first `periods`."""
     by_period = {name: values[periods:] for name, values in path._asdict().items() if name not in ("watched", "mass")}
     return path._replace(**by_period, watched=path.watched - periods)

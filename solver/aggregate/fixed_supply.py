@@ -10,11 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from solver.aggregate.budgets import Period
-from solver.aggregate.households import Problem
-from solver.aggregate.market import Budget, Market, Outlook
-from solver.aggregate.simulation import Path, simulate_clearing
-from solver.errors import NotConverged
+from solver.aggregate.budgets import AggregateState
+from solver.aggregate.households import Households
+from solver.aggregate.market import Market, Outlook, SteadyBudget
+from solver.aggregate.simulation import Simulation, simulate_clearing
+from solver.common.errors import NotConverged
 from solver.kernels.jit import Matrix, Vector
 
 
@@ -30,14 +30,16 @@ class FixedSupply(Market):
     def output(self, shock: int, aggregate: float) -> float:
         return float(self.wages[shock])
 
-    def period(self, shock: int, aggregate: float, price: float) -> Period:
+    def period(self, shock: int, aggregate: float, price: float) -> AggregateState:
         r, shares = (
             price * self.dividends(np.array([shock]), np.array([aggregate])).item(),
             self.cross_section(shock, aggregate)[0],
         )
-        return Period(1 / price, 0.0, r, self.wages[shock], self.earnings[shock], shares, self.output(shock, aggregate))
+        return AggregateState(
+            1 / price, 0.0, r, self.wages[shock], self.earnings[shock], shares, self.output(shock, aggregate)
+        )
 
-    def steady_periods(self, level: float) -> list[Period]:
+    def steady_periods(self, level: float) -> list[AggregateState]:
         return [self.period(z, float(self.aggregates().mean()), math.exp(level)) for z in range(len(self.shocks))]
 
     def dividends(self, shock: NDArray[np.int64], aggregate: Vector) -> Vector:
@@ -51,10 +53,10 @@ class FixedSupply(Market):
         """The aggregate state in each period of the history."""
         return np.zeros(self.history.size)
 
-    def steady_budget(self, level: float) -> Budget:
-        return Budget(1 + math.exp(level) * self.steady_dividend, math.exp(level) * self.steady_earnings, 1.0)
+    def steady_budget(self, level: float) -> SteadyBudget:
+        return SteadyBudget(1 + math.exp(level) * self.steady_dividend, math.exp(level) * self.steady_earnings, 1.0)
 
-    def steady_excess(self, held: float, budget: Budget) -> float:
+    def steady_excess(self, held: float, budget: SteadyBudget) -> float:
         return (held - 1) / (held + 1)
 
     def outlook(self, law: Matrix, shock: NDArray[np.int64], aggregate: Vector) -> Outlook:
@@ -66,7 +68,7 @@ class FixedSupply(Market):
             raise NotConverged("The law of motion forecasts an asset worth less than nothing: shocks are too large.")
         return Outlook(following, gross, prices[:, :, None] * self.earnings, prices)
 
-    def simulate(self, path: Path, mass: Matrix, policy: Matrix, problem: Problem, law: Matrix) -> None:
+    def simulate(self, path: Simulation, mass: Matrix, policy: Matrix, problem: Households, law: Matrix) -> None:
         if path.shock.size > 1:
             path.aggregate[:] = self.aggregates()
         path.price[:] = self.forecast(law, path.shock, path.aggregate)

@@ -6,17 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from solver.accuracy.consistency import consistent
 from solver.aggregate.aggregate_risk import LAW_ACCURACY, AggregateRisk
-from solver.aggregate.equilibrium import Equilibrium, Settings
+from solver.aggregate.equilibrium import ConsistentLaw, Settings
 from solver.aggregate.market import Market
 from solver.aggregate.moments import choices_in, household_moments, moments_of_parts
 from solver.bewley.funding import check_not_negative
 from solver.bewley.stationary import active_parts
-from solver.composition import Composed
+from solver.common.errors import InvalidParameter
+from solver.composition.composed import Composed
 from solver.contract import Array, Moment, Solution
 from solver.distributions.dips import without_dips
-from solver.equilibrium.consistency import consistent
-from solver.errors import InvalidParameter
 from solver.kernels.jit import Matrix, Vector
 from solver.outputs import WEALTH_SHARES
 from solver.parameters import setting
@@ -77,7 +77,7 @@ class Forecasting(AggregateRisk, Composed, parts=(Government,), without=("consum
 
     def equilibrium(
         self, market: Market, *, explicit: bool, n_aggregate: int = 1, fixed_law: Matrix | None = None
-    ) -> Equilibrium:
+    ) -> ConsistentLaw:
         settings = Settings(
             loop=dataclasses.replace(self.loop_settings(), tolerance=max(self.law_tolerance, market.resolution)),
             explicit=explicit,
@@ -87,11 +87,11 @@ class Forecasting(AggregateRisk, Composed, parts=(Government,), without=("consum
             n_aggregate=n_aggregate,
         )
         market.parts = active_parts(self)
-        return Equilibrium(market, settings)
+        return ConsistentLaw(market, settings)
 
     def solution(
         self,
-        found: Equilibrium,
+        found: ConsistentLaw,
         moments: Mapping[str, float],
         series: Mapping[str, Vector],
         *,

@@ -13,7 +13,7 @@ import numpy as np
 
 from solver.aggregate.chebyshev import lagrange_weight
 from solver.aggregate.stiff import stiff_consumption
-from solver.errors import NotConverged
+from solver.common.errors import NotConverged
 from solver.households.endogenous_grid import WORK_ROWS, consume, expect
 from solver.kernels.anderson import accelerate, new_history
 from solver.kernels.jit import Matrix, Vector, inner_kernel, kernel
@@ -27,7 +27,7 @@ _EXPLODED = 1e100  # consumption that shows that the iteration diverges
 _UNAFFORDABLE = 1e4  # times the grid's top: stands for infinite consumption
 
 
-class Problem(NamedTuple):
+class Households(NamedTuple):
     """What does not depend on the forecasts."""
 
     grid: Vector
@@ -48,7 +48,7 @@ class Expectations(NamedTuple):
     added: Matrix  # (row, z', 2, s', saving): to cash and to the return. Its last axis is empty without parts
 
 
-def solve_households(guess: Matrix, problem: Problem, expectations: Expectations, tolerance: float) -> Matrix:
+def solve_households(guess: Matrix, problem: Households, expectations: Expectations, tolerance: float) -> Matrix:
     """The policy under expectations whose rows run through the shocks and, fastest, the aggregate nodes."""
     for accelerated, steps in ((True, _ACCELERATED_STEPS), (False, _PLAIN_STEPS)):
         policy = guess.copy()
@@ -57,7 +57,7 @@ def solve_households(guess: Matrix, problem: Problem, expectations: Expectations
     raise NotConverged("The households' policy did not converge: they may be too patient for these returns.")
 
 
-def consumption_at(policy: Matrix, problem: Problem, aggregate: float, cash: Matrix) -> Matrix:
+def consumption_at(policy: Matrix, problem: Households, aggregate: float, cash: Matrix) -> Matrix:
     """Consumption in each own state at rising `cash`, from one shock's `policy`."""
     chosen, c = np.empty((2, *policy.shape[1:])), np.empty(cash.shape)
     chosen_consumption(policy, problem, aggregate, chosen)
@@ -67,7 +67,7 @@ def consumption_at(policy: Matrix, problem: Problem, aggregate: float, cash: Mat
 
 @kernel
 def euler_consumption(
-    policy: Matrix, problem: Problem, expectations: Expectations, row: int, savings: Vector, out: Matrix
+    policy: Matrix, problem: Households, expectations: Expectations, row: int, savings: Vector, out: Matrix
 ) -> None:
     """out[s, i] = (beta E[gross' c'^-sigma])^(-1/sigma) for a household in state s that saves savings[i]."""
     (states, n), shocks, added = out.shape, len(policy), expectations.added[row]
@@ -98,7 +98,7 @@ def fill_cash(assets: Vector, gross: float, income: Vector, added: Matrix, out: 
 
 
 @kernel
-def chosen_consumption(policy: Matrix, problem: Problem, aggregate: float, out: Matrix) -> None:
+def chosen_consumption(policy: Matrix, problem: Households, aggregate: float, out: Matrix) -> None:
     """The consumption of whoever saves each node, at this aggregate state, from one shock's `policy`.
 
     out[0] is before the penalty, and out[1] after it. Between aggregate nodes it is the polynomial
@@ -123,7 +123,7 @@ def chosen_consumption(policy: Matrix, problem: Problem, aggregate: float, out: 
 
 
 @kernel
-def consumption(chosen: Matrix, problem: Problem, cash: Matrix, out: Matrix) -> None:
+def consumption(chosen: Matrix, problem: Households, cash: Matrix, out: Matrix) -> None:
     """Consumption in each state at rising `cash`, given `chosen_consumption`."""
     grid, (size, decay), (states, n) = problem.grid, problem.stiff, cash.shape
     work, index, weight = np.empty((WORK_ROWS, grid.size)), np.empty(n, np.uint32), np.empty(n)
@@ -138,7 +138,7 @@ def consumption(chosen: Matrix, problem: Problem, cash: Matrix, out: Matrix) -> 
 
 @kernel
 def _iterate(
-    policy: Matrix, problem: Problem, expectations: Expectations, tolerance: float, steps: int, accelerated: bool
+    policy: Matrix, problem: Households, expectations: Expectations, tolerance: float, steps: int, accelerated: bool
 ) -> bool:
     """Iterate `policy` in place, and return whether it converged.
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from solver.errors import NotConverged
+from solver.common.errors import NotConverged
 from solver.kernels.jit import Matrix, Vector
 
 _STILL = 1e-9  # a series that varies less than this varies by rounding alone

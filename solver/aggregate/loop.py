@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from solver.aggregate.laws import Sample, forecasts, regress
-from solver.errors import NotConverged
+from solver.common.errors import NotConverged
+from solver.common.progress import PROGRESS
 from solver.kernels.anderson import accelerate, new_history
 from solver.kernels.jit import Matrix
-from solver.progress import PROGRESS
 
 _MEMORY = 6  # of Anderson's method
 _MOST_RETREATS = 8  # from laws under which households or the simulation fail

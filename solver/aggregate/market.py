@@ -7,18 +7,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from solver.aggregate.budgets import Period, added, check_payable
-from solver.aggregate.households import Expectations, Problem
+from solver.aggregate.budgets import AggregateState, added, check_payable
+from solver.aggregate.households import Expectations, Households
 from solver.aggregate.laws import Sample
-from solver.aggregate.simulation import Path
-from solver.income import stationary_shares
+from solver.aggregate.simulation import Simulation
+from solver.chains.markov import stationary_shares
 from solver.kernels.jit import Matrix, Vector
 from solver.part import Part
 
 _BEND = 0.01  # of mean holdings
 
 
-class Budget(NamedTuple):
+class SteadyBudget(NamedTuple):
     """c + x' = gross x + income(s), and the mean of x that clears the market."""
 
     gross: float
@@ -47,17 +47,17 @@ class Market(ABC):
     steady_moves: Matrix  # P(s' | s) without aggregate shocks
     steady_shares: Vector
     parts: tuple[Part, ...] = ()
-    stiff: tuple[float, float] = (0.0, 0.0)  # see `Problem`
+    stiff: tuple[float, float] = (0.0, 0.0)  # see `Households`
     resolution: float = 0.0  # the least relative change in a price that rounding lets demand show
 
     def marginal_penalty(self, assets: Vector) -> Vector:
         """F'(x'), where utility is u(c) - F(x')."""
         return np.zeros_like(assets)
 
-    def problem(self, grid: Vector, nodes: Vector, chances: Matrix) -> Problem:
+    def problem(self, grid: Vector, nodes: Vector, chances: Matrix) -> Households:
         """The households' problem, where `chances` are P(z', s' | z, s)."""
         discounted = (self.betas[:, None] * chances).swapaxes(1, 2).reshape(len(chances), self.betas.size, -1)
-        return Problem(grid, self.marginal_penalty(grid), nodes, discounted.copy(), self.sigma, self.stiff)
+        return Households(grid, self.marginal_penalty(grid), nodes, discounted.copy(), self.sigma, self.stiff)
 
     def added(self, shock: int, aggregate: float, price: float, holdings: Vector) -> Matrix:
         """See `solver.aggregate.budgets.added`. Its last axis is empty if there are no parts."""
@@ -84,7 +84,7 @@ class Market(ABC):
             check_payable(gross[..., None] * savings[0] + income + tables[:, :, 0, :, 0])
         return Expectations(shock, aggregate, gross, income, tables)
 
-    def table_of_parts(self, problem: Problem, law: Matrix) -> Matrix:
+    def table_of_parts(self, problem: Households, law: Matrix) -> Matrix:
         """What they add to cash, as `solver.aggregate.simulation` takes it."""
         shock, aggregate = np.indices((len(self.shocks), problem.nodes.size)).reshape(2, -1)
         states = zip(shock, problem.nodes[aggregate], self.forecast(law, shock, problem.nodes[aggregate]), strict=True)
@@ -99,7 +99,7 @@ class Market(ABC):
         """The Gini of wealth over that of holdings above the borrowing limit, in the steady state."""
         return 1.0
 
-    def bend(self, budget: Budget) -> float:
+    def bend(self, budget: SteadyBudget) -> float:
         """The holdings below which policies have no more detail to resolve."""
         return _BEND * budget.supply
 
@@ -112,11 +112,11 @@ class Market(ABC):
         """A guess at the steady state's level: log capital, or the log price of goods."""
 
     @abstractmethod
-    def steady_budget(self, level: float) -> Budget:
+    def steady_budget(self, level: float) -> SteadyBudget:
         """The budget without aggregate shocks."""
 
     @abstractmethod
-    def steady_excess(self, held: float, budget: Budget) -> float:
+    def steady_excess(self, held: float, budget: SteadyBudget) -> float:
         """The gap between mean holdings and supply, signed so that it rises with the level."""
 
     @abstractmethod
@@ -128,11 +128,11 @@ class Market(ABC):
         """From each of these aggregate states."""
 
     @abstractmethod
-    def period(self, shock: int, aggregate: float, price: float) -> Period:
+    def period(self, shock: int, aggregate: float, price: float) -> AggregateState:
         """That aggregate state, as the parts see it."""
 
     @abstractmethod
-    def steady_periods(self, level: float) -> list[Period]:
+    def steady_periods(self, level: float) -> list[AggregateState]:
         """The same for each shock, at this level of the steady state."""
 
     @abstractmethod
@@ -140,9 +140,9 @@ class Market(ABC):
         """The share of households in each own state, and their mean holdings, in this aggregate state."""
 
     @abstractmethod
-    def simulate(self, path: Path, mass: Matrix, policy: Matrix, problem: Problem, law: Matrix) -> None:
+    def simulate(self, path: Simulation, mass: Matrix, policy: Matrix, problem: Households, law: Matrix) -> None:
         """Fill `path`, moving `mass` along. A path of one period comes with its aggregate state."""
 
     @abstractmethod
-    def sample(self, path: Path) -> Sample:
+    def sample(self, path: Simulation) -> Sample:
         """What the law should have predicted on this path."""

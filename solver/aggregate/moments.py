@@ -5,14 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from solver.accuracy.consistency import check_histogram
 from solver.aggregate.budgets import moments_in
-from solver.aggregate.equilibrium import Equilibrium
-from solver.aggregate.households import Problem, consumption_at, euler_consumption, fill_cash
+from solver.aggregate.equilibrium import ConsistentLaw
+from solver.aggregate.households import Households, consumption_at, euler_consumption, fill_cash
 from solver.aggregate.laws import r_squared
 from solver.aggregate.market import Outlook
+from solver.common.errors import NotConverged
 from solver.distributions.summaries import euler_moments, histogram_gini, top_mass, wealth_moments
-from solver.equilibrium.consistency import check_histogram
-from solver.errors import NotConverged
 from solver.kernels.jit import Matrix, Vector
 
 _EULER_PERIODS = 25  # in which Euler errors are measured
@@ -22,7 +22,7 @@ _VAGUEST_GINI = 0.03  # with a larger error in the Gini, inequality is NaN
 _ROUNDING = 1e-12  # of holdings: whoever saves less is at the limit
 
 
-def household_moments(equilibrium: Equilibrium, limit: float = 0.0) -> dict[str, float]:
+def household_moments(equilibrium: ConsistentLaw, limit: float = 0.0) -> dict[str, float]:
     """Means over the watched periods of each period's inequality, and the diagnostics."""
     path, problem = equilibrium.path, equilibrium.problem
     assets, by_period = problem.grid, []
@@ -43,7 +43,7 @@ def household_moments(equilibrium: Equilibrium, limit: float = 0.0) -> dict[str,
     }
 
 
-def moments_of_parts(equilibrium: Equilibrium, names: Sequence[str]) -> dict[str, float]:
+def moments_of_parts(equilibrium: ConsistentLaw, names: Sequence[str]) -> dict[str, float]:
     """Their means over the watched periods. The simulation interpolated what the parts add, which is checked here."""
     path, market, problem, by_period, missed = equilibrium.path, equilibrium.market, equilibrium.problem, [], []
     for t, mass in zip(path.watched, path.mass, strict=True):
@@ -59,7 +59,7 @@ def moments_of_parts(equilibrium: Equilibrium, names: Sequence[str]) -> dict[str
     return {name: float(np.mean([each[name] for each in by_period])) for name in by_period[0]}
 
 
-def choices_in(equilibrium: Equilibrium, problem: Problem, t: int, assets: Vector) -> Matrix:
+def choices_in(equilibrium: ConsistentLaw, problem: Households, t: int, assets: Vector) -> Matrix:
     """Consumption and saving in period t, in units of the asset, by own state and at these holdings."""
     path, cash = equilibrium.path, np.empty((problem.discounted.shape[1], assets.size))
     added = equilibrium.market.added(path.shock[t], path.aggregate[t], path.price[t], assets)[0]
@@ -68,7 +68,7 @@ def choices_in(equilibrium: Equilibrium, problem: Problem, t: int, assets: Vecto
     return np.array([c, cash - c])
 
 
-def _euler_errors(equilibrium: Equilibrium, problem: Problem) -> dict[str, float]:
+def _euler_errors(equilibrium: ConsistentLaw, problem: Households) -> dict[str, float]:
     """Euler errors between the asset nodes, in simulated aggregate states, under the households' own forecasts."""
     path, market = equilibrium.path, equilibrium.market
     between, every = (problem.grid[1:] + problem.grid[:-1]) / 2, max(path.watched.size // _EULER_PERIODS, 1)

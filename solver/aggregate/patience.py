@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from solver.chains.markov import Chain, chain
+from solver.common.errors import InvalidParameter, Unused
 from solver.contract import Model
-from solver.errors import InvalidParameter, Unused
-from solver.income import Chain, chain
 from solver.parameters import parameter, setting
 from solver.parts.patience import spread_evenly
 
 
 @dataclass(frozen=True, kw_only=True)
-class Patience(Model):
+class PatienceShocks(Model):
     """One beta, permanent types, or the three passing ones of Krusell and Smith (1998)."""
 
     beta: float = parameter("the discount factor per period", default=0.99, gt=0, lt=1)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from solver.aggregate.fixed_supply import FixedSupply
 from solver.aggregate.laws import Sample
-from solver.aggregate.simulation import Path
+from solver.aggregate.simulation import Simulation
 from solver.kernels.jit import Matrix, Vector
 
 _STIFF = 10.0  # the penalty's curvature at 1 above which consumption is too steep to interpolate
@@ -66,7 +66,7 @@ class FirmShares(FixedSupply):
     def cross_section(self, shock: int, aggregate: float) -> tuple[Vector, float]:
         return np.array([-math.expm1(aggregate), math.exp(aggregate)]), 1.0
 
-    def sample(self, path: Path) -> Sample:
+    def sample(self, path: Simulation) -> Sample:
         return Sample(path.shock, path.aggregate[:, None], -np.log(path.price))
 
     @functools.cached_property

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from solver.income import stationary_shares
+from solver.chains.markov import stationary_shares
 from solver.kernels.jit import Matrix, Vector
 
 

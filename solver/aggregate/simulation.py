@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.aggregate.chebyshev import lagrange_weight
-from solver.aggregate.households import Problem, chosen_consumption, consumption, fill_cash
+from solver.aggregate.households import Households, chosen_consumption, consumption, fill_cash
 from solver.distributions.histogram import forward_step, lottery
 from solver.equilibrium.firm import output_and_rate
 from solver.kernels.jit import NEGLIGIBLE, Matrix, Vector, kernel
@@ -25,7 +25,7 @@ _PRECISION = 1e-11  # and so does this in both excess demand and the price
 _CLEARED = 1e-10  # if it ends with more excess demand, no price was found
 
 
-class Path(NamedTuple):
+class Simulation(NamedTuple):
     """A simulation, by period. Assets are measured from the borrowing limit."""
 
     shock: np.ndarray
@@ -51,11 +51,11 @@ class Technology(NamedTuple):
     limit: float
 
 
-def new_path(shocks: np.ndarray, watched: np.ndarray, mass: Matrix) -> Path:
+def new_path(shocks: np.ndarray, watched: np.ndarray, mass: Matrix) -> Simulation:
     """A path to be filled."""
     aggregate, price, gross, spending, added, saved = np.ones((6, shocks.size))
     income, kept = np.empty((shocks.size, len(mass))), np.empty((watched.size, *mass.shape))
-    return Path(shocks, aggregate, price, gross, income, spending, added, saved, watched, kept)
+    return Simulation(shocks, aggregate, price, gross, income, spending, added, saved, watched, kept)
 
 
 @kernel
@@ -69,7 +69,13 @@ def capital_budget(firm: Technology, z: int, capital: float, income: Vector) -> 
 
 @kernel
 def simulate_capital(
-    path: Path, mass: Matrix, policy: Matrix, problem: Problem, moves: Matrix, of_parts: Matrix, firm: Technology
+    path: Simulation,
+    mass: Matrix,
+    policy: Matrix,
+    problem: Households,
+    moves: Matrix,
+    of_parts: Matrix,
+    firm: Technology,
 ) -> None:
     """Fill `path`, where capital is what households own and `aggregate` is its log."""
     grid, chosen, c = problem.grid, np.empty((2, *mass.shape)), np.empty(mass.shape)
@@ -90,10 +96,10 @@ def simulate_capital(
 
 @kernel
 def simulate_clearing(
-    path: Path,
+    path: Simulation,
     mass: Matrix,
     policy: Matrix,
-    problem: Problem,
+    problem: Households,
     moves: Matrix,
     of_parts: Matrix,
     dividends: Vector,
@@ -136,7 +142,14 @@ def simulate_clearing(
 
 @kernel
 def _choose(
-    path: Path, t: int, chosen: Matrix, problem: Problem, of_parts: Matrix, added: Matrix, cash: Matrix, c: Matrix
+    path: Simulation,
+    t: int,
+    chosen: Matrix,
+    problem: Households,
+    of_parts: Matrix,
+    added: Matrix,
+    cash: Matrix,
+    c: Matrix,
 ) -> None:
     """Fill the last three at the prices of period t."""
     nodes, total = problem.nodes, added.reshape(-1)
@@ -151,7 +164,7 @@ def _choose(
 
 
 @kernel
-def _end_period(path: Path, t: int, mass: Matrix, cash: Matrix, c: Matrix, grid: Vector, moves: Matrix) -> None:
+def _end_period(path: Simulation, t: int, mass: Matrix, cash: Matrix, c: Matrix, grid: Vector, moves: Matrix) -> None:
     """Record the period, and move `mass` to the next."""
     states, n = mass.shape
     savings, following, spending, added = np.empty((states, n)), np.empty((states, n)), 0.0, 0.0

@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solver.accuracy.refining import on_doubling_grids
 from solver.aggregate.budgets import check_payable, check_solvable
 from solver.aggregate.grid import CentredGrid
 from solver.aggregate.households import consumption_at, fill_cash, solve_households
 from solver.aggregate.market import Market
+from solver.common.errors import NotConverged
 from solver.distributions.histogram import lottery
 from solver.distributions.summaries import wealth_moments
 from solver.equilibrium.bracketing import root_from
-from solver.equilibrium.doubling import on_doubling_grids
-from solver.errors import NotConverged
 from solver.kernels.jit import Matrix, Vector
 
 _SIZES, _ALLOWED = (80, 160, 320, 640), {"wealth_gini": 1e-3}
@@ -33,22 +33,22 @@ _FIRST_STEP, _LONGEST_STEP, _REACH = 1e-3, 0.5, 17.0  # in the level
 _JUMP = 0.05  # an excess this large where its sign changes is a jump in demand, and no root
 
 
-class SteadyState(NamedTuple):
+class WithoutShocks(NamedTuple):
     level: float  # log capital, or the log price of goods
     grid: CentredGrid
     policy: Matrix  # (1, 1, own state, assets)
     mass: Matrix
 
 
-def steady_state(market: Market, size: int | None) -> tuple[SteadyState, float]:
+def steady_state(market: Market, size: int | None) -> tuple[WithoutShocks, float]:
     """The steady state on `size` nodes, or on enough, and an estimate of the error in its wealth Gini."""
 
-    def on_grid(size: int, near: SteadyState | None) -> SteadyState:
+    def on_grid(size: int, near: WithoutShocks | None) -> WithoutShocks:
         if near is None:
             return _on_fitted_grid(market, size)
         return _clear(market, near, dataclasses.replace(near.grid, size=size), _PRECISION)
 
-    def measure(steady: SteadyState) -> dict[str, float]:
+    def measure(steady: WithoutShocks) -> dict[str, float]:
         return {"wealth_gini": wealth_gini(market, steady.level, steady.grid, steady.mass)}
 
     found = on_doubling_grids((size // 2, size) if size else _SIZES, on_grid, measure, lambda _: _ALLOWED, fewest=2)
@@ -60,7 +60,7 @@ def wealth_gini(market: Market, level: float, grid: CentredGrid, mass: Matrix) -
     return wealth_moments(grid.nodes, mass.sum(axis=0))["wealth_gini"] * market.gini_unit(level)
 
 
-def _on_fitted_grid(market: Market, size: int) -> SteadyState:
+def _on_fitted_grid(market: Market, size: int) -> WithoutShocks:
     """The steady state on a grid that is fitted to its distribution, again and again until the grid stays."""
     level = market.first_level()
     budget = market.steady_budget(level)
@@ -70,7 +70,7 @@ def _on_fitted_grid(market: Market, size: int) -> SteadyState:
         check_payable(budget.income + market.steady_expectations(level, np.zeros(1)).added[0, 0, 0, :, 0])
     grid = CentredGrid(1.0, min(max(market.first_spread(), _NARROWEST), 1.0), _FIRST_TOP, size, market.bend(budget))
     policy = (budget.income[:, None] + (1 - market.betas[:, None]) * grid.nodes)[None, None]
-    steady = SteadyState(level, grid, policy, policy[0, 0])
+    steady = WithoutShocks(level, grid, policy, policy[0, 0])
     for _ in range(_MOST_FITS):
         steady = _clear(market, steady, grid, _ROUGH)
         grid = _fitted(steady, market)
@@ -89,7 +89,7 @@ def raised(grid: CentredGrid) -> CentredGrid:
     return dataclasses.replace(grid, top=_HIGHER * grid.top)
 
 
-def _fitted(steady: SteadyState, market: Market) -> CentredGrid:
+def _fitted(steady: WithoutShocks, market: Market) -> CentredGrid:
     budget = market.steady_budget(steady.level)
     grid, marginal, supply = steady.grid, steady.mass.sum(axis=0), budget.supply
     if grid.tail(marginal) > _STEADY_TAIL:
@@ -104,13 +104,13 @@ def _alike(one: CentredGrid, other: CentredGrid) -> bool:
     return abs(one.centre - other.centre) < one.spread / 2 and 1 / _ALIKE < min(ratios) <= max(ratios) < _ALIKE
 
 
-def _clear(market: Market, near: SteadyState, grid: CentredGrid, tolerance: float) -> SteadyState:
+def _clear(market: Market, near: WithoutShocks, grid: CentredGrid, tolerance: float) -> WithoutShocks:
     """The steady state on `grid`."""
     problem = market.problem(grid.nodes, np.zeros(1), market.steady_moves[None, None])
     policy = near.grid.policy_on(grid, near.policy)
 
     @functools.cache
-    def at(level: float) -> tuple[float, SteadyState]:
+    def at(level: float) -> tuple[float, WithoutShocks]:
         nonlocal policy
         budget, expectations = market.steady_budget(level), market.steady_expectations(level, grid.nodes)
         policy = solve_households(policy, problem, expectations, max(tolerance * _POLICY_PER_LEVEL, _TIGHTEST_POLICY))
@@ -120,7 +120,7 @@ def _clear(market: Market, near: SteadyState, grid: CentredGrid, tolerance: floa
         savings = cash - consumption_at(policy[0], problem, 0.0, cash)
         mass = _stationary(grid.nodes, savings, market.steady_moves, market.steady_shares)
         held = float(mass.sum(axis=0) @ grid.nodes)
-        return market.steady_excess(held, budget), SteadyState(level, grid, policy, mass)
+        return market.steady_excess(held, budget), WithoutShocks(level, grid, policy, mass)
 
     ends = near.level - _REACH, near.level + _REACH
     if math.isinf(level := root_from(lambda x: at(x)[0], near.level, _FIRST_STEP, _LONGEST_STEP, ends, tolerance)):

@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 
 from solver.analysis.options import chain_with_options
 from solver.analysis.states import States, place, whole_number
+from solver.common.errors import InvalidParameter
 from solver.contract import Solution
 from solver.equilibrium.choice_arrays import ChoiceArrays
-from solver.errors import InvalidParameter
 from solver.kernels.jit import Matrix, Vector
 
 if TYPE_CHECKING:

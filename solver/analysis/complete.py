@@ -4,9 +4,9 @@ from typing import Any
 
 from solver.analysis.states import with_market
 from solver.bewley.stationary import Bewley, active_parts
-from solver.composition import changed, part_of
+from solver.common.errors import InvalidParameter
+from solver.composition.composed import changed, part_of
 from solver.contract import Model, solve
-from solver.errors import InvalidParameter
 from solver.households.utility import utility
 from solver.parts.ages import Ages, Needs
 from solver.parts.benefits import Benefits

@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 
 from solver.analysis.states import with_market
 from solver.bewley.stationary import Bewley, active_parts
-from solver.composition import changed, has_part
-from solver.continuous import on_fine_chains
+from solver.common.errors import BewleyError, InvalidParameter, NoEquilibrium, NotConverged
+from solver.composition.composed import changed, has_part
 from solver.contract import Model, Solution, solve
 from solver.equilibrium.rates import lowest_rate, rate_at
-from solver.errors import BewleyError, InvalidParameter, NoEquilibrium, NotConverged
 from solver.parts.methods import Bracket
+from solver.solving.continuous import on_fine_chains
 
 if TYPE_CHECKING:
     import xarray

@@ -8,9 +8,9 @@ import numpy as np
 
 from solver.analysis.options import a_period
 from solver.analysis.states import PortfolioStates, States, place, whole_number
+from solver.common.errors import InvalidParameter
 from solver.contract import Solution
 from solver.equilibrium.choice_arrays import ChoiceArrays
-from solver.errors import InvalidParameter
 from solver.models.portfolio import Portfolio
 
 if TYPE_CHECKING:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from solver.common.errors import InvalidParameter, NoEquilibrium, NotConcave, NotConverged
 from solver.contract import Array, Model, Moment, Solution
 from solver.equilibrium.arrays import Policies
 from solver.equilibrium.choice_arrays import ChoiceArrays
@@ -13,7 +14,6 @@ from solver.equilibrium.grid import Grid
 from solver.equilibrium.iteration import policies_alone
 from solver.equilibrium.steady import SteadyState
 from solver.equilibrium.terms import Terms
-from solver.errors import InvalidParameter, NoEquilibrium, NotConcave, NotConverged
 from solver.models.household import Household
 
 _FIRST_GRID = Grid.reaching(top=1e6, scale=0.3, step=0.125)  # at its top, income is too small to bend the policy
@@ -69,7 +69,7 @@ def _terms(model: Household, economy: Economy) -> Terms:
         if getattr(model, name) is not None:
             raise InvalidParameter(name, "is set, but policy() chooses its own grid. Remove it, and use tolerance.")
     if model.changes:
-        raise InvalidParameter(model._schedule.first_key, "is given, but a path needs a distribution to start from.")
+        raise InvalidParameter(model._announced.first_key, "is given, but a path needs a distribution to start from.")
     if model.utility == "quadratic":
         raise InvalidParameter("utility", 'is "quadratic", which says nothing of the rich. Give lifespan, and solve.')
     if economy.unknowns:

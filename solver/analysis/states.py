@@ -3,12 +3,12 @@
 import numpy as np
 
 from solver.bewley.stationary import Bewley
-from solver.composition import has_part
+from solver.common.errors import InvalidParameter
+from solver.composition.composed import has_part
 from solver.contract import Array, Model, Solution
 from solver.equilibrium.arrays import Policies
 from solver.equilibrium.choice_arrays import ChoiceArrays, arrays_of
 from solver.equilibrium.refine import Equilibrium
-from solver.errors import InvalidParameter
 from solver.kernels.jit import Matrix, Vector
 from solver.models.portfolio import Portfolio
 from solver.parts.methods import Bracket

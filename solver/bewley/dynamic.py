@@ -9,7 +9,8 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from solver.bewley.course import Course
+from solver.bewley.announcement import Announcement
+from solver.bewley.dated_economies import DatedEconomies
 from solver.bewley.funding import (
     ENDOWMENT,
     check_no_gift,
@@ -21,11 +22,13 @@ from solver.bewley.funding import (
 from solver.bewley.overrides import left_out_of_paths, why_no_path
 from solver.bewley.path_outputs import WELFARE, finals, path
 from solver.bewley.path_report import report
-from solver.bewley.schedule import Schedule
 from solver.bewley.stationary import Bewley, active_parts, purchases
 from solver.bewley.twins import PREFIX, add_paths, add_twins
-from solver.caching import lazy
-from solver.composition import changed, forget_values, given_parts, has_part, part_of, taken_names
+from solver.chains.processes import AUTO, PROCESSES
+from solver.common.caching import lazy
+from solver.common.errors import BewleyError, InvalidParameter, NoEquilibrium, NotConcave, NotConverged
+from solver.composition.composed import changed, forget_values, given_parts, has_part, part_of, taken_names
+from solver.composition.lineage import replaced
 from solver.contract import Array, Model, Moment, Solution, solve
 from solver.dynamics.blocks import as_names
 from solver.dynamics.demography import check_reachable
@@ -34,18 +37,16 @@ from solver.dynamics.effects import effects_on_households
 from solver.dynamics.graph import Graph
 from solver.dynamics.groups import QUINTILES
 from solver.dynamics.households import MOST_CELLS, CannotPay, HouseholdBlock
-from solver.dynamics.transition import SHORTEST_HORIZON, Experiment, transition
+from solver.dynamics.transition import SHORTEST_HORIZON, PathRequest, transition
 from solver.dynamics.welfare import same_tastes
 from solver.equilibrium.concavity import check_concave
 from solver.equilibrium.terms import Terms
-from solver.errors import BewleyError, InvalidParameter, NoEquilibrium, NotConcave, NotConverged
-from solver.part import Aggregates, Part, is_built_in
+from solver.part import Aggregates, Part
 from solver.parts.ages import AgesWithPayroll
 from solver.parts.cycles import Cycles
 from solver.parts.government import Government
 from solver.parts.hours import Hours
 from solver.parts.mortality import Mortality
-from solver.processes import AUTO, PROCESSES
 
 _OTHER_TASTES = (
     "Tastes, the trend or the chances of dying change, so utility before and after is not compared. Use the paths."
@@ -85,7 +86,7 @@ class Dynamic(Bewley):
     @property
     def new_values(self) -> dict[str, Any]:
         """The values that hold after the reform, by the parameter's name."""
-        return self._schedule.new_values
+        return self._announced.new_values
 
     @property
     def changes(self) -> bool:
@@ -94,7 +95,7 @@ class Dynamic(Bewley):
 
     @lazy
     def _changes(self) -> bool:
-        return self._schedule.changes
+        return self._announced.changes
 
     @lazy
     def _has_cycles(self) -> bool:
@@ -102,7 +103,7 @@ class Dynamic(Bewley):
 
     def at_rest_with(self, **values: Any) -> Self:
         """The stationary model at these values, with no reform or shock."""
-        return self._schedule.at_rest_with(values)
+        return self._announced.at_rest_with(values)
 
     def household_block(self, also: Sequence[str] = (), *, after_reform: bool = False) -> HouseholdBlock:
         """The households at this model's steady state, before or `after_reform`, as a block for a `Graph`.
@@ -110,38 +111,38 @@ class Dynamic(Bewley):
         Its inputs are prices, the parts' unknowns, the parameters that the model gives them, and those in `also`.
         """
         names = [name for name in self._given_numbers() if name not in _NOT_OF_HOUSEHOLDS]
-        return self._course([*names, *as_names(also)], after_reform).household_block(after_reform, 0, _ROOM)
+        return self._dated_economies([*names, *as_names(also)], after_reform).household_block(after_reform, 0, _ROOM)
 
     def graph(self, also: Sequence[str] = (), *, after_reform: bool = False) -> Graph:
         """This economy around its steady state. The parameters that it gives, and those in `also`, are exogenous."""
         names = [name for name in self._given_numbers() if not (self._has_own_market and name in _NOT_OF_HOUSEHOLDS)]
-        course = self._course([*names, *as_names(also)], after_reform)
-        course.for_users = True
-        return course.graph(after_reform, 0, _ROOM)
+        dates = self._dated_economies([*names, *as_names(also)], after_reform)
+        dates.for_users = True
+        return dates.graph(after_reform, 0, _ROOM)
 
     def check(self) -> None:
         super().check()
         if self._is_still:  # as nearly every point of a sweep is
             vars(self).update(_changes=False, _has_cycles=False)
         elif not self._on_path:
-            if (schedule := self._schedule).reform:
-                self._keep_nodes_still({name: np.ravel(new).tolist() for name, new in schedule.reform.items()})
-            schedule.check()
-            if schedule.keys or schedule.variable:
+            if (announced := self._announced).reform:
+                self._keep_nodes_still({name: np.ravel(new).tolist() for name, new in announced.reform.items()})
+            announced.check()
+            if announced.keys or announced.variable:
                 moving = {name: [0.0] for name in self._cycles.variables(self.cycles_shocks or ())}
-                moving |= {schedule.variable: list(schedule.how.extremes)} if schedule.variable else {}
+                moving |= {announced.variable: list(announced.how.extremes)} if announced.variable else {}
                 self._keep_nodes_still(
                     {k: [getattr(self, k) + x for x in moving[k]] for k in self._placing() if k in moving}
                 )
-            if schedule.reform and self._leaves_balance_open:
-                changing = [name for name, new in schedule.reform.items() if new != getattr(self, name)]
+            if announced.reform and self._leaves_balance_open:
+                changing = [name for name, new in announced.reform.items() if new != getattr(self, name)]
                 check_no_instrument(self._of_government(changing), "the reform")
-            if (schedule.keys or schedule.variable) and self._leaves_balance_open:
-                shocked = [schedule.variable, *self._cycles.variables(self._cycles.cycles_shocks or ())]
+            if (announced.keys or announced.variable) and self._leaves_balance_open:
+                shocked = [announced.variable, *self._cycles.variables(self._cycles.cycles_shocks or ())]
                 check_no_instrument(self._of_government(shocked), "a shock")
-            if not schedule.keys:  # then it need not be asked again
-                vars(self).update(_changes=schedule.changes, _has_cycles=False)
-            if self.lifespan and schedule.changes:
+            if not announced.keys:  # then it need not be asked again
+                vars(self).update(_changes=announced.changes, _has_cycles=False)
+            if self.lifespan and announced.changes:
                 self._check_size_of_path(self.lifespan)
 
     @property
@@ -185,7 +186,7 @@ class Dynamic(Bewley):
             check_unmoved([*map(purchases, solved)], self.tolerance, by)
 
     def notes(self) -> list[str]:
-        return super().notes() + self._schedule.notes()
+        return super().notes() + self._announced.notes()
 
     def reports(self) -> tuple[Moment | Array, ...]:
         reported = super().reports()
@@ -199,31 +200,31 @@ class Dynamic(Bewley):
         )
 
     def sizes(self) -> dict[str, int]:
-        paths = {"time": self._schedule.how.horizon, "quintile": QUINTILES} if self._changes else {}
+        paths = {"time": self._announced.how.horizon, "quintile": QUINTILES} if self._changes else {}
         return super().sizes() | paths | self._cycles.sizes()
 
-    def quick_twin(self) -> Bewley | None:
-        if self._changes or self._schedule.keys:
-            return self._schedule.at_rest_with({}).quick_twin()
-        return super().quick_twin()
+    def quick_version(self) -> Bewley | None:
+        if self._changes or self._announced.keys:
+            return self._announced.at_rest_with({}).quick_version()
+        return super().quick_version()
 
     def tile_size(self) -> int:
         return 1 if self._changes else _TILE_WITH_CYCLES if self._has_cycles else super().tile_size()
 
     def solve(self, start: Solution | None) -> Solution:
         if self._has_cycles:
-            steady, course = self._shared_steady_state(self._cycles.variables(self._cycles.cycles_shocks or ()))
-            graphs = [self._graph_of(course, halvings) for halvings in (0, 1)]
+            steady, dates = self._shared_steady_state(self._cycles.variables(self._cycles.cycles_shocks or ()))
+            graphs = [self._graph_of(dates, halvings) for halvings in (0, 1)]
             return self._cycles.added_to(self._along_path(start) if self._changes else steady, graphs)
         return self._along_path(start) if self._changes else super().solve(start)
 
     @property
-    def _schedule(self) -> Schedule:
+    def _announced(self) -> Announcement:
         """What its `[reform]`, `[shock]` and `[start]` say.
 
         It is made anew each time: it refers to the model, and keeping it would leave both to the garbage collector.
         """
-        return Schedule(self)
+        return Announcement(self)
 
     @property
     def _cycles(self) -> Cycles:
@@ -243,7 +244,7 @@ class Dynamic(Bewley):
 
     def _givers(self, names: Collection[str]) -> list[type[Part]]:
         """The `givers` that must be paid for. A user's own market or `economy` may have profits to hand out."""
-        is_ours = super()._has_market and not self._has_own_market and is_built_in(type(self).economy)
+        is_ours = super()._has_market and not self._has_own_market and not replaced(type(self), ("economy",))
         if not is_ours or part_of(self, Government).balance == "spending_output":
             return []
         for name in () if has_part(self, AgesWithPayroll) else self._of_government(["pension", "early_pension"]):
@@ -255,21 +256,21 @@ class Dynamic(Bewley):
         """Those of the `names` that a user's class has given no meaning of its own."""
         return [name for name in names if name not in taken_names(type(self))]
 
-    def _shared_steady_state(self, shocked: Sequence[str]) -> tuple[Solution, Course]:
+    def _shared_steady_state(self, shocked: Sequence[str]) -> tuple[Solution, DatedEconomies]:
         """The steady state and its blocks, shared with the last model if only their markets and shocks differ."""
         usual = {name: self.parameters()[name].default for name in self.market_only}
-        return _linearised(changed(self._schedule.at_rest_with({}), **usual), self._of_households(shocked))
+        return _linearised(changed(self._announced.at_rest_with({}), **usual), self._of_households(shocked))
 
     def _kind_of_path(self) -> tuple[object, ...]:
         if not self._changes:
             return ()
-        schedule = self._schedule
+        announced = self._announced
         return (
             True,
-            *schedule.reform,
-            *(x != 0 for x in schedule.new_values.values()),
-            schedule.variable,
-            schedule.constant_tax,
+            *announced.reform,
+            *(x != 0 for x in announced.new_values.values()),
+            announced.variable,
+            announced.constant_tax,
         )
 
     def _applicable(self) -> tuple[Moment | Array, ...]:
@@ -278,13 +279,13 @@ class Dynamic(Bewley):
         if not self._changes:
             return tuple(output for output in outputs if output.name not in dynamic)
         lives, idle = part_of(self, Mortality), set(self._dated_moments) - {output.name for output in outputs}
-        idle -= {"debt_output"} if self._schedule.constant_tax else set()
+        idle -= {"debt_output"} if self._announced.constant_tax else set()
         absent = {form.format(name) for name in idle for form in ("{}_path", "final_{}")}
-        if not (self._schedule.reform or self._schedule.constant_tax):
+        if not (self._announced.reform or self._announced.constant_tax):
             absent |= {name for name in dynamic if name.startswith("final_")}
         if not lives.lifespan:
             absent |= {name for name in dynamic if "_by_age" in name}
-        ends = (lives, part_of(self._schedule.at_rest_with(self._schedule.new_values), Mortality))
+        ends = (lives, part_of(self._announced.at_rest_with(self._announced.new_values), Mortality))
         if not any(end.lifespan or end.death_rate or end.population_growth for end in ends):
             absent |= {"cev_by_cohort", "final_cev", "population_growth_path"}
         if not part_of(self, Hours).active():
@@ -298,44 +299,47 @@ class Dynamic(Bewley):
         names = [
             out.name for out in self._of_choices if isinstance(out, Moment) and out.name not in self._dated_moments
         ]
-        has_end = bool(self._schedule.reform or self._schedule.constant_tax)
+        has_end = bool(self._announced.reform or self._announced.constant_tax)
         return [*(path(name, f"{name} in each period") for name in names), *finals(*names * has_end)]
 
     def _along_path(self, start: Solution | None) -> Solution:
-        schedule, shared = self._schedule, None
-        if self.market_only and self._has_own_market and schedule.is_passing:
-            initial, shared = self._shared_steady_state([schedule.variable])
+        announced, shared = self._announced, None
+        if self.market_only and self._has_own_market and announced.is_passing:
+            initial, shared = self._shared_steady_state([announced.variable])
         initial, final = (initial, initial) if shared else self._steady_states(start)
         ends = [initial.state.steady, final.state.steady]
-        check_no_gift(ends, self._givers(schedule.reform), self.tolerance, "the reform")
+        check_no_gift(ends, self._givers(announced.reform), self.tolerance, "the reform")
         limits = _stated_limit(initial), _stated_limit(final)
-        stages = schedule.stages(limits) if schedule.reform or schedule.constant_tax else []
-        inputs = self._of_households([schedule.variable] if schedule.variable else [])
-        course, ages = Course(schedule, (initial.state, final.state), stages, inputs), initial.state.economy.people.ages
-        try:
-            self._check_course(course)
-        except NotConcave:
-            self._check_course(course := Course(schedule, course.ends, stages, inputs, not_concave=True))
-        if shared:
-            course.share_households(shared)
-        settings, welfare = initial.state.settings, not self._changes_tastes
-        experiment = Experiment(
-            settings=settings,
-            start=course.start,
-            end=course.end,
-            exogenous=course.exogenous,
-            effects=functools.partial(effects_on_households, settings, schedule.is_linear, welfare),
-            method=schedule.method,
-            horizon=schedule.how.horizon,
-            lasts=schedule.lasts,
-            likely=schedule.how.horizon if ages == 1 else _LIVES * ages,
-            leads=("consumption", "w") if self._has_own_market else (),
-            by_value=course.by_value,
+        stages = announced.stages(limits) if announced.reform or announced.constant_tax else []
+        inputs = self._of_households([announced.variable] if announced.variable else [])
+        dates, ages = (
+            DatedEconomies(announced, (initial.state, final.state), stages, inputs),
+            initial.state.economy.people.ages,
         )
         try:
-            found = transition(experiment)
+            self._check_dates(dates)
+        except NotConcave:
+            self._check_dates(dates := DatedEconomies(announced, dates.ends, stages, inputs, not_concave=True))
+        if shared:
+            dates.share_households(shared)
+        settings, welfare = initial.state.settings, not self._changes_tastes
+        request = PathRequest(
+            settings=settings,
+            start=dates.start,
+            end=dates.end,
+            exogenous=dates.exogenous,
+            effects=functools.partial(effects_on_households, settings, announced.is_linear, welfare),
+            method=announced.method,
+            horizon=announced.how.horizon,
+            lasts=announced.lasts,
+            likely=announced.how.horizon if ages == 1 else _LIVES * ages,
+            leads=("consumption", "w") if self._has_own_market else (),
+            by_value=dates.by_value,
+        )
+        try:
+            found = transition(request)
         except CannotPay as error:
-            remedy = "Phase the reform in over more periods, with phase_in" if schedule.reform else "Shrink the shock"
+            remedy = "Phase the reform in over more periods, with phase_in" if announced.reform else "Shrink the shock"
             raise NoEquilibrium(f"{error} {remedy}, or start from a tighter borrowing_limit.") from None
         except Explodes as error:
             raise NoEquilibrium(f"{error} {self._remedy_for_explosion()}".strip()) from None
@@ -350,9 +354,9 @@ class Dynamic(Bewley):
         if self._leaves_balance_open and (bought := found.path.series.get("spending_output")) is not None:
             shares = np.append(found.path.start.steady["spending_output"], bought.over(0, bought.size + 1))
             check_not_negative(shares, self.tolerance)
-            if schedule.reform:
+            if announced.reform:
                 check_unmoved(shares, self.tolerance, "the reform")
-        return report(schedule, initial, final, found)
+        return report(announced, initial, final, found)
 
     def _remedy_for_explosion(self) -> str:
         if (government := part_of(self, Government)).balance == "debt_output":
@@ -361,21 +365,21 @@ class Dynamic(Bewley):
 
     def _steady_states(self, start: Solution | None) -> tuple[Solution, Solution]:
         """Before the reform and after it. Without one they are the same."""
-        before, after = self._schedule.at_rest_with({}), self._schedule.at_rest_with(self._schedule.new_values)
+        before, after = self._announced.at_rest_with({}), self._announced.at_rest_with(self._announced.new_values)
         initial = solve(before, start)
         if after != before and (self._has_own_market or any(u.calibrated for u in initial.state.economy.unknowns)):
             problem = f"is given, but {type(self).__name__} is calibrated or has its own market. Give a [shock]."
-            raise InvalidParameter(self._schedule.first_key, problem)
+            raise InvalidParameter(self._announced.first_key, problem)
         try:
             return initial, initial if after == before else solve(after, initial)
         except InvalidParameter as error:
-            raise InvalidParameter(self._schedule.first_key, f"leads to a fault: {error}") from None
+            raise InvalidParameter(self._announced.first_key, f"leads to a fault: {error}") from None
         except (NoEquilibrium, NotConverged) as error:
             raise type(error)(f"After the reform: {error}") from None
 
     def _check_size_of_path(self, ages: int) -> None:
         """Refuse what `HouseholdBlock` would, but before any steady state is solved."""
-        periods = max(min(self._schedule.how.horizon, _LIVES * ages), SHORTEST_HORIZON)
+        periods = max(min(self._announced.how.horizon, _LIVES * ages), SHORTEST_HORIZON)
         rows, nodes = self._rows(self.income_states), self.n_assets or _PATH_NODES
         if periods * rows * nodes > MOST_CELLS:
             raise InvalidParameter(
@@ -385,36 +389,36 @@ class Dynamic(Bewley):
                 "Use fewer ages or states, or a shorter horizon.",
             )
 
-    def _check_course(self, course: Course) -> None:
-        old, *others = (economy.people for economy in course.economies)
+    def _check_dates(self, dates: DatedEconomies) -> None:
+        old, *others = (economy.people for economy in dates.economies)
         if any(new.shape != old.shape for new in others):
             problem = "changes the number of ages or states, but those of period 0 must stay."
-            raise InvalidParameter(course.schedule.first_key, problem)
+            raise InvalidParameter(dates.announced.first_key, problem)
         if old.income_growth is not None and any(
             new.preferences.aversion != old.preferences.aversion for new in others
         ):
             raise InvalidParameter(
-                course.schedule.first_key,
+                dates.announced.first_key,
                 "changes risk aversion, which cannot go with permanent_sd: saving would not scale with income.",
             )
         if (
-            course.economies[0].has_user_budget and not course.by_value
+            dates.economies[0].has_user_budget and not dates.by_value
         ):  # each steady state has been checked, but not what lies between
-            steady, schedule = course.ends[0].steady, course.schedule
-            passing = [*course.stages[:: max(len(course.stages) // _STAGES_CHECKED, 1)]]
-            for name in course.inputs:
-                passing += [{name: getattr(self, name) + added} for added in schedule.how.extremes]
+            steady, announced = dates.ends[0].steady, dates.announced
+            passing = [*dates.stages[:: max(len(dates.stages) // _STAGES_CHECKED, 1)]]
+            for name in dates.inputs:
+                passing += [{name: getattr(self, name) + added} for added in announced.how.extremes]
             for values in passing:
-                economy = dataclasses.replace(course.before._derived(values).stationary_economy(), held=steady.values)
+                economy = dataclasses.replace(dates.before._derived(values).stationary_economy(), held=steady.values)
                 check_concave(Terms(economy, steady.r, economy.guess))
-        if course.schedule.how.start_distribution is None:
-            check_reachable(old.shares, course.ends[1].economy.people, course.schedule.first_key)
+        if dates.announced.how.start_distribution is None:
+            check_reachable(old.shares, dates.ends[1].economy.people, dates.announced.first_key)
 
     @lazy
     def _changes_tastes(self) -> bool:
-        schedule, before = self._schedule, self._schedule.at_rest_with({})
-        shocked = self._of_households([schedule.variable] if schedule.variable else [])
-        steps: list[dict[str, Any]] = [schedule.nudged(name) for name in shocked] or schedule.extremes()
+        announced, before = self._announced, self._announced.at_rest_with({})
+        shocked = self._of_households([announced.variable] if announced.variable else [])
+        steps: list[dict[str, Any]] = [announced.nudged(name) for name in shocked] or announced.extremes()
         try:
             old, *others = (before._derived(values).stationary_economy() for values in [dict[str, Any](), *steps])
             return not all(same_tastes(old, new) for new in others)
@@ -428,41 +432,43 @@ class Dynamic(Bewley):
 
     def _given_numbers(self) -> list[str]:
         """The parameters that are numbers and not at their defaults, and can move without bringing in another part."""
-        schedule, before, declared = self._schedule, self._schedule.at_rest_with({}), self.parameters()
+        announced, before, declared = self._announced, self._announced.at_rest_with({}), self.parameters()
         numbers = [name for name in self._shockable if name in declared and isinstance(getattr(self, name), float)]
         given = [name for name in numbers if getattr(self, name) != declared[name].default or name in _ALWAYS_INPUTS]
         names = self._of_households([*(name for name in given if not self._moves_nodes(name)), *self.market_shocks])
-        moved = {name: before._derived(values) for name in names if (values := schedule.nudged(name))}
+        moved = {name: before._derived(values) for name in names if (values := announced.nudged(name))}
         parts = [type(part) for part in active_parts(before)]
         return [name for name, model in moved.items() if [type(part) for part in active_parts(model)] == parts]
 
     def _moves_nodes(self, name: str) -> bool:
         return name in self._placing() and abs(getattr(self, name)) >= self._placed_for(name)
 
-    def _course(self, inputs: Sequence[str], after_reform: bool = False, steady: Solution | None = None) -> Course:
-        kind, schedule = type(self), self._schedule
-        if replaced := left_out_of_paths(kind):  # type: ignore[arg-type]
-            raise InvalidParameter(
-                replaced[0], f"is replaced, so there are no blocks: {why_no_path(kind, replaced[0])}"
-            )
-        schedule.check_methods()
+    def _dated_economies(
+        self, inputs: Sequence[str], after_reform: bool = False, steady: Solution | None = None
+    ) -> DatedEconomies:
+        kind, announced = type(self), self._announced
+        if own := left_out_of_paths(kind):  # type: ignore[arg-type]
+            raise InvalidParameter(own[0], f"is replaced, so there are no blocks: {why_no_path(kind, own[0])}")
+        announced.check_methods()
         for name in inputs:
-            if not (name in self._shockable and isinstance(getattr(self, name, 0), float) and schedule.nudged(name)):
+            if not (name in self._shockable and isinstance(getattr(self, name, 0), float) and announced.nudged(name)):
                 raise InvalidParameter(name, "is no parameter that has a number and can move.")
             if self._moves_nodes(name):
                 raise InvalidParameter(name, "places the states of a continuous process. Give chain_rho or n_income.")
-        if after_reform and not schedule.reform:
+        if after_reform and not announced.reform:
             raise InvalidParameter("after_reform", "is true, but the model has no reform. Give a reform_ parameter.")
-        if schedule.constant_tax:
+        if announced.constant_tax:
             raise InvalidParameter("reform_budget", 'is "constant", so its steady state is known only with its path.')
         ends = [end.state for end in ((steady, steady) if steady else self._steady_states(None))]
-        return Course(schedule, ends, [self._schedule.new_values] * bool(schedule.reform), dict.fromkeys(inputs))
+        return DatedEconomies(
+            announced, ends, [self._announced.new_values] * bool(announced.reform), dict.fromkeys(inputs)
+        )
 
-    def _graph_of(self, course: Course, halvings: int) -> Graph:
-        """The graph around the course's steady state, at this model's own `market_only` parameters."""
+    def _graph_of(self, dates: DatedEconomies, halvings: int) -> Graph:
+        """The graph around the steady state of the `dates`, at this model's own `market_only` parameters."""
         if self._has_own_market:
-            return course.own_market(self, course.household_block(False, halvings, _ROOM))
-        return course.graph(False, halvings, _ROOM)
+            return dates.own_market(self, dates.household_block(False, halvings, _ROOM))
+        return dates.graph(False, halvings, _ROOM)
 
 
 def _stated_limit(steady: Solution) -> float:
@@ -473,9 +479,9 @@ def _stated_limit(steady: Solution) -> float:
 
 
 @functools.lru_cache(maxsize=1)
-def _linearised(model: Dynamic, inputs: tuple[str, ...]) -> tuple[Solution, Course]:
+def _linearised(model: Dynamic, inputs: tuple[str, ...]) -> tuple[Solution, DatedEconomies]:
     """The steady state and its blocks, which keep their Jacobians.
 
     It is solved from cold, so that it makes no difference whether it was remembered.
     """
-    return (steady := solve(model)), model._course(inputs, steady=steady)
+    return (steady := solve(model)), model._dated_economies(inputs, steady=steady)

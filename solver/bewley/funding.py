@@ -6,9 +6,10 @@ from collections.abc import Collection, Iterable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from solver.common.errors import InvalidParameter
+from solver.composition.lineage import root_of
 from solver.equilibrium.steady import SteadyState
-from solver.errors import InvalidParameter
-from solver.part import Part, is_built_in, writes
+from solver.part import Part, writes
 from solver.parts.government import Government
 
 _ROUNDING = 10  # times the tolerance, of output: what a budget that a part balances by itself may miss by
@@ -49,7 +50,7 @@ def givers(parts: Iterable[Part], names: Collection[str]) -> list[type[Part]]:
     """The user's parts that have a parameter among `names`, and might hand out goods that neither tax nor debt buys."""
     own = [part for part in parts if writes(part, "income", "taxes") and not writes(part, "bonds")]
     kinds = [type(part) for part in own if part.parameters().keys() & names]
-    return [kind for kind in kinds if next(filter(is_built_in, kind.__mro__)) is Part]
+    return [kind for kind in kinds if root_of(kind) is Part]
 
 
 def check_no_gift(compared: Sequence[SteadyState], kinds: Sequence[type[Part]], tolerance: float, by: str) -> None:

@@ -1,12 +1,11 @@
-"""What a user's subclass of a built-in model has replaced, of the members that a path could not follow."""
+"""What a subclass of a one-asset model has replaced, of the members that a path could not follow."""
 
 import functools
-from collections.abc import Sequence
 from typing import Any
 
-from solver.part import is_built_in
+from solver.composition.lineage import replaced
 
-_OF_STEADY_STATES = ("solve", "equilibrium", "stationary_economy")
+_OF_STEADY_STATES = ("solve",)
 _PERHAPS_OF_STEADY_STATES = ("economy", "limit_at")  # they may assume that nothing changes, unless the class says not
 
 
@@ -14,10 +13,6 @@ _PERHAPS_OF_STEADY_STATES = ("economy", "limit_at")  # they may assume that noth
 def left_out_of_paths(model: Any) -> list[str]:
     names = _OF_STEADY_STATES + (() if model.holds_in_every_period else _PERHAPS_OF_STEADY_STATES)
     return replaced(model, names)
-
-
-def replaced(model: type, names: Sequence[str]) -> list[str]:
-    return [name for name in names if any(name in vars(base) for base in model.__mro__ if not is_built_in(base))]
 
 
 def why_no_path(model: type, name: str) -> str:

@@ -6,17 +6,17 @@ from collections.abc import Callable
 
 import numpy as np
 
-from solver.bewley.schedule import Schedule
-from solver.composition import part_of
+from solver.bewley.announcement import Announcement
+from solver.composition.composed import part_of
 from solver.contract import Array, LazyArrays, Solution
 from solver.distributions.weighted import share_above_zero
+from solver.dynamics.dated_terms import DEBT_DUE
 from solver.dynamics.effects import INDIFFERENT, Gains, households_of
 from solver.dynamics.groups import Groups
 from solver.dynamics.households import HouseholdBlock
 from solver.dynamics.markets import HELD, PRICED
 from solver.dynamics.outcomes import heads_at_start
 from solver.dynamics.passes import GROWTH
-from solver.dynamics.timeline import DEBT_DUE
 from solver.dynamics.transition import Transition
 from solver.equilibrium.cross_section import section_of
 from solver.equilibrium.level import MOST_REFINEMENTS
@@ -28,9 +28,9 @@ from solver.parts.government import Government
 _PRICED = (("r", 0), ("capital", 1))  # with the periods from when each is reported to when it is used
 
 
-def report(schedule: Schedule, initial: Solution, final: Solution, found: Transition[Gains]) -> Solution:
+def report(announced: Announcement, initial: Solution, final: Solution, found: Transition[Gains]) -> Solution:
     """The moments at both ends are those on the path's own grid, so that a path less its moment is a response."""
-    model, path, gains = schedule.model, found.path, found.effects.found
+    model, path, gains = announced.model, found.path, found.effects.found
     first, last = households_of(path.start), households_of(path.end)
     old = moments(first.steady_state)
     new = old if last.steady_state is first.steady_state else moments(last.steady_state)
@@ -42,7 +42,7 @@ def report(schedule: Schedule, initial: Solution, final: Solution, found: Transi
         "cev_mean": math.nan if found.effects.unreliable else gains.moments["cev_mean"],
         "cev_mean_error": gains.errors["cev_mean"],
     }
-    values |= found.diagnostics(schedule.how.horizon)
+    values |= found.diagnostics(announced.how.horizon)
     if DEBT_DUE in path.series:
         values["final_debt_output"] = path.series[DEBT_DUE].final
     errors = {**initial.errors, **{f"final_{name}": error for name, error in final.errors.items()}, **gains.errors}
@@ -54,9 +54,9 @@ def report(schedule: Schedule, initial: Solution, final: Solution, found: Transi
             for name, lead in _PRICED
             if f"{PRICED}{name}_path" in made
         }
-    if schedule.constant_tax:
+    if announced.constant_tax:
         tax = part_of(model, Government).instrument
-        made[f"{tax}_path"] = np.append(np.full(schedule.delay, old[tax]), new[tax])
+        made[f"{tax}_path"] = np.append(np.full(announced.delay, old[tax]), new[tax])
     arrays: dict[str, Callable[[], Matrix]] = {
         name: functools.partial(initial.arrays.__getitem__, name) for name in initial.arrays
     }

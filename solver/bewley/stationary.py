@@ -9,25 +9,33 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from solver.accuracy.estimates import LEEWAY_BY_VALUE, allowed_errors
 from solver.bewley.funding import check_not_negative
-from solver.bewley.overrides import replaced
-from solver.caching import lazy, per_class
-from solver.composition import Composed, changed, given_names, given_parts, has_part, part_of, taken_names
+from solver.chains.markov import Chain, chain, product
+from solver.chains.processes import (
+    AUTO,
+    FORMER_SETTINGS,
+    MOST_STATES,
+    Ladder,
+    error_of_coarser,
+    ladder_of,
+    refinements_of,
+)
+from solver.common.caching import lazy, per_class
+from solver.common.errors import InvalidParameter, NoEquilibrium, Unused
+from solver.composition.composed import Composed, changed, given_names, given_parts, has_part, part_of, taken_names
+from solver.composition.lineage import replaced, root_of
 from solver.contract import Array, Moment, Solution
 from solver.distributions.ranks import rank_of
-from solver.equilibrium.accuracy import LEEWAY_BY_VALUE, allowed_errors
 from solver.equilibrium.choice_arrays import arrays_of
 from solver.equilibrium.economy import Economy, FinerChains, choices_of
 from solver.equilibrium.level import GridSettings
 from solver.equilibrium.limits import stated_limits
 from solver.equilibrium.rates import highest_rate, lowest_rate
 from solver.equilibrium.refine import Equilibrium, stationary_equilibrium
-from solver.errors import InvalidParameter, NoEquilibrium, Unused
-from solver.income import Chain, chain, product
-from solver.kernels.jit import Matrix
 from solver.outputs import Outputs, applicable, of_choices
-from solver.part import EFFECTS, Part, is_built_in, view, writes
-from solver.parts.ages import Ages, IncomeTable
+from solver.part import EFFECTS, Part, is_regular, writes
+from solver.parts.ages import Ages
 from solver.parts.benefits import Benefits
 from solver.parts.expenses import Floor
 from solver.parts.government import Government
@@ -38,7 +46,6 @@ from solver.parts.jobs import Jobs
 from solver.parts.methods import Bracket, Methods
 from solver.parts.patience import Patience, PresentBias
 from solver.parts.random_walk import RandomWalk
-from solver.processes import AUTO, FORMER_SETTINGS, MOST_STATES, Ladder, error_of_coarser, ladder_of, refinements_of
 
 ARRAY_POINTS = 300
 _MOST_CELLS = 6_000_000  # types times ages times states times the nodes that a user fixes
@@ -69,7 +76,7 @@ class Bewley(Composed):
         if "taste_scale" in given_names(self) and not choices_of(active_parts(self)):
             raise Unused("taste_scale", "is set, but households have no discrete choice. Remove it.")
         few = self.lifespan is None and self.n_assets is None and self.income_levels is None and not self.type_shares
-        if is_built_in(type(self)) and few and ladder.is_small and self.chain_refinements is None:
+        if self._names is None and few and ladder.is_small and self.chain_refinements is None:
             return
         taken = taken_names(type(self))
         if taken and (balance := part_of(self, Government).balance) in taken and balance != "spending_output":
@@ -98,12 +105,12 @@ class Bewley(Composed):
     @lazy
     def chain_ladder(self) -> Ladder:
         """The chains of its processes."""
-        return ladder_of(vars(self if is_built_in(type(self)) else part_of(self, Skills)))
+        return ladder_of(vars(part_of(self, Skills)))
 
     @property
     def judges_chains(self) -> bool:
         """Whether its errors include those of its chains. A subclass's own `solve` may add moments that do not."""
-        return is_built_in(type(self).solve) and is_built_in(type(self).equilibrium)
+        return not replaced(type(self), ("solve",))
 
     def allowed_errors(self, moments: Mapping[str, float]) -> Mapping[str, float]:
         return allowed_errors(moments, self.tolerance)
@@ -113,16 +120,16 @@ class Bewley(Composed):
         """How many times what is allowed its chains may leave."""
         return LEEWAY_BY_VALUE if choices_of(active_parts(self)) else 1
 
-    def quick_twin(self) -> "Bewley | None":
+    def quick_version(self) -> "Bewley | None":
         """The steady state, by the default methods and on the solver's own grids."""
         reset = {"method", "distribution", "n_households", "seed", "n_assets", "max_assets", "refinements"}
-        twin = changed(self, **{name: self.parameters()[name].default for name in reset & {*given_names(self)}})
-        work = twin._rows(twin.income_states) * (_HOURS_ROWS if "hours" in _choices(twin) else 1)
-        if any(isinstance(part, PresentBias) and part.is_exact for part in active_parts(twin)):
+        quick = changed(self, **{name: self.parameters()[name].default for name in reset & {*given_names(self)}})
+        work = quick._rows(quick.income_states) * (_HOURS_ROWS if "hours" in _choices(quick) else 1)
+        if any(isinstance(part, PresentBias) and part.is_exact for part in active_parts(quick)):
             return None
-        if choices_of(active_parts(twin)):  # a grid that meets the tolerance could take long
-            twin, work = changed(twin, refinements=_QUICK_REFINEMENTS), work * _CHOICE_ROWS
-        return twin if work <= _QUICK_ROWS and twin.income_states <= 2 * MOST_STATES else None
+        if choices_of(active_parts(quick)):  # a grid that meets the tolerance could take long
+            quick, work = changed(quick, refinements=_QUICK_REFINEMENTS), work * _CHOICE_ROWS
+        return quick if work <= _QUICK_ROWS and quick.income_states <= 2 * MOST_STATES else None
 
     @property
     def betas(self) -> tuple[float, ...]:
@@ -146,8 +153,8 @@ class Bewley(Composed):
             self.extra_moments,
             *[word for word in map(vars(self).get, given) if type(word) is str],
         )
-        if _has_user_parts(type(self)):
-            key += (*self._of_choices, *[(*part.reports(),) for part in given_parts(self, _is_users)])
+        if _has_irregular_parts(type(self)):
+            key += (*self._of_choices, *[(*part.reports(),) for part in given_parts(self, _is_irregular)])
         if key not in _REPORTS:
             _REPORTS[key] = Outputs(self._applicable())
         vars(self)["_reports"] = _REPORTS[key]
@@ -201,7 +208,7 @@ class Bewley(Composed):
             return 1
         if self.n_assets or self.max_assets or getattr(self, "r_min", None) is not None:  # it is never followed
             return 1
-        if replaced(type(self), ("solve", "equilibrium")):  # it may take any time, and only whole tiles are stored
+        if replaced(type(self), ("solve",)):  # it may take any time, and only whole tiles are stored
             return _SHORTEST_TILE
         return min(max(_CELLS_IN_A_TILE // cells, _SHORTEST_TILE), _LONGEST_TILE)
 
@@ -224,22 +231,7 @@ class Bewley(Composed):
             )
         if self.lifespan is None:
             return income
-        scale = part_of(self, Ages).mean_income()
-        if self._has_own_ages:
-            scale = float((self.income_by_age(income) @ income.shares).mean()) / income.mean
-        return dataclasses.replace(income, levels=income.levels * scale)
-
-    @property
-    def working_ages(self) -> int:
-        return part_of(self, Ages).working_ages
-
-    def income_by_age(self, income: Chain) -> Matrix:
-        """Income by (age, income state), pensions included, at fixed hours. A subclass may replace it."""
-        return part_of(self, Ages).income_by_age(income)
-
-    @property
-    def _has_own_ages(self) -> bool:
-        return self.lifespan is not None and type(self).income_by_age is not Bewley.income_by_age
+        return dataclasses.replace(income, levels=income.levels * part_of(self, Ages).mean_income())
 
     def economy(self) -> Economy:
         """The households, and the budget that they face at each interest rate, before the parts change it."""
@@ -249,14 +241,10 @@ class Bewley(Composed):
         """`economy` with the parts, the methods and the range of rates that were chosen."""
         economy, parts = self.economy(), active_parts(self)
         if self.extra_moments:
-            is_ours = is_built_in(type(self).income_chain) and is_built_in(type(self).skill_chain)
-            is_smooth = is_ours and self.chain_ladder.sizes.get("n_income") == AUTO
+            is_smooth = self.chain_ladder.sizes.get("n_income") == AUTO
+            is_smooth = is_smooth and not replaced(type(self), ("income_chain", "skill_chain"))
             skills = self.chain_ladder.states("n_income", self._refinements) if is_smooth else 1
             economy = dataclasses.replace(economy, extra_moments=self._extra_moments, continuous_skills=skills)
-        if self._has_own_ages:
-            table = self.income_by_age(economy.income)
-            given = view(IncomeTable, {"table": table / (table @ economy.income.shares).mean()})
-            parts = tuple(given if isinstance(part, Ages) else part for part in parts)
         low, high = getattr(self, "r_min", None), getattr(self, "r_max", None)
         if not parts and low is None and self.method == "egm" and self.distribution == "auto":
             return economy
@@ -333,7 +321,7 @@ class Bewley(Composed):
         """
         if self._on_path or not active_parts(self):
             return self._on_path
-        own = not all(is_built_in(getattr(type(self), name)) for name in ("economy", "limit_at"))
+        own = replaced(type(self), ("economy", "limit_at"))
         return not own or self.lifespan is not None or part_of(self, Hours).active()
 
     def lowest_rate(self, income: Chain) -> float:
@@ -399,7 +387,7 @@ class Bewley(Composed):
 
     def equilibrium(self, economy: Economy, settings: GridSettings, near: Equilibrium | None = None) -> Equilibrium:
         # A user's equation may have several roots. A neighbour would keep to its own, and not to that from the guess.
-        if _has_user_parts(type(self)) and any(not is_built_in(type(p)) and p.unknowns() for p in economy.parts):
+        if _has_irregular_parts(type(self)) and any(not is_regular(type(p)) and p.unknowns() for p in economy.parts):
             near = None
         equilibrium = stationary_equilibrium(economy, settings, near)
         if self.distribution != "monte_carlo":
@@ -418,10 +406,10 @@ def active_parts(model: Composed) -> tuple[Part, ...]:
     """The parts that change the economy. The government is one whenever a user's part might pay it a tax."""
     if (kinds := vars(model).get("_active_kinds")) is None:
         given = given_parts(model, _has_effects)
-        paid = _has_user_parts(type(model)) or any(isinstance(part, Floor) for part in given)
+        paid = _has_irregular_parts(type(model)) or any(isinstance(part, Floor) for part in given)
         paid = paid and has_part(model, Government)
         if paid and not any(isinstance(part, Government) for part in given):
-            given.insert(sum(is_built_in(type(part)) for part in given), part_of(model, Government))
+            given.insert(sum(is_regular(type(part)) for part in given), part_of(model, Government))
         needed: tuple[type, ...] = (Government,) * paid
         if any(isinstance(part, Benefits) and part.benefit == "taxed" for part in given):  # labour may then be chosen
             needed += (Benefits,) * bool(choices_of(tuple(part for part in given if part.active())))
@@ -440,12 +428,12 @@ def _grid_settings(
 
 
 @per_class
-def _has_user_parts(model: Any) -> bool:
-    return not all(map(is_built_in, model._parts))
+def _has_irregular_parts(model: Any) -> bool:
+    return not all(map(is_regular, model._parts))
 
 
-def _is_users(kind: type[Part]) -> bool:
-    return not is_built_in(kind)
+def _is_irregular(kind: type[Part]) -> bool:
+    return not is_regular(kind)
 
 
 @per_class
@@ -460,7 +448,7 @@ def _has_effects(kind: type[Part]) -> bool:
 
 def _moves_wealth(part: Part) -> bool:
     """Whether it gives the distribution a shape, even with no risk in income."""
-    return not is_built_in(type(part)) or bool(
+    return not is_regular(type(part)) or bool(
         part.factors() or choices_of((part,)) or part.lifespan or part.death_rate or part.population_growth
     )
 
@@ -476,7 +464,7 @@ def _choices(model: Bewley) -> frozenset[str]:
 @per_class
 def _to_report(model: Any, reports: tuple[Moment | Array, ...]) -> tuple[list[str], dict[str, float]]:
     """The names of our arrays; and 0 for each moment of our parts, for when that part is idle."""
-    ours = next(base for base in model.__mro__ if is_built_in(base))
+    ours = root_of(model)
     known = {output.name for output in ours.outputs}
     arrays = [out.name for out in reports if isinstance(out, Array) and out.name in known]
     idle = [out.name for part in ours._parts for out in part.outputs if out in reports]

@@ -9,9 +9,9 @@ import typing
 from typing import Any, Literal
 
 from solver.bewley.path_outputs import finals, path
+from solver.composition.lineage import root_of
 from solver.contract import Array, Moment
 from solver.parameters import Parameter, fields_of, parameter
-from solver.part import is_built_in
 from solver.parts.shock import SHOCKED
 
 PREFIX = "reform_"
@@ -26,14 +26,14 @@ def add_twins(model: Any) -> None:
         if original.table != "parameters" or not (is_table or float in kinds or int in kinds):
             continue
         shocked += [original.name] * (float in kinds)
-        if twin not in own and not _is_users(model, twin) and not hasattr(model, "market"):
+        if twin not in own and not _is_declared(model, twin) and not hasattr(model, "market"):
             as_path = [] if is_table else [tuple[float, ...] if float in kinds else tuple[int, ...]]
             added[twin] = functools.reduce(operator.or_, [*kinds, *as_path, None])
             meaning = f"after the reform, {original.meaning or original.name}"
             same: dict[str, Any] = {"hint": original.hint, "columns": original.columns, **original.bounds}
             setattr(model, twin, parameter(meaning, default=None, table="reform", **same))
     shocked = [name for name in dict.fromkeys(shocked) if name in model.market_shocks or name not in model._hidden]
-    if tuple(shocked) != model._shockable and not _is_users(model, "shock_variable"):
+    if tuple(shocked) != model._shockable and not _is_declared(model, "shock_variable"):
         model._shockable = tuple(shocked)
         added["shock_variable"] = Literal[model._shockable] | None
         model.shock_variable = parameter(SHOCKED, default=None, table="shock")
@@ -47,7 +47,7 @@ def add_paths(model: Any) -> None:
     """Declare a path for each moment of the model's parts; and for a user's own, if every period has those."""
     if not isinstance(model.outputs, tuple | list) or not all(isinstance(o, Moment | Array) for o in model.outputs):
         return  # `solver.solve` explains
-    ours = next(base for base in model.__mro__ if is_built_in(base)).outputs
+    ours = root_of(model).outputs
     dated = [output for part in model._parts for output in part.outputs if output in model.outputs]
     dated += [out for out in model.outputs if out not in (*ours, *model.dynamic_outputs)] * model.holds_in_every_period
     moments = dict.fromkeys(out.name for out in dated if isinstance(out, Moment) and not out.diagnostic)
@@ -70,9 +70,9 @@ def _own_parameters(model: Any) -> list[Parameter]:
     return found
 
 
-def _is_users(model: Any, name: str) -> bool:
-    """Whether a user's class has declared `name` itself."""
-    for base in (base for base in model.__mro__ if not is_built_in(base) and name in vars(base)):
+def _is_declared(model: Any, name: str) -> bool:
+    """Whether a class has declared `name` itself, and did not get it from `add_twins`."""
+    for base in (base for base in model.__mro__ if name in vars(base)):
         field = vars(base).get("__dataclass_fields__", {}).get(name)
         if (
             base is model

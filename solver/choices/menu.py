@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from solver.common.errors import InvalidParameter
 from solver.contract import Moment
-from solver.errors import InvalidParameter
 from solver.kernels.jit import Matrix, Vector
 
 _MOST_ROWS = 2500  # combinations of options and remembered ones

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solver.common.errors import NotConverged
 from solver.distributions.banded import distribution_of_savings
 from solver.distributions.histogram import Lottery, forward_step, lottery, save, stationary_distribution
-from solver.errors import NotConverged
 from solver.kernels.fixed_point import fixed_point
 from solver.kernels.jit import Matrix, Vector, kernel
 from solver.kernels.small_matrices import row_at

@@ -8,7 +8,7 @@ from typing import Any, Self, TypeAlias
 
 import numpy as np
 
-from solver.errors import InvalidParameter
+from solver.common.errors import InvalidParameter
 from solver.kernels.jit import Matrix, Vector
 
 Values: TypeAlias = Mapping[str, float]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from solver.errors import InvalidParameter, NoEquilibrium
+from solver.common.errors import InvalidParameter, NoEquilibrium
 from solver.households.population import Population
 from solver.kernels.jit import Matrix, Vector
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from solver.errors import NoEquilibrium
+from solver.common.errors import NoEquilibrium
 from solver.kernels.jit import Matrix
 
 _SHORTEST_JUDGED = 40  # over fewer periods, a hump can pass for growth

@@ -78,4 +78,6 @@ def _is_comparable(before: HouseholdBlock, after: HouseholdBlock, path: Path) ->
     """Whether utility keeps its measure along the path. Quadratic utility's bliss point moves with mean income."""
     if (bliss := path.series.get("bliss")) is not None and np.abs(bliss / bliss.initial - 1).max() > _SAME_BLISS:
         return False
-    return valuation_of(before.steady_state).keeps_weights(set(after.timeline.economies(path.series, path.lead.size)))
+    return valuation_of(before.steady_state).keeps_weights(
+        set(after.dated_terms.economies(path.series, path.lead.size))
+    )

@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 
+from solver.common.errors import NotConverged
 from solver.equilibrium.economy import Economy
 from solver.equilibrium.grid import Grid
 from solver.equilibrium.iteration import solve_steady_state
@@ -13,7 +14,6 @@ from solver.equilibrium.market import clear_market
 from solver.equilibrium.refine import Equilibrium
 from solver.equilibrium.search import Root
 from solver.equilibrium.steady import SteadyState
-from solver.errors import NotConverged
 
 _PRECISION = 1e-11
 _PRECISION_WITH_UNKNOWNS = 1e-10  # they rest on numerical derivatives of the budget

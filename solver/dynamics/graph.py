@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from solver.common.errors import BewleyError, InvalidParameter, NotConverged
 from solver.dynamics.blocks import Block, Paths, Series, Values, as_names, check_horizon
 from solver.dynamics.determinacy import inverse_of
 from solver.dynamics.roots import quasi_newton, shoot
-from solver.errors import BewleyError, InvalidParameter, NotConverged
 from solver.kernels.jit import Matrix, Vector
 
 _CLEARED = 1e-9  # what a target may miss by on a nonlinear path

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solver.caching import lazy
+from solver.common.caching import lazy
 from solver.kernels.jit import Matrix, Vector
 
 QUINTILES = 5

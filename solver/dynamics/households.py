@@ -8,12 +8,12 @@ from typing import Self
 
 import numpy as np
 
+from solver.common.errors import BewleyError, InvalidParameter, NoEquilibrium, NotConverged
 from solver.dynamics.blocks import Block, Paths, Values, check_horizon, steady_paths
+from solver.dynamics.dated_terms import DatedTerms
 from solver.dynamics.jacobians import Jacobians
-from solver.dynamics.passes import Plans, forward, mean_tables, numbers, steady_plan_on
-from solver.dynamics.timeline import Timeline
+from solver.dynamics.passes import PlansByPeriod, forward, mean_tables, numbers, steady_plan_on
 from solver.equilibrium.steady import SteadyState
-from solver.errors import BewleyError, InvalidParameter, NoEquilibrium, NotConverged
 from solver.kernels.jit import Matrix, Vector
 
 _STEP = 1e-6  # of an input, in its natural unit
@@ -34,15 +34,15 @@ class HouseholdBlock(Block):
     means of the parts' flows. `steady` has the steady value of every input and output.
     """
 
-    timeline: Timeline
+    dated_terms: DatedTerms
     _jacobians: dict[int, Jacobians] = dataclasses.field(default_factory=dict)
-    _last: dict[bytes, Plans] = dataclasses.field(default_factory=dict)
+    _last: dict[bytes, PlansByPeriod] = dataclasses.field(default_factory=dict)
 
     @classmethod
-    def of(cls, timeline: Timeline, alone: bool) -> Self:
-        """The households of `timeline`. Unless `alone`, with the further outputs that the built-in markets need."""
-        steady_state, inputs = timeline.steady_state, timeline.steady
-        (terms,) = timeline.periods(steady_paths(inputs, inputs, 1), 1, np.array([steady_state.people.growth_rate]))
+    def of(cls, dated_terms: DatedTerms, alone: bool) -> Self:
+        """The households of `dated_terms`. Unless `alone`, with the further outputs that the built-in markets need."""
+        steady_state, inputs = dated_terms.steady_state, dated_terms.steady
+        (terms,) = dated_terms.periods(steady_paths(inputs, inputs, 1), 1, np.array([steady_state.people.growth_rate]))
         period = steady_plan_on(steady_state, terms).followed_by(steady_state.state.mass, steady_state.grid)
         outputs = {name: period.mean(table) for name, table in mean_tables(period).items()}
         outputs = {name: x for name, x in outputs.items() if name[0] != "_"} if alone else outputs | numbers(period)
@@ -54,13 +54,13 @@ class HouseholdBlock(Block):
             inputs=tuple(inputs),
             outputs=tuple(outputs),
             steady=inputs | outputs,
-            timeline=timeline,
+            dated_terms=dated_terms,
             noise=noise,
         )
 
     @property
     def steady_state(self) -> SteadyState:
-        return self.timeline.steady_state
+        return self.dated_terms.steady_state
 
     rest = steady_state  # its other name
 
@@ -80,17 +80,17 @@ class HouseholdBlock(Block):
         return {name: self.steady[name] for name in self.outputs}
 
     def after(self, previous: "HouseholdBlock") -> "HouseholdBlock":
-        if previous.timeline.start is self.timeline.start:
+        if previous.dated_terms.start is self.dated_terms.start:
             return self
         if previous.steady_state.mass.shape[:3] != self.steady_state.mass.shape[:3]:
             raise InvalidParameter("start", "has households with other types, ages or states. They must be the same.")
         if previous not in self._successors:
-            timeline = dataclasses.replace(self.timeline, start=previous.timeline.start)
-            self._successors[previous] = dataclasses.replace(self, timeline=timeline, _last={})
+            dated_terms = dataclasses.replace(self.dated_terms, start=previous.dated_terms.start)
+            self._successors[previous] = dataclasses.replace(self, dated_terms=dated_terms, _last={})
         return self._successors[previous]
 
     def before(self) -> dict[str, float]:
-        start = self.timeline.start
+        start = self.dated_terms.start
         if start.other is None:
             return {}
         return {"assets": start.before.mean(mean_tables(start.before)["assets"]) + start.more_assets}
@@ -116,7 +116,7 @@ class HouseholdBlock(Block):
             period = int(np.argmax(short[1:])) + 1
             raise CannotPay(f"In period {period}, households at the limit fall short of it by {short[period]:.3g}.")
 
-    def plans(self, paths: Paths) -> Plans:
+    def plans(self, paths: Paths) -> PlansByPeriod:
         """The plans for periods 0 .. T.
 
         Period T is among them since the last period's limit and bond rate still bear on the next.
@@ -131,8 +131,8 @@ class HouseholdBlock(Block):
                     f"A path of {count - 1:,} periods for {self.steady_state.mass.size:,} kinds of household is too "
                     "large to solve. Lower n_income or horizon, or raise tolerance."
                 )
-            periods = self.timeline.periods(paths, count)
-            self._last[key] = Plans(self.timeline.start, periods, self.steady_state, last)
+            periods = self.dated_terms.periods(paths, count)
+            self._last[key] = PlansByPeriod(self.dated_terms.start, periods, self.steady_state, last)
         return self._last[key]
 
     def periods(self, paths: Paths) -> Iterator[SteadyState]:
@@ -153,7 +153,7 @@ class HouseholdBlock(Block):
         }
 
     def direction(self, name: str) -> int:
-        return self.timeline.direction(name)
+        return self.dated_terms.direction(name)
 
     def scale(self, name: str) -> float:
         """The size of a large change in an input."""
@@ -171,7 +171,7 @@ class HouseholdBlock(Block):
         if horizon not in self._jacobians:
             for other in [*self._jacobians][:-1]:  # the last is kept, as the next path may be doubled from it too
                 del self._jacobians[other]
-            self._jacobians[horizon] = Jacobians(self.timeline, horizon)
+            self._jacobians[horizon] = Jacobians(self.dated_terms, horizon)
         steps = {name: _STEP * self.scale(name) * self.direction(name) for name in inputs}
         self._jacobians[horizon].find(outputs, steps)
         return self._jacobians[horizon].found

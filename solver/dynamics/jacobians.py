@@ -14,14 +14,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from solver.caching import lazy
+from solver.common.caching import lazy
 from solver.distributions.stationary import as_estates
 from solver.dynamics.blocks import steady_paths, with_impulse
+from solver.dynamics.dated_terms import DatedTerms, Period
 from solver.dynamics.fake_news import Landing, Singles, earlier_policies, expectations, landing, sum_diagonals
 from solver.dynamics.linear_step import LinearStep, earlier_changes, linear_step
 from solver.dynamics.passes import backward, mean_tables, numbers, steady_plan, steady_plan_on
 from solver.dynamics.start import Start, placed
-from solver.dynamics.timeline import Period, Timeline
 from solver.equilibrium.steady import OwnSteps
 from solver.kernels.jit import Matrix
 
@@ -47,9 +47,9 @@ class _News(NamedTuple):
 class Jacobians:
     """The households' Jacobians at one steady state, over `horizon` periods."""
 
-    def __init__(self, timeline: Timeline, horizon: int) -> None:
-        self.timeline = dataclasses.replace(timeline, start=Start(timeline.steady_state))
-        self.steady_state, self.horizon = timeline.steady_state, horizon
+    def __init__(self, dated_terms: DatedTerms, horizon: int) -> None:
+        self.dated_terms = dataclasses.replace(dated_terms, start=Start(dated_terms.steady_state))
+        self.steady_state, self.horizon = dated_terms.steady_state, horizon
         self.found: dict[tuple[str, str], Matrix] = {}  # by output and input
         self._baselines: dict[tuple[int, int], _News] = {}
         self._baseline_policies: dict[tuple[int, int], list[tuple[slice, Matrix]]] = {}
@@ -116,9 +116,9 @@ class Jacobians:
 
     def _window(self, name: str, step: float, lags: int) -> list[Period]:
         """The terms from `_LEAD` periods before an impulse to `lags` periods after it."""
-        timeline, count = self.timeline, _LEAD + 1 + lags
-        paths = with_impulse(steady_paths(timeline.steady, timeline.steady, count), name, _LEAD, step)
-        window = timeline.periods(paths, count)
+        dated_terms, count = self.dated_terms, _LEAD + 1 + lags
+        paths = with_impulse(steady_paths(dated_terms.steady, dated_terms.steady, count), name, _LEAD, step)
+        window = dated_terms.periods(paths, count)
         window[0].previous = window[0]  # it stands for all before it too
         return window
 
@@ -238,7 +238,7 @@ class Jacobians:
         return {out: ((nudged[out] - table) / step * mass).ravel() for out, table in self._tables.items()}
 
     def _tables_at(self, spending: Matrix) -> dict[str, Matrix]:
-        steady_state, terms = self.steady_state, self._window(next(iter(self.timeline.steady)), 0.0, 0)[0]
+        steady_state, terms = self.steady_state, self._window(next(iter(self.dated_terms.steady)), 0.0, 0)[0]
         plan = steady_plan_on(steady_state, terms)._replace(spending=spending)
         period = plan.followed_by(steady_state.state.mass, steady_state.grid)
         return {out: period.by_status(table) for out, table in mean_tables(period).items()}

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.caching import lazy
+from solver.common.caching import lazy
+from solver.common.errors import BewleyError, InvalidParameter
 from solver.dynamics.blocks import Block, Paths, steady_paths
+from solver.dynamics.dated_terms import DEBT_DUE, DatedTerms
 from solver.dynamics.graph import Graph
 from solver.dynamics.households import HouseholdBlock
 from solver.dynamics.passes import FLOW, GROWTH, LIMIT, OUR_TABLES
-from solver.dynamics.timeline import DEBT_DUE, Timeline
 from solver.equilibrium.choosing import BUSINESS, with_business
-from solver.errors import BewleyError, InvalidParameter
 from solver.kernels.jit import Vector
 from solver.part import Aggregates, issued_by
 
@@ -29,14 +29,16 @@ _OF_STEADY_STATES = ("capital_output", "saving_rate")
 class MarketBlock(Block):
     """`EXCESS` is in mean incomes. Bonds clear when they are bought, and capital when it is put to use."""
 
-    timeline: Timeline
+    dated_terms: DatedTerms
     flows: tuple[str, ...]
 
     @classmethod
     def of(cls, households: HouseholdBlock) -> "MarketBlock":
         inputs = tuple(name for name in households.steady if name != "consumption")
         flows = tuple(name for name in households.outputs if name not in (*OUR_TABLES, LIMIT, GROWTH))
-        block = cls(name="markets", inputs=inputs, outputs=(), reach=_REACH, timeline=households.timeline, flows=flows)
+        block = cls(
+            name="markets", inputs=inputs, outputs=(), reach=_REACH, dated_terms=households.dated_terms, flows=flows
+        )
         row = next(block._rows(steady_paths(households.steady, inputs, 1)))
         names = [
             name
@@ -47,10 +49,12 @@ class MarketBlock(Block):
         return dataclasses.replace(block, outputs=tuple(name for name in names if name not in left_out))
 
     def after(self, previous: "MarketBlock") -> "MarketBlock":
-        return dataclasses.replace(self, timeline=dataclasses.replace(self.timeline, start=previous.timeline.start))
+        return dataclasses.replace(
+            self, dated_terms=dataclasses.replace(self.dated_terms, start=previous.dated_terms.start)
+        )
 
     def direction(self, name: str) -> int:
-        return self.timeline.direction(name)
+        return self.dated_terms.direction(name)
 
     def evaluate(self, paths: Paths) -> dict[str, Vector]:
         try:
@@ -60,13 +64,13 @@ class MarketBlock(Block):
         return dict(zip(self.outputs, np.array(rows, float).T, strict=True))
 
     def _rows(self, paths: Paths) -> Iterator[dict[str, float]]:
-        timeline, held = self.timeline, paths["assets"].initial
+        dated_terms, held = self.dated_terms, paths["assets"].initial
         columns = {name: paths[name].tolist() for name in ("assets", "labor", LIMIT, *self.flows)}
         previous, issued = self._before(paths)
-        for t, terms in enumerate(timeline.periods(paths, paths["assets"].size, paths[GROWTH])):
+        for t, terms in enumerate(dated_terms.periods(paths, paths["assets"].size, paths[GROWTH])):
             assets, labor, face_value = columns["assets"][t], columns["labor"][t], terms.budget.face_value
             budget, capital = terms.employing(labor), held - issued
-            row = terms.economy.prices(budget._replace(r=terms.next_r) if timeline.rate_agreed_ahead else budget)
+            row = terms.economy.prices(budget._replace(r=terms.next_r) if dated_terms.rate_agreed_ahead else budget)
             own_capital, own_output = (columns[name][t] if name in columns else 0.0 for name in BUSINESS)
             row = with_business(row, own_capital, own_output)
             row = {
@@ -81,11 +85,11 @@ class MarketBlock(Block):
                 terms.add_equations(v)
                 issued, previous, of_parts = issued_by(terms.parts, v), v, vars(v).keys() & self._moments
                 row = vars(v) | row | {name: vars(v)[name] for name in of_parts}
-            if timeline.rate_agreed_ahead and own_capital:
+            if dated_terms.rate_agreed_ahead and own_capital:
                 raise InvalidParameter(
                     "parts", "set h.business_capital, but on a path only aiyagari has capital to rent."
                 )
-            if timeline.rate_agreed_ahead:
+            if dated_terms.rate_agreed_ahead:
                 row |= {EXCESS: (assets - issued - budget.demand) / terms.unit, HELD: assets * face_value}
                 row.setdefault("bonds", row[HELD])
             elif terms.economy.fixed_rate is None:
@@ -99,13 +103,13 @@ class MarketBlock(Block):
         """The moments that the parts have in place of the model's `prices`."""
         return {
             "tax_rate",
-            *(output.name for part in self.timeline.steady_state.terms.parts for output in part.outputs),
+            *(output.name for part in self.dated_terms.steady_state.terms.parts for output in part.outputs),
         }
 
     def _before(self, paths: Paths) -> tuple[Aggregates | None, float]:
         """The aggregates of period -1, and the bonds issued then."""
-        before = self.timeline.start.before
-        if not before.terms.parts and not self.timeline.steady_state.terms.parts:
+        before = self.dated_terms.start.before
+        if not before.terms.parts and not self.dated_terms.steady_state.terms.parts:
             return None, 0.0
         v = copy.copy(before.aggregates)
         issued = issued_by(before.terms.parts, v)
@@ -115,8 +119,8 @@ class MarketBlock(Block):
         return v, issued
 
 
-def economy_graph(timeline: Timeline, targets: dict[str, str]) -> Graph:
+def economy_graph(dated_terms: DatedTerms, targets: dict[str, str]) -> Graph:
     """The households and their markets. `targets` are those of the parts' unknowns, by the unknown."""
-    households, market = HouseholdBlock.of(timeline, alone=False), {"r": EXCESS} if "r" in timeline.given else {}
+    households, market = HouseholdBlock.of(dated_terms, alone=False), {"r": EXCESS} if "r" in dated_terms.given else {}
     targets = market | targets
     return Graph([households, MarketBlock.of(households)], unknowns=list(targets), targets=list(targets.values()))

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from solver.common.errors import NotConverged
 from solver.distributions.stationary import next_distribution
 from solver.distributions.summaries import WEALTH_SHARES, saved_above
 from solver.dynamics.blocks import Paths, Series, steady_paths
@@ -18,7 +19,6 @@ from solver.equilibrium.cross_section import NOTHING, section_of
 from solver.equilibrium.diagnostics import NEAR_TOP, check_satiation
 from solver.equilibrium.moments import inequality, inequality_in_levels, stationary_levels, statistics_of_parts
 from solver.equilibrium.steady import SteadyState
-from solver.errors import NotConverged
 from solver.kernels.jit import Matrix, Vector
 
 if TYPE_CHECKING:
@@ -96,7 +96,7 @@ def first_order_outcomes(households: HouseholdBlock, paths: Paths, periods: int,
 
 def heads_at_start(households: HouseholdBlock) -> Matrix:
     """The distribution in period 0, with each household counted once."""
-    start = households.timeline.start
+    start = households.dated_terms.start
     return section_of(start.before).heads if start.before.people.in_levels and start.other is None else start.mass
 
 
@@ -134,7 +134,7 @@ def _gains(old: Valuation, new: _Pass, now: Matrix, born: Vector | None) -> tupl
 
 def _follow(households: HouseholdBlock, paths: Paths, periods: int, valuation: Valuation | None) -> _Pass:
     """Follow the households to the path's end. Inequality and cohorts are recorded for the first `periods` only."""
-    before, steady_state = households.timeline.start.before, households.steady_state
+    before, steady_state = households.dated_terms.start.before, households.steady_state
     periods = min(periods, next(iter(paths.values())).size)
     cohorts = periods * (before.people.has_births and steady_state.people.has_births)
     plans = households.plans(paths)
@@ -142,7 +142,7 @@ def _follow(households: HouseholdBlock, paths: Paths, periods: int, valuation: V
     rows, born, overflow, displaced = [], [], 0.0, []
     newborn = section_of(before).newborn if cohorts else None
     if cohorts and before.people.ages > 1:
-        newborn = households.timeline.start.mass[:, 0]
+        newborn = households.dated_terms.start.mass[:, 0]
     levels = stationary_levels(before) if before.people.in_levels and periods else None
     for t, (period, heads) in enumerate(_with_heads(households, paths, periods)):
         overflow = max(overflow, misplaced_by_top(period, (before, steady_state), len(plans)))

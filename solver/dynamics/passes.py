@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from solver.common.progress import PROGRESS
+from solver.dynamics.dated_terms import Period
 from solver.dynamics.start import Start
-from solver.dynamics.timeline import Period
 from solver.equilibrium.best_hours import around_best_hours
 from solver.equilibrium.grid import Grid
 from solver.equilibrium.limits import limits_before
@@ -19,7 +20,6 @@ from solver.equilibrium.tables import Layout
 from solver.households.egm import backward_step
 from solver.households.problem import Problem
 from solver.kernels.jit import Matrix
-from solver.progress import PROGRESS
 
 OUR_TABLES = ("assets", "consumption", "labor", "labor_gap")
 LIMIT, GROWTH = "_limit", "_growth"  # of the population. No name of a user's begins like these
@@ -80,7 +80,7 @@ def backward(
         yield later
 
 
-class Plans:
+class PlansByPeriod:
     """The plans of `periods` in the order of time, and `mass`, the distribution on the nodes of the first.
 
     A path too large to keep is cut into stretches. One plan of each is kept, from which the stretch before it is
@@ -88,7 +88,7 @@ class Plans:
     """
 
     def __init__(
-        self, start: Start, periods: Sequence[Period], steady_state: SteadyState, last: "Plans | None"
+        self, start: Start, periods: Sequence[Period], steady_state: SteadyState, last: "PlansByPeriod | None"
     ) -> None:
         """`last` are plans on nearly the same terms, which are emptied. Iterated hours start from theirs."""
         self._periods, self._steady_state, count = periods, steady_state, len(periods)

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from solver.errors import NotConverged
+from solver.common.errors import NotConverged
+from solver.common.progress import PROGRESS
 from solver.kernels.anderson import accelerate, new_history
 from solver.kernels.jit import Vector
-from solver.progress import PROGRESS
 
 _Map = Callable[[Vector], Vector]
 

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.caching import lazy
+from solver.common.caching import lazy
+from solver.common.errors import InvalidParameter
 from solver.distributions.histogram import lottery, save
 from solver.equilibrium.level import TopBinds
 from solver.equilibrium.steady import SteadyState
 from solver.equilibrium.tables import Layout
 from solver.equilibrium.terms import Terms
-from solver.errors import InvalidParameter
 from solver.kernels.jit import Matrix, Vector
 
 _ROUNDING = 1e-4  # in mean incomes: of a limit that was read off another solution

@@ -8,9 +8,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from solver.common.errors import InvalidParameter, NotConverged
 from solver.dynamics.graph import Graph
 from solver.dynamics.transition import LONGEST_HORIZON, SHORTEST_HORIZON
-from solver.errors import InvalidParameter, NotConverged
 from solver.kernels.jit import Matrix, Vector
 
 MOST_OBSERVATIONS = 5000  # their covariance is one dense matrix

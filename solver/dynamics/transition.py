@@ -7,12 +7,12 @@ from typing import Any, Generic, Literal, NamedTuple, TypeVar
 
 import numpy as np
 
+from solver.common.errors import NoEquilibrium, NotConverged
 from solver.dynamics.blocks import Series, Values
+from solver.dynamics.dated_terms import DEBT_DUE
 from solver.dynamics.graph import Graph
 from solver.dynamics.passes import GROWTH
-from solver.dynamics.timeline import DEBT_DUE
 from solver.equilibrium.level import GridSettings, TopBinds
-from solver.errors import NoEquilibrium, NotConverged
 from solver.kernels.jit import Vector
 
 Found = TypeVar("Found")
@@ -39,7 +39,7 @@ _DEBT_PRECISION = 1e-8  # over output
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Experiment(Generic[Found]):
+class PathRequest(Generic[Found]):
     """A path to be solved, from one steady state to another or back to the same one.
 
     `start` and `end` take how often the steady state's grid is refined, from -1, and how many times further it reaches.
@@ -125,111 +125,109 @@ class Transition(NamedTuple, Generic[Found]):
         return found | {"path_residual": max(missed, default=0.0)}
 
 
-def transition(experiment: Experiment[Found]) -> Transition[Found]:
-    """Solve `experiment`, raising the grid's top if households reach it on the way."""
+def transition(request: PathRequest[Found]) -> Transition[Found]:
+    """Solve the `request`, raising the grid's top if households reach it on the way."""
     for room in _ROOMS[:-1]:
         try:
-            return _refined(experiment, room)
+            return _refined(request, room)
         except TopBinds:
-            if experiment.settings.max_assets is not None:
+            if request.settings.max_assets is not None:
                 raise
-    return _refined(experiment, _ROOMS[-1])
+    return _refined(request, _ROOMS[-1])
 
 
-def _refined(experiment: Experiment[Found], room: float) -> Transition[Found]:
+def _refined(request: PathRequest[Found], room: float) -> Transition[Found]:
     """The path on ever finer grids with this much `room`, until two agree."""
-    settings = experiment.settings
+    settings = request.settings
     fixed = settings.n_assets is not None or settings.refinements is not None
     try:
-        coarse = _judged(experiment, _on_grid(experiment, -1, room, None), None, 0)
+        coarse = _judged(request, _on_grid(request, -1, room, None), None, 0)
     except (NotConverged, NoEquilibrium):  # only a finer grid proves that there is no answer
         coarse = None
     for halvings in range(_MOST_HALVINGS + 1):
-        path = _on_grid(experiment, halvings, room, coarse)
+        path = _on_grid(request, halvings, room, coarse)
         cells = 4 * path.lead.size * (coarse.effects.cells if coarse else 0)
-        has_room = cells * (_SLOWER_BY_VALUE if experiment.by_value else 1) <= _MOST_CELLS
+        has_room = cells * (_SLOWER_BY_VALUE if request.by_value else 1) <= _MOST_CELLS
         last = fixed or halvings == _MOST_HALVINGS or not has_room
-        near = (
-            coarse is not None and path.distance(coarse.path, experiment.horizon) <= _GRIDS_AGREE * settings.tolerance
-        )
-        fine = _judged(experiment, path, coarse, experiment.horizon if near or last else 0)
+        near = coarse is not None and path.distance(coarse.path, request.horizon) <= _GRIDS_AGREE * settings.tolerance
+        fine = _judged(request, path, coarse, request.horizon if near or last else 0)
         if fine.effects.top_binds:
             raise TopBinds("On the way, households save beyond the grid's top. Raise max_assets, or leave it out.")
         if last or (near and not fine.effects.unreliable):
             break
         coarse = fine
     accepted = _ACCEPTED
-    if experiment.by_value:  # a change that moves almost nobody cannot be known better than its steady states are
+    if request.by_value:  # a change that moves almost nobody cannot be known better than its steady states are
         accepted = max(_ACCEPTED_BY_VALUE, round(_GRIDS_AGREE * path.level / path.peak))
     if not (fixed or fine.path_error <= accepted * settings.tolerance):
         raise NotConverged(
             f"On the finest grid the path is still uncertain by {fine.path_error:.1e} of its largest move. "
-            f"To accept that, raise tolerance or set refinements.{' Or give taste_scale.' * experiment.by_value}"
+            f"To accept that, raise tolerance or set refinements.{' Or give taste_scale.' * request.by_value}"
         )
-    if experiment.method != "shooting":
+    if request.method != "shooting":
         return fine
-    given = experiment.exogenous(path.lead.size, path.end.steady)
+    given = request.exogenous(path.lead.size, path.end.steady)
     shot = path.end.transition(path.start, given, path.lead.size, shoot_to=_OF_SHOOTING * settings.tolerance)
-    return _judged(experiment, path._replace(series=shot), coarse, experiment.horizon)
+    return _judged(request, path._replace(series=shot), coarse, request.horizon)
 
 
 def _judged(
-    experiment: Experiment[Found], path: Path, coarse: Transition[Found] | None, periods: int
+    request: PathRequest[Found], path: Path, coarse: Transition[Found] | None, periods: int
 ) -> Transition[Found]:
     """The `path` with its effects over `periods`, and its distance from the `coarse` one as its error."""
-    error = path.distance(coarse.path, experiment.horizon) if coarse else math.nan
-    return Transition(path, effects := experiment.effects(path, periods, coarse), error + effects.miss)
+    error = path.distance(coarse.path, request.horizon) if coarse else math.nan
+    return Transition(path, effects := request.effects(path, periods, coarse), error + effects.miss)
 
 
-def _on_grid(experiment: Experiment[Any], halvings: int, room: float, guide: Transition[Any] | None) -> Path:
+def _on_grid(request: PathRequest[Any], halvings: int, room: float, guide: Transition[Any] | None) -> Path:
     """Double the horizon until the path comes to rest, or until the reported periods no longer feel its end."""
-    start, allowed = experiment.start(halvings, room), _OF_HORIZON * experiment.settings.tolerance
+    start, allowed = request.start(halvings, room), _OF_HORIZON * request.settings.tolerance
 
     def solved(periods: int, near: Path | None) -> Path:
         if DEBT_DUE in start.steady:
-            return _with_debt_settled(experiment, start, room, periods, halvings, near)
-        return _solved(experiment, start, experiment.end(halvings, room, None), periods, halvings, near)
+            return _with_debt_settled(request, start, room, periods, halvings, near)
+        return _solved(request, start, request.end(halvings, room, None), periods, halvings, near)
 
     if guide is not None:
-        return solved(_periods_needed(experiment, guide), guide.path)
-    periods = max(min(experiment.horizon, experiment.likely), SHORTEST_HORIZON)
-    while periods < experiment.lasts:
+        return solved(_periods_needed(request, guide), guide.path)
+    periods = max(min(request.horizon, request.likely), SHORTEST_HORIZON)
+    while periods < request.lasts:
         periods = min(2 * periods, LONGEST_HORIZON)
     path = solved(periods, None)
-    while path.gap > (allowed if periods >= experiment.horizon else _ARRIVED):
+    while path.gap > (allowed if periods >= request.horizon else _ARRIVED):
         if periods >= LONGEST_HORIZON:
             raise NotConverged(
                 f"After {periods:,} periods, the longest horizon, the path is still {path.gap:.1e} of its largest "
                 "move from rest. To accept that, raise tolerance."
             )
-        periods = min(2 * periods, LONGEST_HORIZON if periods >= experiment.horizon else experiment.horizon)
+        periods = min(2 * periods, LONGEST_HORIZON if periods >= request.horizon else request.horizon)
         shorter, path = path, solved(periods, path)
         if (
-            shorter.lead.size >= experiment.horizon
+            shorter.lead.size >= request.horizon
             and path.gap < _NEARER * shorter.gap
-            and path.distance(shorter, experiment.horizon) <= allowed
+            and path.distance(shorter, request.horizon) <= allowed
         ):
             break
     return path
 
 
-def _periods_needed(experiment: Experiment[Any], guide: Transition[Any]) -> int:
+def _periods_needed(request: PathRequest[Any], guide: Transition[Any]) -> int:
     """The periods that a coarser grid took to settle, prices and households alike. Later ones need no solving."""
     path = guide.path
     moving = (np.abs(path.lead - path.lead.final) > _ARRIVED * path.peak) | (guide.effects.displaced > _ARRIVED)
-    needed = max(int(np.flatnonzero(moving).max(initial=0)) + _LAST_PERIODS, experiment.lasts, SHORTEST_HORIZON)
-    return needed if needed <= path.lead.size else max(path.lead.size, experiment.horizon)
+    needed = max(int(np.flatnonzero(moving).max(initial=0)) + _LAST_PERIODS, request.lasts, SHORTEST_HORIZON)
+    return needed if needed <= path.lead.size else max(path.lead.size, request.horizon)
 
 
 def _solved(
-    experiment: Experiment[Any], start: Graph, end: Graph, periods: int, halvings: int, near: Path | None
+    request: PathRequest[Any], start: Graph, end: Graph, periods: int, halvings: int, near: Path | None
 ) -> Path:
     """The path over so many `periods` on one grid, starting from a `near` one if there is any."""
-    given = experiment.exogenous(periods, end.steady)
+    given = request.exogenous(periods, end.steady)
     end.check_exogenous(given)
-    if experiment.method == "linear":
+    if request.method == "linear":
         series = {name: Series(x, end.steady[name], end.steady[name]) for name, x in end.linear(given).items()}
-        return Path(start, end, series, halvings, experiment.leads)
+        return Path(start, end, series, halvings, request.leads)
     guess = None
     if near is not None:
         end.search_like(near.end)
@@ -238,23 +236,23 @@ def _solved(
         ]
         guess = np.concatenate([np.zeros(0), *moves])
     series = end.transition(start, given, periods, guess, share_left=_ROUGH * (halvings < 0))
-    return Path(start, end, series, halvings, experiment.leads)
+    return Path(start, end, series, halvings, request.leads)
 
 
 def _with_debt_settled(
-    experiment: Experiment[Any], start: Graph, room: float, periods: int, halvings: int, near: Path | None
+    request: PathRequest[Any], start: Graph, room: float, periods: int, halvings: int, near: Path | None
 ) -> Path:
     """By the secant method: the final debt whose constant tax just pays for the debt that there is in period 0."""
     debt, slope = (near.end if near else start).steady[DEBT_DUE], near.debt_slope if near else 1.0
     last: tuple[float, float] | None = None
     for _ in range(_DEBT_STEPS):
-        end = experiment.end(halvings, room, debt)
+        end = request.end(halvings, room, debt)
         if (r := end.steady["r"]) <= end.steady[GROWTH]:
             raise NoEquilibrium(
                 f"At r = {r:.4g} debt costs nothing, so any constant value would do, each with its own debt. "
                 'Use budget = "balanced".'
             )
-        near = _solved(experiment, start, end, periods, halvings, near)
+        near = _solved(request, start, end, periods, halvings, near)
         end.forget()
         spare = near.series[DEBT_DUE][0] - start.steady[DEBT_DUE]
         slope = slope if last is None else (spare - last[1]) / (debt - last[0])

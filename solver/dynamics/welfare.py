@@ -10,9 +10,9 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from solver.caching import lazy
 from solver.choices.step import LEAST
-from solver.dynamics.passes import Plans
+from solver.common.caching import lazy
+from solver.dynamics.passes import PlansByPeriod
 from solver.equilibrium.choosing import Choosing
 from solver.equilibrium.cross_section import CrossSection, section_of
 from solver.equilibrium.economy import Economy
@@ -59,7 +59,7 @@ class Valuation:
         """The lifetime utility that the newborn expect."""
         return float(np.vdot(self.newborn, self.steady_values[:, 0]))
 
-    def along(self, plans: Plans, cohorts: int) -> Lives:
+    def along(self, plans: PlansByPeriod, cohorts: int) -> Lives:
         """The lifetime utility of those alive in the first of `plans`, and of the first `cohorts` of newborn."""
         steady, sure, at_birth = self.steady, self._sure, []
         needed = len(plans) if steady.people.ages == 1 else max(cohorts, 1) + steady.people.ages - 1
@@ -161,7 +161,7 @@ class ChoiceValuation(Valuation):
     def steady_values(self) -> Matrix:
         return self.steady.lifetime_utility
 
-    def along(self, plans: Plans, cohorts: int) -> Lives:
+    def along(self, plans: PlansByPeriod, cohorts: int) -> Lives:
         def at(t: int) -> Matrix:
             return cast(Choosing, plans[t].followed_by(self.steady.state.mass, self.steady.grid)).lifetime_utility
 

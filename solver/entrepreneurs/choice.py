@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from solver.common.errors import NotConverged
 from solver.entrepreneurs.shocks import ENTREPRENEUR, Shocks, expect_draw
-from solver.errors import NotConverged
 from solver.kernels.jit import Indices, Matrix, Vector, inner_kernel, kernel
 
 _TOLERANCE = 1e-10  # in the range of one step's change in W

@@ -12,13 +12,13 @@ from numpy.typing import NDArray
 from solver.aggregate.chebyshev import chebyshev_nodes, lagrange_weight
 from solver.aggregate.laws import Sample, stable_root
 from solver.aggregate.loop import LoopSettings, consistent_law
+from solver.common.errors import NotConverged
 from solver.entrepreneurs.choice import Choices, choose, new_choices, solve_continuation
 from solver.entrepreneurs.moments import Period
 from solver.entrepreneurs.population import NEXT_CAPITAL, TOTALS, advance
 from solver.entrepreneurs.shocks import Shocks
 from solver.entrepreneurs.stationary import SteadyState
 from solver.equilibrium.firm import output_and_rate
-from solver.errors import NotConverged
 from solver.kernels.jit import Matrix, Vector, kernel
 
 _SNAPSHOTS = 50  # periods whose histograms give the inequality

@@ -5,16 +5,16 @@ import math
 
 import numpy as np
 
+from solver.accuracy.refining import Attempt, on_doubling_grids
 from solver.aggregate.cycles import cycle_moments
 from solver.aggregate.laws import den_haan_errors, gap_moments, in_units, r_squared
+from solver.common.errors import NotConverged
 from solver.distributions.dips import without_dips
 from solver.entrepreneurs.cycle import Cycle
 from solver.entrepreneurs.moments import Period, accounts
 from solver.entrepreneurs.population import NEXT_CAPITAL, TOTALS, advance
 from solver.entrepreneurs.shocks import ENTREPRENEUR, capital_draws
 from solver.entrepreneurs.stationary import Economy, SteadyState, equilibrium, grid_of
-from solver.equilibrium.doubling import Attempt, on_doubling_grids
-from solver.errors import NotConverged
 from solver.kernels.jit import Matrix, Vector
 from solver.portfolio.returns import Draws, pareto_exponent
 

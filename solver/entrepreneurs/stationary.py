@@ -6,15 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from solver.common.errors import NoEquilibrium, NotConverged
+from solver.common.progress import PROGRESS
 from solver.entrepreneurs.choice import Choices, choices_at, solve_continuation
 from solver.entrepreneurs.population import stationary_mass
 from solver.entrepreneurs.shocks import Shocks, shocks_on
 from solver.equilibrium.bracketing import root_from
 from solver.equilibrium.firm import capital_at
 from solver.equilibrium.grid import Grid
-from solver.errors import NoEquilibrium, NotConverged
 from solver.kernels.jit import Matrix
-from solver.progress import PROGRESS
 
 _SCALE, _TOP = 0.2, 1e6  # of the grid
 # The search is over t, the log odds of the rate's place in its range.

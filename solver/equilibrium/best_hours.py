@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from solver.common.errors import NotConverged
 from solver.equilibrium.tables import Layout
-from solver.errors import NotConverged
 from solver.households.hours import indices_within, wage_needed
 from solver.households.problem import Problem
 from solver.kernels.anderson import accelerate, new_history

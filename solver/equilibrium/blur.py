@@ -1,14 +1,14 @@
 """The error that is left by blurring the foresight of sophisticated households: see `solver.choices.foresight`."""
 
+from solver.accuracy.estimates import chain_errors
 from solver.choices.foresight import blur_for
-from solver.equilibrium.accuracy import chain_errors
+from solver.common.errors import NotConverged
 from solver.equilibrium.comparison import Comparison
 from solver.equilibrium.economy import Economy
 from solver.equilibrium.following import Tangents, prices_of, tangents_at
 from solver.equilibrium.judge import Judged
 from solver.equilibrium.level import GridSettings
 from solver.equilibrium.steady import SteadyState
-from solver.errors import NotConverged
 
 _MOST_MULTIPLE = 4  # of the usual blur
 _WIDEST = 1.6  # with a larger blur results level off, and no longer show how they hang on it

@@ -3,8 +3,8 @@
 import numpy as np
 
 from solver.choices.moves import CUT_OFF, landings
+from solver.common.errors import NoEquilibrium, NotConverged
 from solver.equilibrium.choosing import NOBODY, Choosing
-from solver.errors import NoEquilibrium, NotConverged
 from solver.kernels.jit import Matrix
 
 _NEVER = 1e-8  # a chance in each period that is too small for a steady state to rest on

@@ -7,16 +7,16 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from solver.caching import lazy
 from solver.choices.foresight import blur_for
 from solver.choices.menu import Menu
 from solver.choices.problem import Problem
 from solver.choices.step import ROUNDING, Options
 from solver.choices.values import NEAR_LOG, geometry
+from solver.common.caching import lazy
+from solver.common.errors import InvalidParameter, NoPlan
 from solver.equilibrium.limits import debt_limits
 from solver.equilibrium.tables import Layout
 from solver.equilibrium.terms import Terms
-from solver.errors import InvalidParameter, NoPlan
 from solver.households.preferences import Preferences
 from solver.kernels.jit import Matrix, Vector
 from solver.part import Accounts
@@ -256,7 +256,7 @@ def _hours(terms: Terms, count: int, size: int) -> Vector:
     """Those that may be chosen, from 0. Some are on each side of any step in the budget."""
     time, even = terms.people.preferences.time, np.arange(count) / count
     hours = time * even if time < math.inf else terms.typical_hours * even / (1 - even)
-    if not terms.economy.has_users_parts:
+    if not terms.economy.has_probed_parts:
         return hours
     breaks, assets = np.arange(count) == 0, np.full((1, 1, 1), terms.unit)
     probes = np.linspace(0, hours[-1], _PROBES)
@@ -267,7 +267,7 @@ def _hours(terms: Terms, count: int, size: int) -> Vector:
 
 
 def _steps_in_assets(terms: Terms, limit: float, size: int) -> list[float]:
-    if not terms.economy.has_users_parts:
+    if not terms.economy.has_probed_parts:
         return []
     probes = _NEAREST * np.sinh(np.linspace(-math.asinh(limit / _NEAREST), math.asinh(_RICHEST / _NEAREST), _PROBES))
     return _steps_if_any(

@@ -12,17 +12,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solver.caching import lazy
 from solver.choices.moves import CUT_OFF, KEEP_WEALTH, Moves, backward, forward, moves_of
 from solver.choices.problem import Plans, Problem
 from solver.choices.step import CHANCE, MEAN, SPENDING
 from solver.choices.values import NEAR_LOG
+from solver.common.caching import lazy
+from solver.common.errors import NotConverged
 from solver.equilibrium.choice_tables import ChoiceLayout
 from solver.equilibrium.grid import Grid
 from solver.equilibrium.steady import Iterate, OwnSteps
 from solver.equilibrium.tables import Layout
 from solver.equilibrium.terms import LOAN_LOSS, Terms
-from solver.errors import NotConverged
 from solver.kernels.fixed_point import fixed_point
 from solver.kernels.jit import Matrix
 from solver.part import Accounts, Aggregates, issued_by

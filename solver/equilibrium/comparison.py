@@ -6,6 +6,7 @@ own markets cleared.
 
 import numpy as np
 
+from solver.common.errors import NotConverged
 from solver.equilibrium.economy import Economy
 from solver.equilibrium.following import Tangents, prices_of, targets_of, terms_at
 from solver.equilibrium.iteration import solve_steady_state
@@ -13,7 +14,6 @@ from solver.equilibrium.moments import moments
 from solver.equilibrium.steady import Iterate, SteadyState
 from solver.equilibrium.straightness import is_straight
 from solver.equilibrium.terms import Terms
-from solver.errors import NotConverged
 from solver.kernels.jit import Vector
 
 _SLACK = 3  # times the equilibrium's precision: that of what it is compared with

@@ -8,11 +8,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from solver.common.errors import NotConcave
 from solver.equilibrium.economy import Economy
 from solver.equilibrium.limits import debt_limits
 from solver.equilibrium.steady import SteadyState
 from solver.equilibrium.terms import Terms
-from solver.errors import NotConcave
 from solver.kernels.jit import Matrix, Vector
 
 _PROBES = 120  # along a range of assets or hours

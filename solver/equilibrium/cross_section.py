@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from solver.caching import lazy
 from solver.choices.step import AT_LIMIT, BORROWING, MPC
+from solver.common.caching import lazy
 from solver.distributions.stationary import newborn_mass, solve_distribution
 from solver.distributions.weighted import share_above_zero
 from solver.equilibrium.choosing import Choosing

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from solver.common.errors import InvalidParameter, NoEquilibrium, NotConverged
 from solver.distributions.summaries import dot, saved_above, top_mass
 from solver.equilibrium.choice_checks import check_solvent
 from solver.equilibrium.choosing import Choosing
@@ -9,7 +10,6 @@ from solver.equilibrium.iteration import impatience
 from solver.equilibrium.limits import HIGHEST_LIMIT
 from solver.equilibrium.steady import SteadyState
 from solver.equilibrium.unknowns import check_balanced
-from solver.errors import InvalidParameter, NoEquilibrium, NotConverged
 from solver.households.egm import euler_equation
 from solver.households.euler import euler_errors, euler_errors_on_lines, with_midpoints
 from solver.kernels.jit import Matrix, Vector, kernel

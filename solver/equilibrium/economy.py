@@ -7,17 +7,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from solver.caching import lazy, per_class
+from solver.chains.markov import Chain
 from solver.choices.menu import Choice, Menu
+from solver.common.caching import lazy, per_class
+from solver.common.errors import InvalidParameter, NoEquilibrium, NotConcave
 from solver.contract import Moment
 from solver.equilibrium.work import WorkLimit
-from solver.errors import InvalidParameter, NoEquilibrium, NotConcave
 from solver.households.population import Population
 from solver.households.preferences import Preferences
-from solver.income import Chain
 from solver.kernels.jit import Vector
 from solver.kernels.small_matrices import spectral_radius
-from solver.part import BY_VALUE, Accounts, Aggregates, Part, Unknown, is_built_in, writes
+from solver.part import BY_VALUE, Accounts, Aggregates, Part, Unknown, is_optional, is_regular, writes
 
 _NO_CHOICE = Menu.of({})
 _OF_LABOR = ("labor", "output")
@@ -101,7 +101,7 @@ class Economy:
             return False
         people = self.people
         may_jump = self.not_concave or people.compare_values or _may_need_values(tuple(map(type, self.parts)))
-        may_jump = may_jump or (self.has_users_parts and not self.straight and self._sets_what_needs_values())
+        may_jump = may_jump or (self.has_probed_parts and not self.straight and self._sets_what_needs_values())
         if not may_jump and people.preferences.risk_aversion is None:
             return False
         cause = (
@@ -138,7 +138,7 @@ class Economy:
         """What is solved for besides the rate. Total hours are among them if anybody's budget depends on that."""
         found = tuple(unknown for part in self.parts for unknown in part.unknowns())
         for name in _GROWTH_RATES.intersection(each.name for each in found):
-            if not any(name in part.parameters() and not is_built_in(type(part)) for part in self.parts):
+            if not any(name in part.parameters() and not is_optional(type(part)) for part in self.parts):
                 problem = "which households would not see move. Rename that Unknown, or use sweep calibrate."
                 raise InvalidParameter("parts", f"solve for {name}, {problem}")
         if self.parts and self.labor_is_chosen:
@@ -177,13 +177,13 @@ class Economy:
         return np.array([unknown.guess for unknown in self.unknowns])
 
     @lazy
-    def has_users_parts(self) -> bool:
-        return any(not is_built_in(type(part)) and writes(part, "income", "taxes", "utility") for part in self.parts)
+    def has_probed_parts(self) -> bool:
+        return any(not is_regular(type(part)) and writes(part, "income", "taxes", "utility") for part in self.parts)
 
     @lazy
     def has_user_budget(self) -> bool:
         """Whether the budget may have any shape, as a user's part or an option may give it."""
-        return bool(self.parts) and ((self.has_users_parts and not self.straight) or self.by_value)
+        return bool(self.parts) and ((self.has_probed_parts and not self.straight) or self.by_value)
 
     @lazy
     def may_have_tail(self) -> bool:

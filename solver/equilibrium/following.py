@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solver.common.errors import NotConverged
 from solver.equilibrium.chord import LEAST_WEALTH
 from solver.equilibrium.economy import Economy
 from solver.equilibrium.grid import Grid
@@ -21,7 +22,6 @@ from solver.equilibrium.iteration import LAST_STEP, impatience, solve_steady_sta
 from solver.equilibrium.moments import moments
 from solver.equilibrium.steady import Iterate, SteadyState, mixed
 from solver.equilibrium.terms import Terms
-from solver.errors import NotConverged
 from solver.kernels.jit import Matrix, Vector, kernel
 
 _FARTHEST = 0.7  # between two places, from one of which the other may be reached

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from solver.caching import lazy
+from solver.common.caching import lazy
 from solver.kernels.interpolation import interpolate, interpolate_rows
 from solver.kernels.jit import Matrix, Vector, kernel
 

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from solver.common.errors import NoPlan, NotConverged
+from solver.common.progress import PROGRESS
 from solver.distributions.stationary import solve_distribution
 from solver.equilibrium.best_hours import around_best_hours
 from solver.equilibrium.choosing import Choosing, best_options, solve_choosing
@@ -13,12 +15,10 @@ from solver.equilibrium.grid import Grid
 from solver.equilibrium.steady import Iterate, SteadyState, moves_of, problem_of
 from solver.equilibrium.tables import Layout
 from solver.equilibrium.terms import Terms
-from solver.errors import NoPlan, NotConverged
 from solver.households.policy import best_policy
 from solver.households.problem import Problem
 from solver.kernels.jit import Matrix, Vector, kernel
 from solver.kernels.small_matrices import spectral_radius
-from solver.progress import PROGRESS
 
 LAST_STEP = 10  # times the precision: Newton's step after one this long would be within it
 _FAST_MIXING = 0.05  # no faster than this is counted on

@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from solver.equilibrium.accuracy import (
+from solver.accuracy.consistency import consistent
+from solver.accuracy.estimates import (
     EXPONENT_LEVERAGE,
     GINIS,
     LEEWAY_BY_VALUE,
@@ -24,15 +25,14 @@ from solver.equilibrium.accuracy import (
     part_that_lasts,
     worst_error,
 )
+from solver.accuracy.thresholds import error_at_kinks, with_threshold_errors
 from solver.equilibrium.concavity import not_concave
-from solver.equilibrium.consistency import consistent
 from solver.equilibrium.cross_section import section_of
 from solver.equilibrium.diagnostics import diagnostics, jump_error, overflow
 from solver.equilibrium.economy import Economy
 from solver.equilibrium.level import FAR_TOP, GridSettings
 from solver.equilibrium.ranked import least_errors
 from solver.equilibrium.steady import SteadyState
-from solver.equilibrium.thresholds import error_at_kinks, with_threshold_errors
 from solver.equilibrium.welfare import hangs_on_the_poorest
 from solver.kernels.jit import Matrix, Vector, kernel
 

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from solver.caching import lazy
+from solver.common.caching import lazy
+from solver.common.errors import InvalidParameter, NotConverged
 from solver.equilibrium.diagnostics import NEAR_TOP, check_meaning, error_of_top, overflow
 from solver.equilibrium.economy import Economy
 from solver.equilibrium.grid import Grid
@@ -11,7 +12,6 @@ from solver.equilibrium.market import clear_market
 from solver.equilibrium.moments import moments
 from solver.equilibrium.search import NoRate, Root, SupplyFallsShort
 from solver.equilibrium.steady import SteadyState
-from solver.errors import InvalidParameter, NotConverged
 
 MOST_REFINEMENTS = 11
 FAR_TOP, _HIGHEST_TOP = 1e6, 1e12  # in mean incomes

@@ -4,6 +4,7 @@ import functools
 
 import numpy as np
 
+from solver.common.errors import NoEquilibrium, NotConverged
 from solver.equilibrium.economy import Economy
 from solver.equilibrium.grid import Grid
 from solver.equilibrium.iteration import steady_at
@@ -13,7 +14,6 @@ from solver.equilibrium.search import NOISE_FLOOR, NoRate, Root, Solver, SupplyF
 from solver.equilibrium.steady import Iterate, SteadyState
 from solver.equilibrium.terms import Terms
 from solver.equilibrium.unknowns import OutOfReach, balanced, broyden
-from solver.errors import NoEquilibrium, NotConverged
 from solver.kernels.jit import Vector
 
 _LEAST_SLOPE_ERROR, _MOST_SLOPE_ERROR = 0.002, 0.03  # relative, when one grid's slope of supply serves the next

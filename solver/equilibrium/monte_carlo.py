@@ -9,9 +9,10 @@ import math
 
 import numpy as np
 
+from solver.accuracy.estimates import blank_unreliable
+from solver.common.errors import NotConverged
 from solver.distributions.histogram import forward_step, lottery
 from solver.distributions.simulation import visits
-from solver.equilibrium.accuracy import blank_unreliable
 from solver.equilibrium.diagnostics import diagnostics
 from solver.equilibrium.grid import Grid
 from solver.equilibrium.judge import WITH_ERRORS
@@ -21,7 +22,6 @@ from solver.equilibrium.rates import highest_rate, lowest_rate
 from solver.equilibrium.refine import Equilibrium
 from solver.equilibrium.steady import SteadyState
 from solver.equilibrium.terms import Terms
-from solver.errors import NotConverged
 from solver.kernels.interpolation import four_nodes, interpolate_rows
 from solver.kernels.jit import Matrix
 

@@ -9,10 +9,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from solver.common.errors import NoPlan
 from solver.equilibrium.economy import Economy
 from solver.equilibrium.limits import HIGHEST_LIMIT, ability_to_pay, stated_limits
 from solver.equilibrium.terms import Terms
-from solver.errors import NoPlan
 from solver.kernels.jit import Vector
 
 _HIGHEST = 1000.0  # no rate above this is tried

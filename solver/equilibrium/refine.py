@@ -8,15 +8,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.caching import lazy
-from solver.equilibrium.accuracy import LEEWAY_BY_VALUE, as_table, worst_error
+from solver.accuracy.estimates import LEEWAY_BY_VALUE, as_table, worst_error
+from solver.accuracy.refining import Attempt, first_accurate
+from solver.common.caching import lazy
+from solver.common.errors import BewleyError, NoEquilibrium, NotConcave, NotConverged
 from solver.equilibrium.blur import more_blurred, with_error_of_blur
 from solver.equilibrium.choice_checks import check_determined, check_paid_for
 from solver.equilibrium.choosing import Choosing
 from solver.equilibrium.comparison import Comparison
 from solver.equilibrium.concavity import check_concave, is_concave
 from solver.equilibrium.diagnostics import check_satiation
-from solver.equilibrium.doubling import Attempt, first_accurate
 from solver.equilibrium.economy import Economy
 from solver.equilibrium.following import Solved, are_alike, place_of, prices_of, tangents_at
 from solver.equilibrium.grid import Grid
@@ -32,7 +33,6 @@ from solver.equilibrium.steady import Iterate, SteadyState, demand_for_assets
 from solver.equilibrium.straightness import is_straight, seems_straight
 from solver.equilibrium.terms import Terms
 from solver.equilibrium.trail import Trail, along_trail
-from solver.errors import BewleyError, NoEquilibrium, NotConcave, NotConverged
 from solver.kernels.jit import Vector
 
 _FIRST_STEP = 0.25  # of the grid's u: about 25 nodes, so that two halvings usually meet the tolerance
@@ -87,7 +87,7 @@ def stationary_equilibrium(economy: Economy, settings: GridSettings, near: Equil
     alone. A neighbour's serve while they are much like those, unless the refinements are given.
     """
     with contextlib.suppress(BewleyError):  # the general way then says why, or finds an answer after all
-        if economy.parts and economy.has_users_parts and seems_straight(economy, near.economy if near else None):
+        if economy.parts and economy.has_probed_parts and seems_straight(economy, near.economy if near else None):
             found = _equilibrium(economy.taken_as(straight=True), settings, near)
             if is_straight(found.steady.terms):
                 return found

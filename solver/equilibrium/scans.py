@@ -2,11 +2,11 @@
 
 import itertools
 
+from solver.common.errors import NoEquilibrium, NotConverged
 from solver.equilibrium.economy import Economy
 from solver.equilibrium.rates import rate_at
 from solver.equilibrium.search import NoRate, Root, Solver, SupplyFallsShort, Trial, cold_start, try_at
 from solver.equilibrium.unknowns import OutOfReach, Unbalanced
-from solver.errors import NoEquilibrium, NotConverged
 from solver.part import writes
 
 SCAN_STEP = 0.25  # of t

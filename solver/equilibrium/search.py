@@ -5,13 +5,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from solver.common.errors import NoEquilibrium, NotConverged
+from solver.common.progress import PROGRESS
 from solver.equilibrium.economy import Economy
 from solver.equilibrium.grid import Grid
 from solver.equilibrium.rates import first_t, rate_at
 from solver.equilibrium.steady import Iterate, SteadyState
-from solver.errors import NoEquilibrium, NotConverged
 from solver.kernels.jit import Matrix, Vector
-from solver.progress import PROGRESS
 
 _REACH = 22.0  # of t: within 3e-10 of either end, relative to their distance
 _FLOOR = 0.05  # keeps the log finite where nobody saves

@@ -7,13 +7,13 @@ choice is the same in a single solve and from any neighbour.
 import itertools
 import math
 
+from solver.common.errors import NotConverged
 from solver.equilibrium.economy import Economy
 from solver.equilibrium.market import solver_on
 from solver.equilibrium.rates import first_rate, first_t, rate_at, t_at
 from solver.equilibrium.scans import SCAN_PRECISION
 from solver.equilibrium.search import Root, Solver, Trial, try_at
 from solver.equilibrium.steady import SteadyState
-from solver.errors import NotConverged
 
 _REMOTE = 2.0  # in t from the first guess: about seven times as far below the highest rate
 _SURELY_NEAR = 3.0  # times as far below the typical rate as the first guess

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solver.caching import lazy
+from solver.common.caching import lazy
+from solver.common.errors import InvalidParameter
 from solver.distributions.stationary import Moves, next_distribution
 from solver.distributions.summaries import dot, over_nodes
 from solver.equilibrium.chord import Chord
@@ -15,7 +16,6 @@ from solver.equilibrium.economy import Economy
 from solver.equilibrium.grid import Grid
 from solver.equilibrium.tables import Layout
 from solver.equilibrium.terms import Terms
-from solver.errors import InvalidParameter
 from solver.households.problem import Problem
 from solver.kernels.banded import Factors
 from solver.kernels.jit import Matrix, Vector, kernel

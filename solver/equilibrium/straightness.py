@@ -21,7 +21,7 @@ def seems_straight(economy: Economy, near: Economy | None) -> bool:
     """A `near` economy with a user's parts answers for it."""
     if economy.people.preferences.labor is not None or economy.people.income_growth is not None:
         return False
-    if near is not None and near.has_users_parts:
+    if near is not None and near.has_probed_parts:
         return near.straight
     r = max(economy.patient_rate, economy.lowest_rate + 0.01) if economy.fixed_rate is None else economy.fixed_rate
     return is_straight(Terms(economy, r, economy.guess))

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 from numpy.typing import NDArray
 
-from solver.caching import lazy
+from solver.common.caching import lazy
 from solver.distributions.histogram import lottery, save
 from solver.distributions.stationary import Turnover
 from solver.equilibrium.limits import debt_limits

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from solver.caching import lazy
 from solver.choices.menu import Menu
+from solver.common.caching import lazy
+from solver.common.errors import InvalidParameter
 from solver.equilibrium.economy import Budget, Economy, budgeted, check_shapes
-from solver.errors import InvalidParameter
 from solver.households.tail import Rich
 from solver.kernels.jit import Matrix, Vector, kernel
-from solver.part import Accounts, Aggregates, Part, Unknown, is_built_in, issued_by, view
+from solver.part import Accounts, Aggregates, Part, Unknown, issued_by, view
 
 _STEP = 1e-4  # of a derivative, relative to assets or hours. It is one-sided and of second order
 _NO_JUMP = 1e-9  # in a return: what a numerical derivative may leave
@@ -219,13 +219,16 @@ def _through_probes(extra: Matrix, gross: float, unit: float, lines: Matrix) -> 
 
 
 def parts_at(parts: tuple[Part, ...], values: dict[str, Any]) -> tuple[Part, ...]:
-    """The `parts` with `values` in place of their parameters. A name that a user's part declares is not ours.
+    """The `parts` with `values` in place of their parameters, but for those that `solver.composition.names` withholds.
 
-    Nor is an `income_tax` that it solves for, since it then levies that itself.
+    So is an `income_tax` that another part solves for, since that then levies it.
     """
-    users = [part for part in parts if not is_built_in(type(part))]
-    theirs = {name for part in users for name in part.parameters()}
-    if "income_tax" in values:
-        theirs |= {"income_tax"} & {unknown.name for part in users for unknown in part.unknowns()}
-    ours = {name: value for name, value in values.items() if name not in theirs}
-    return tuple(view(type(part), vars(part) | (ours if is_built_in(type(part)) else values)) for part in parts)
+    others = [part for part in parts if "_withheld" not in vars(part)] if "income_tax" in values else []
+    levied = {"income_tax"} & {unknown.name for part in others for unknown in part.unknowns()}
+
+    def at_values(part: Part) -> Part:
+        if (withheld := vars(part).get("_withheld")) is None:
+            return view(type(part), vars(part) | values)
+        return view(type(part), vars(part) | {name: values[name] for name in values.keys() - withheld - levied})
+
+    return tuple(map(at_values, parts))

@@ -6,7 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.equilibrium.accuracy import worst_error
+from solver.accuracy.estimates import worst_error
+from solver.accuracy.thresholds import beside_limit
+from solver.common.errors import NotConverged
 from solver.equilibrium.chord import LEAST_WEALTH
 from solver.equilibrium.comparison import Comparison
 from solver.equilibrium.diagnostics import EULER_ERRORS, check_meaning, residuals
@@ -18,8 +20,6 @@ from solver.equilibrium.level import GridSettings, overflow_over_allowed
 from solver.equilibrium.moments import moments
 from solver.equilibrium.several import may_be_several
 from solver.equilibrium.steady import Iterate, SteadyState
-from solver.equilibrium.thresholds import beside_limit
-from solver.errors import NotConverged
 from solver.kernels.jit import Vector, kernel
 
 _LASTING = 30  # economies, for which tangents serve at most

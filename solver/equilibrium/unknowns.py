@@ -6,12 +6,12 @@ from typing import Any, Literal, Protocol, TypeVar
 
 import numpy as np
 
+from solver.common.errors import NoEquilibrium, NotConverged
 from solver.equilibrium.economy import Economy
 from solver.equilibrium.grid import Grid
 from solver.equilibrium.iteration import solve_steady_state
 from solver.equilibrium.steady import Iterate, SteadyState
 from solver.equilibrium.terms import Terms
-from solver.errors import NoEquilibrium, NotConverged
 from solver.kernels.jit import Matrix, Vector
 from solver.part import Unknown
 
@@ -29,7 +29,7 @@ _INNER = 10  # the households are solved this many times as precisely as the tar
 _FINEST, _LEAST_NOISE = 1e-9, 1e-11  # stand for any finer precision, in whether targets are met and in their noise
 
 
-class Trial(Protocol):
+class HasTargets(Protocol):
     """A steady state at some `values` of the unknowns, whose targets are among its `aggregates`."""
 
     @property
@@ -42,7 +42,7 @@ class Trial(Protocol):
     def aggregates(self) -> Any: ...
 
 
-_Trial = TypeVar("_Trial", bound=Trial)
+_Trial = TypeVar("_Trial", bound=HasTargets)
 
 
 class Unbalanced(NotConverged):
@@ -176,13 +176,13 @@ def check_balanced(steady: SteadyState, precision: float) -> None:
             raise _unbalanced(steady.economy.unknowns, steady)
 
 
-def _read(unknowns: Sequence[Unknown], steady: Trial) -> tuple[Vector, Vector]:
+def _read(unknowns: Sequence[Unknown], steady: HasTargets) -> tuple[Vector, Vector]:
     """The values of the unknowns, and of their targets."""
     values = [steady.values[each.name] for each in unknowns]
     return np.array(values), np.array([getattr(steady.aggregates, each.target) for each in unknowns], float)
 
 
-def _unbalanced(unknowns: Sequence[Unknown], steady: Trial, remedy: str = "", at_peak: bool = False) -> Unbalanced:
+def _unbalanced(unknowns: Sequence[Unknown], steady: HasTargets, remedy: str = "", at_peak: bool = False) -> Unbalanced:
     values, targets = _read(unknowns, steady)
     unknown = unknowns[k := int(np.abs(targets).argmax())]
     purpose = unknown.purpose or f"makes {unknown.target} 0"

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
+from solver.common.errors import NotConverged
 from solver.distributions.stationary import Moves, Turnover, solve_distribution
 from solver.distributions.summaries import dot
 from solver.equilibrium.chord import settle_histogram
 from solver.equilibrium.cross_section import NOTHING, CrossSection
-from solver.errors import NotConverged
 from solver.households.preferences import Felicity, Preferences
 from solver.households.utility import sure_consumption, utility
 from solver.kernels.banded import Factors

@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from solver.errors import NotConverged
-from solver.progress import PROGRESS
+from solver.common.errors import NotConverged
+from solver.common.progress import PROGRESS
 
 _NANOSECONDS = 1e10  # about 5,000 times what an ordinary economy takes
 _ORDINARY_ROWS = 50  # an economy with more kinds of household gets more in proportion

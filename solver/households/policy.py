@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from solver.errors import NotConverged
-from solver.households import choices, vfi
+from solver.common.errors import NotConverged
+from solver.households import time_iteration, vfi
 from solver.households.egm import Tables, backward_step, euler_equation, stationary_policy
 from solver.households.hours import FIXED, Tastes
 from solver.households.newton import newton_policy
@@ -86,8 +86,8 @@ def _iterate_euler(spending: Matrix, problem: Problem, method: str, tolerance: f
     def step(following: Matrix, age: int) -> Matrix:
         chosen, nodes = euler_equation(following, tables, problem.tastes, age)[0], tables.nodes[(age + 1) % ages]
         if method == "ecm":
-            return choices.envelope_condition(chosen, nodes, tables.cash[age], following)
-        return choices.time_iteration(chosen, nodes, tables.cash[age])
+            return time_iteration.envelope_condition(chosen, nodes, tables.cash[age], following)
+        return time_iteration.time_iteration(chosen, nodes, tables.cash[age])
 
     def steps(z: Matrix) -> Matrix:
         for _ in range(_EULER_STEPS):

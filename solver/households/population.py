@@ -7,11 +7,11 @@ from typing import Any, Literal
 
 import numpy as np
 
-from solver.caching import lazy
-from solver.errors import InvalidParameter
+from solver.chains.markov import Chain
+from solver.common.caching import lazy
+from solver.common.errors import InvalidParameter
 from solver.households.preferences import Preferences
 from solver.households.trend import NO_TREND
-from solver.income import Chain
 from solver.kernels.jit import Matrix, Vector, kernel
 from solver.kernels.small_matrices import present_value, row_at, spectral_radius
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.caching import lazy
+from solver.common.caching import lazy
 from solver.households import vfi
 from solver.households.egm import Tables
 from solver.households.hours import CONSUMPTION, Tastes, choices_within

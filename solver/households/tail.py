@@ -9,9 +9,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from solver.caching import lazy
+from solver.chains.markov import reachable
+from solver.common.caching import lazy
 from solver.households.population import Population
-from solver.income import reachable
 from solver.kernels.jit import Matrix, Vector, kernel
 from solver.kernels.small_matrices import present_value, row_at, spectral_radius
 

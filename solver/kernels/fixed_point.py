@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from solver.errors import NotConverged
+from solver.common.errors import NotConverged
 from solver.kernels.anderson import accelerate, new_history
 from solver.kernels.jit import Matrix
 

@@ -1,6 +1,6 @@
 """The built-in models, under the names that specs use."""
 
-from solver.composition import quicken
+from solver.composition.composed import quicken
 from solver.contract import Model
 from solver.models.aiyagari import Aiyagari
 from solver.models.entrepreneurs import Entrepreneurs

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 from solver.bewley.dynamic import Dynamic
 from solver.bewley.path_outputs import DYNAMICS, finals, path
-from solver.composition import part_of
+from solver.chains.markov import Chain
+from solver.composition.composed import part_of
 from solver.contract import Moment
 from solver.equilibrium.economy import Budget, Economy
-from solver.income import Chain
 from solver.outputs import ARRAYS, DIAGNOSTICS, HOUSEHOLDS, RATE, WAGE, WEALTH
 from solver.parts.ages import AgesWithPayroll, Needs
 from solver.parts.benefits import Benefits
 from solver.parts.business import Business
-from solver.parts.changes import Changes
+from solver.parts.changes import CHANGE_NAMES, Changes
 from solver.parts.credit import Credit
 from solver.parts.cycles import Cycles
 from solver.parts.default import Default
@@ -45,6 +45,7 @@ _BUDGET = (Credit, ReturnsInMarket, Estates, Government, RandomWalk, Growth)
 class Aiyagari(Dynamic, parts=(Firm, *_PEOPLE, *_BUDGET, *_CHOICES, Gift, Methods, Bracket, Changes, Cycles)):
     """Households own the capital: c + a' = (1 + r) a + w y, Y = tfp K^alpha L^(1 - alpha), K = E a, L = E y."""
 
+    _also_shared = CHANGE_NAMES
     dynamic_outputs = (
         path("r", "the return paid in each period, on the capital chosen in the one before"),
         path("w", "the wage in each period"),

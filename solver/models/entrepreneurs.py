@@ -4,6 +4,8 @@ import dataclasses
 import functools
 from dataclasses import dataclass
 
+from solver.accuracy.consistency import check_histogram, consistent
+from solver.accuracy.refining import Attempt
 from solver.aggregate.aggregate_risk import (
     LAW_ACCURACY,
     GoodAndBadTimes,
@@ -14,14 +16,12 @@ from solver.aggregate.aggregate_risk import (
     series_outputs,
 )
 from solver.aggregate.forecasting import INEQUALITY
+from solver.chains.markov import stationary_shares
+from solver.common.errors import InvalidParameter, Unused
 from solver.contract import Array, LazyArrays, Moment, Solution
 from solver.entrepreneurs.cycle import Cycle, Times
 from solver.entrepreneurs.report import refined, simulated, simulated_moments, stationary_arrays
 from solver.entrepreneurs.stationary import Economy, SteadyState
-from solver.equilibrium.consistency import check_histogram, consistent
-from solver.equilibrium.doubling import Attempt
-from solver.errors import InvalidParameter, Unused
-from solver.income import stationary_shares
 from solver.outputs import DIAGNOSTICS, RATE, WAGE
 from solver.parameters import parameter, setting
 

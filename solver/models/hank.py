@@ -56,7 +56,7 @@ def markets(assets: Series, bonds: Series, labor: Series, output: Series, tfp: S
     return (assets - bonds) / output, labor - output / tfp
 
 
-class Shareholders(Part):
+class Shareholders(Part, regular=True):
     """Households get profits less taxes in proportion to their skill, hold the bonds, and work one unit."""
 
     markup: float = parameter("price over marginal cost in the steady state", gt=1)

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from solver.bewley.dynamic import Dynamic
 from solver.bewley.path_outputs import DYNAMICS, finals, path
 from solver.bewley.stationary import active_parts
-from solver.composition import changed, part_of
+from solver.common.errors import InvalidParameter, NoEquilibrium
+from solver.composition.composed import changed, part_of
 from solver.equilibrium.economy import Budget, Economy
-from solver.errors import InvalidParameter, NoEquilibrium
 from solver.outputs import ARRAYS, DIAGNOSTICS, EARNINGS, HOUSEHOLDS, RATE, WAGE, WEALTH
 from solver.part import EFFECTS
 from solver.parts.ages import Ages, Needs
-from solver.parts.changes import NewChanges
+from solver.parts.changes import Changes
 from solver.parts.credit import Credit
 from solver.parts.cycles import Cycles
 from solver.parts.default import Default
@@ -41,11 +41,10 @@ _ROUNDING = 1e-14  # so that r = 1/beta - 1 counts as beta (1 + r) = 1
 
 
 @dataclass(frozen=True, kw_only=True)
-class Household(
-    Dynamic, parts=(*_PARTS, RandomWalkOrRatios, Growth, Needs, *CHOICES, Gift, Methods, NewChanges, Cycles)
-):
+class Household(Dynamic, parts=(*_PARTS, RandomWalkOrRatios, Growth, Needs, *CHOICES, Gift, Methods, Changes, Cycles)):
     """Saving at given prices: c + a' = (1 + r) a + w y, and the distribution that it leads to."""
 
+    _also_shared = ("permanent_sd", "permanent_growth", "n_permanent")
     _calls = tuple(name for name in EFFECTS if name != "bonds")
     _why_not_all = "has no market in which to sell them. Use Huggett or Aiyagari."
     dynamic_outputs = (

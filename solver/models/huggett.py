@@ -7,15 +7,15 @@ from dataclasses import dataclass
 from solver.bewley.dynamic import Dynamic
 from solver.bewley.path_outputs import DYNAMICS, INEQUALITY, finals, path
 from solver.bewley.stationary import active_parts
-from solver.composition import part_of
+from solver.common.errors import NoEquilibrium
+from solver.composition.composed import part_of
 from solver.contract import Array, Moment
 from solver.equilibrium.economy import Budget, Economy, choices_of
-from solver.errors import NoEquilibrium
 from solver.outputs import ARRAYS, DIAGNOSTICS, EARNINGS, HOUSEHOLDS, PARETO, RATE, WEALTH_SHARES
-from solver.part import is_built_in
+from solver.part import is_regular
 from solver.parts.ages import Ages, Needs
 from solver.parts.bonds import BondCredit, Bonds
-from solver.parts.changes import Changes
+from solver.parts.changes import CHANGE_NAMES, Changes
 from solver.parts.cycles import Cycles
 from solver.parts.default import Default
 from solver.parts.estates import Estates
@@ -51,6 +51,7 @@ class Huggett(Dynamic, parts=(*_PEOPLE, *_BUDGET, *_CHOICES, Gift, Methods, Brac
     """Households lend to each other: c + q a' = a + y, with bonds in zero net supply."""
 
     _rate_agreed_ahead = True  # either bond repays at the rate agreed when it was sold, so news leaves old debts alone
+    _also_shared = CHANGE_NAMES
     dynamic_outputs = (
         path("q", "the price in each period of a bond that pays 1 in the next"),
         path("r", "the interest rate agreed in each period and paid in the next, 1/q - 1"),
@@ -78,7 +79,7 @@ class Huggett(Dynamic, parts=(*_PEOPLE, *_BUDGET, *_CHOICES, Gift, Methods, Brac
 
     @property
     def _changes_bonds(self) -> bool:
-        return bool({"bond_supply", "debt_output"} & {*self._schedule.reform, self._schedule.variable})
+        return bool({"bond_supply", "debt_output"} & {*self._announced.reform, self._announced.variable})
 
     def _remedy_for_explosion(self) -> str:
         if self.bond == "coupon" and part_of(self, Government).balance != "debt_output":
@@ -125,4 +126,4 @@ def _has_bonds(model: Huggett) -> bool:
     """Whether anyone but households may issue bonds."""
     ours = part_of(model, Bonds)
     issued = ours.bond_supply or ours.debt_output or ours.balance == "debt_output"
-    return bool(issued) or not all(is_built_in(type(part)) for part in active_parts(model))
+    return bool(issued) or not all(is_regular(type(part)) for part in active_parts(model))

@@ -12,12 +12,12 @@ from solver.aggregate.cycles import cycle_moments
 from solver.aggregate.cyclical_jobs import CyclicalJobs
 from solver.aggregate.forecasting import ACCURACY, CROSS_SECTION, INEQUALITY, NO_REGRESSION, Forecasting
 from solver.aggregate.laws import den_haan_errors, gap_moments, in_units
-from solver.aggregate.patience import Patience
+from solver.aggregate.patience import PatienceShocks
 from solver.aggregate.simulation import Technology
+from solver.chains.markov import stationary_shares
+from solver.common.errors import InvalidParameter, NotConverged
 from solver.contract import Moment, Solution
 from solver.equilibrium.firm import capital_at, output_and_rate
-from solver.errors import InvalidParameter, NotConverged
-from solver.income import stationary_shares
 from solver.kernels.jit import Matrix, Vector
 from solver.parameters import parameter, setting
 from solver.parts.credit import owed
@@ -27,7 +27,7 @@ _ROUNDING = 1e-12  # incomes in and out of work that differ by less are equal
 
 
 @dataclass(frozen=True, kw_only=True)
-class KrusellSmith(Forecasting, CyclicalJobs, Patience):
+class KrusellSmith(Forecasting, CyclicalJobs, PatienceShocks):
     """Good and bad times move productivity and jobs: c + a' = (1 + r) a + w y, Y = z K^alpha L^(1 - alpha), K = E a."""
 
     sigma: float = parameter("relative risk aversion; 1 is log utility", default=1.0, ge=0.05, le=30)

@@ -19,9 +19,9 @@ from solver.aggregate.forecasting import ACCURACY, CROSS_SECTION, INEQUALITY, NO
 from solver.aggregate.laws import forecasts, gap_moments
 from solver.aggregate.moments import choices_in
 from solver.aggregate.shares import FirmShares
+from solver.chains.markov import employment, stationary_shares
+from solver.common.errors import InvalidParameter, NoEquilibrium, NotConverged
 from solver.contract import Moment, Solution
-from solver.errors import InvalidParameter, NoEquilibrium, NotConverged
-from solver.income import employment, stationary_shares
 from solver.kernels.jit import Vector
 from solver.kernels.powers import SMALLEST
 from solver.parameters import parameter, setting

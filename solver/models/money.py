@@ -13,18 +13,18 @@ from solver.aggregate.cycles import cycle_moments
 from solver.aggregate.fixed_supply import FixedSupply
 from solver.aggregate.forecasting import ACCURACY, CROSS_SECTION, INEQUALITY, Forecasting
 from solver.aggregate.laws import Sample, forecasts, gap_moments, regress
-from solver.aggregate.market import Budget
-from solver.aggregate.simulation import Path
-from solver.composition import changed, part_of
+from solver.aggregate.market import SteadyBudget
+from solver.aggregate.simulation import Simulation
+from solver.chains.markov import Chain, product, reachable, rouwenhorst
+from solver.chains.processes import FORMER_SETTINGS, MOST_STATES, Ladder, ladder_of, most_states_setting
+from solver.common.errors import InvalidParameter
+from solver.composition.composed import changed, part_of
 from solver.contract import Moment, Solution
-from solver.errors import InvalidParameter
-from solver.income import Chain, product, reachable, rouwenhorst
 from solver.kernels.jit import Matrix, Vector
 from solver.kernels.powers import SMALLEST
 from solver.parameters import parameter, setting
 from solver.parts.income import Skills
 from solver.parts.jobs import Jobs
-from solver.processes import FORMER_SETTINGS, MOST_STATES, Ladder, ladder_of, most_states_setting
 
 _INCOME_RHO, _INCOME_SD = 0.9, 0.4
 _ALLOWED_IN_SHARES = 1e-3  # from the income chain: in Ginis and shares, and relative in the price level
@@ -103,7 +103,7 @@ class Money(Forecasting, parts=(Skills, Jobs)):
         shares = {moment.name: _ALLOWED_IN_SHARES for moment in INEQUALITY}
         return shares | {"price_level": _ALLOWED_IN_SHARES * moments["price_level"]}
 
-    def quick_twin(self) -> "Money | None":
+    def quick_version(self) -> "Money | None":
         return changed(self, **_QUICK) if self.own_states <= MOST_STATES / 2 else None
 
     def skill_chain(self) -> Chain | None:
@@ -166,7 +166,7 @@ class MoneyMarket(FixedSupply):
     def marginal_penalty(self, assets: Vector) -> Vector:
         return -self.mu / np.maximum(assets, SMALLEST)
 
-    def bend(self, budget: Budget) -> float:
+    def bend(self, budget: SteadyBudget) -> float:
         """The grid must resolve what the poorest keep, which is about mu times what they spend."""
         return min(super().bend(budget), self.mu * float(self.steady_shares @ budget.income))
 
@@ -188,5 +188,5 @@ class MoneyMarket(FixedSupply):
     def cross_section(self, shock: int, aggregate: float) -> tuple[Vector, float]:
         return self.steady_shares, 1.0
 
-    def sample(self, path: Path) -> Sample:
+    def sample(self, path: Simulation) -> Sample:
         return Sample(np.zeros_like(path.shock), self.wages[path.shock, None], path.price / self.unit)

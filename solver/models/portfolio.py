@@ -8,23 +8,11 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from solver.contract import Array, LazyArrays, Moment, Solution
-from solver.distributions.dips import without_dips
-from solver.equilibrium.consistency import consistent
-from solver.equilibrium.doubling import Attempt, on_doubling_grids
-from solver.equilibrium.grid import Grid
-from solver.equilibrium.thresholds import with_threshold_errors
-from solver.errors import NotConverged, Unused
-from solver.income import Chain
-from solver.models.static_portfolio import ShareFriction
-from solver.outputs import DIAGNOSTICS, HOUSEHOLDS, WEALTH_SHARES
-from solver.parameters import parameter, setting
-from solver.parts.income import CHAIN_STATISTICS, chain_statistics
-from solver.portfolio.policy import Problem
-from solver.portfolio.returns import gauss_hermite, lognormal
-from solver.portfolio.stationary import SteadyState, diagnostics, moments, steady_state
-from solver.portfolio.tail import Tail, tail
-from solver.processes import (
+from solver.accuracy.consistency import consistent
+from solver.accuracy.refining import Attempt, on_doubling_grids
+from solver.accuracy.thresholds import with_threshold_errors
+from solver.chains.markov import Chain
+from solver.chains.processes import (
     FORMER_SETTINGS,
     Ladder,
     chain_refinements_setting,
@@ -34,6 +22,18 @@ from solver.processes import (
     most_states_setting,
     size_setting,
 )
+from solver.common.errors import NotConverged, Unused
+from solver.contract import Array, LazyArrays, Moment, Solution
+from solver.distributions.dips import without_dips
+from solver.equilibrium.grid import Grid
+from solver.models.static_portfolio import ShareFriction
+from solver.outputs import DIAGNOSTICS, HOUSEHOLDS, WEALTH_SHARES
+from solver.parameters import parameter, setting
+from solver.parts.income import CHAIN_STATISTICS, chain_statistics
+from solver.portfolio.policy import Problem
+from solver.portfolio.returns import gauss_hermite, lognormal
+from solver.portfolio.stationary import SteadyState, diagnostics, moments, steady_state
+from solver.portfolio.tail import Tail, tail
 
 _POINTS = (50, 100, 200, 400, 800, 1600)
 _ARRAY_POINTS = 200  # unless n_assets is given, so that a sweep can stack the arrays
@@ -115,7 +115,7 @@ class Portfolio(ShareFriction):
     def allowed_errors(self, moments: Mapping[str, float]) -> Mapping[str, float]:
         return _ALLOWED | {"mean_assets": _ALLOWED_IN_ASSETS * max(moments["mean_assets"], _FEW_ASSETS)}
 
-    def quick_twin(self) -> "Portfolio":
+    def quick_version(self) -> "Portfolio":
         return dataclasses.replace(self, n_assets=_QUICK_POINTS)
 
     def solve(self, start: Solution | None) -> Solution:

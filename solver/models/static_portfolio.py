@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
+from solver.common.errors import InvalidParameter, NoEquilibrium, NotConverged
 from solver.contract import Model, Moment, Solution
-from solver.errors import InvalidParameter, NoEquilibrium, NotConverged
 from solver.households.utility import sure_consumption
 from solver.kernels.jit import Vector
 from solver.parameters import parameter, setting

@@ -11,18 +11,18 @@ import numpy as np
 
 from solver.bewley.path_outputs import path
 from solver.bewley.stationary import active_parts
+from solver.common.errors import InvalidParameter
 from solver.contract import Moment
 from solver.dynamics import Graph, block
 from solver.dynamics.blocks import Block, Series, Values
 from solver.equilibrium.economy import populated
-from solver.errors import InvalidParameter
 from solver.kernels.jit import Vector
 from solver.parameters import parameter
 from solver.part import Accounts, Aggregates, Part, Unknown, view, writes
 from solver.parts.ages import Ages
 from solver.parts.shock import SHOCKED
 from solver.two_asset.block import TwoAssetBlock
-from solver.two_asset.calibration import Calibration, Problem
+from solver.two_asset.calibration import Calibration, TwoAssetTerms
 from solver.two_asset.model import HOUSEHOLDS, TwoAssets
 
 _AGGREGATES = {
@@ -40,7 +40,7 @@ _AGGREGATES = {
 _NEXT_TO_NONE = 1e-9  # of a target, so that a trial at which nobody saves has a log
 
 
-class Treasury(Part):
+class Treasury(Part, regular=True):
     """What a user's part adds to `h.taxes` lowers the tax on labour."""
 
     def flows(self, h: Accounts, v: Aggregates) -> dict[str, Any]:
@@ -106,10 +106,10 @@ class TwoAssetHank(TwoAssets, without=(Ages, "survival", "population_growth")):
         given = {"ra": self.r, "rb": self.r - self.liquidity_spread}
         given |= {"sigma": self.sigma, "chi0": self.chi0, "chi2": self.chi2}
 
-        def problem(log_impatience: float, log_chi1: float, collected: float = 0.0) -> Problem:
+        def problem(log_impatience: float, log_chi1: float, collected: float = 0.0) -> TwoAssetTerms:
             beta = 1 / ((1 + self.r) * (1 + math.exp(log_impatience)) * (1 - self.death_rate) ** min(self.sigma, 1))
             income = (self._wage - self.r * self.bonds - self.spending + collected) / skill
-            return Problem(income=chain, wage=income, beta=beta, chi1=math.exp(log_chi1), **given)
+            return TwoAssetTerms(income=chain, wage=income, beta=beta, chi1=math.exp(log_chi1), **given)
 
         unknowns = [
             Unknown("log_impatience", "wealth_gap", math.log(self.r), -12, 0, "makes households hold wealth"),

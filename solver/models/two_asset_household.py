@@ -4,10 +4,10 @@ import dataclasses
 from dataclasses import dataclass
 from typing import Literal
 
+from solver.common.errors import InvalidParameter
 from solver.dynamics import Graph, block
 from solver.dynamics.blocks import Series, Values
 from solver.dynamics.markets import MarketBlock
-from solver.errors import InvalidParameter
 from solver.kernels.jit import Vector
 from solver.parameters import parameter
 from solver.parts.estates import Estates
@@ -16,7 +16,7 @@ from solver.parts.growth import Growth
 from solver.parts.patience import Patience
 from solver.parts.shock import SHOCKED
 from solver.two_asset.block import TwoAssetBlock
-from solver.two_asset.calibration import Calibration, Problem
+from solver.two_asset.calibration import Calibration, TwoAssetTerms
 from solver.two_asset.model import HOUSEHOLDS, TwoAssets
 from solver.two_asset.refine import SteadyStates
 
@@ -49,7 +49,7 @@ class TwoAssetHousehold(
 
     def calibration(self) -> Calibration:
         tastes = {name: getattr(self, name) for name in ("beta", "sigma", "chi0", "chi1", "chi2")}
-        problem = Problem(income=self.income_chain(), ra=self.r_illiquid, rb=self.r_liquid, wage=self.w, **tastes)
+        problem = TwoAssetTerms(income=self.income_chain(), ra=self.r_illiquid, rb=self.r_liquid, wage=self.w, **tastes)
         return Calibration(problem=lambda: problem)
 
     def _prices(self, steady_states: SteadyStates, refinements: int) -> Values:

@@ -4,12 +4,11 @@ import math
 
 import numpy as np
 
+from solver.common.errors import InvalidParameter, NoEquilibrium
 from solver.contract import Array, Moment
 from solver.distributions.weighted import Distribution
-from solver.errors import InvalidParameter, NoEquilibrium
 from solver.households.population import Population
-from solver.income import Chain
-from solver.kernels.jit import Matrix, Vector
+from solver.kernels.jit import Vector
 from solver.parameters import parameter
 from solver.part import Accounts, Aggregates, Part
 from solver.parts.mortality import survival_by_age
@@ -37,7 +36,7 @@ def _full_employment(part: Part, h: Accounts, v: Aggregates) -> float:
     return h.people.labor * (vars(part).get("work_hours") or 1.0)
 
 
-class Ages(Part):
+class Ages(Part, optional=True, regular=True):
     """Overlapping generations. Ages count from 0. Here the pension is an endowment, for which nobody pays."""
 
     lifespan: int | None = parameter(
@@ -50,8 +49,6 @@ class Ages(Part):
         "the first age out of work, and so the number of working periods", default=None, ge=1
     )
     pension: float = parameter("income in retirement, as a multiple of workers' mean earnings", default=0.0, ge=0)
-
-    redeclarable = ("lifespan", "age_profile", "retirement_age", "pension")
 
     def check(self) -> None:
         if self.pension and self.retirement_age is None:
@@ -92,13 +89,6 @@ class Ages(Part):
         pensions = self.pension * shares[working:].sum() / shares[:working].sum()
         return float(shares @ self._profile()) * (1 - self._tax(shares) + pensions)
 
-    def income_by_age(self, income: Chain) -> Matrix:
-        """(age, state): earnings after the payroll tax, or the pension."""
-        shares, working = self._age_shares(), self.working_ages
-        table = np.outer(self._profile() * (1 - self._tax(shares)), income.levels)
-        table[working:] = self.pension * income.mean * (shares @ self._profile()) / shares[:working].sum()
-        return table
-
     def populate(self, people: Population) -> None:
         people.ages = self.lifespan or 1
         people.productivity = people.productivity * (self._profile() / self.mean_income())[:, None, None]
@@ -134,7 +124,7 @@ class Ages(Part):
         return tax
 
 
-class AgesWithPayroll(Ages):
+class AgesWithPayroll(Ages, optional=True, regular=True):
     """Overlapping generations, whose ages count from 0. Workers pay for the pensions."""
 
     outputs = (Moment("pension_tax", "with lifespan: the tax on workers' income that pays for pensions"),)
@@ -150,7 +140,7 @@ class AgesWithPayroll(Ages):
         return self.pension * float(shares[self.working_ages :].sum() / shares[: self.working_ages].sum())
 
 
-class Needs(Part):
+class Needs(Part, optional=True, regular=True):
     """A household's size changes over its life. The utility of a bequest is not scaled."""
 
     equivalence_scale: tuple[float, ...] | None = parameter(
@@ -171,11 +161,3 @@ class Needs(Part):
 
     def populate(self, people: Population) -> None:
         people.equivalence_scale = np.array(self.equivalence_scale)[: self.lifespan, None, None]
-
-
-class IncomeTable(Part):
-    """In place of `Ages`: income as `table`, (age, income state), in mean incomes."""
-
-    def populate(self, people: Population) -> None:
-        people.ages, others = len(self.table), people.chain.levels.size // people.income.levels.size
-        people.productivity = np.repeat(self.table, others, axis=1)[..., None] * people.income.mean

@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from solver.errors import InvalidParameter
+from solver.common.errors import InvalidParameter
 from solver.households.population import Population
 from solver.kernels.jit import Matrix
 from solver.parameters import parameter
@@ -12,7 +12,7 @@ from solver.part import Accounts, Aggregates, Part
 from solver.parts.hours import chooses_hours
 
 
-class Benefits(Part):
+class Benefits(Part, optional=True, regular=True):
     """Taxed benefits are b times what a worker of the same skill earns in mean hours, and workers pay for them.
 
     With fixed hours the tax of a steady state is in the income chain already, and the part is idle. Chosen hours need
@@ -22,8 +22,6 @@ class Benefits(Part):
     benefit: Literal["untaxed", "taxed"] = parameter(
         "whether b counts as labour, or is paid from a balanced tax on workers", default="untaxed"
     )
-
-    redeclarable = ("benefit",)
 
     def check(self) -> None:
         if self.benefit == "taxed" and self.b is None:

@@ -2,8 +2,8 @@
 
 from typing import Literal
 
+from solver.common.errors import InvalidParameter
 from solver.contract import Moment
-from solver.errors import InvalidParameter
 from solver.parameters import parameter
 from solver.part import Accounts, Aggregates, Part, issued_by
 from solver.parts.credit import Credit, owed
@@ -11,7 +11,7 @@ from solver.parts.growth import expansion
 from solver.parts.hours import chooses_hours
 
 
-class Bonds(Part):
+class Bonds(Part, optional=True, regular=True):
     """An equal tax on everyone pays the interest on the supply."""
 
     bond: Literal["discount", "coupon"] = parameter(
@@ -23,7 +23,6 @@ class Bonds(Part):
     )
 
     outputs = (Moment("bond_tax", "the equal tax on each household that services bond_supply"),)
-    redeclarable = ("bond",)
 
     def face_value(self, r: float) -> float:
         """The number of bonds that one unit saved counts as."""
@@ -45,7 +44,7 @@ class Bonds(Part):
         return (1 + v.r) * issued_by([self.previous], v.previous) - expansion(self) * issued_by([self], v)
 
 
-class BondCredit(Credit):
+class BondCredit(Credit, optional=True, regular=True):
     """The "discounted" limit is the lowest income for ever, discounted at beta in place of the bond's price."""
 
     borrowing_limit: float | Literal["natural", "discounted"] = parameter(  # type: ignore[assignment]

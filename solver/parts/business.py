@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from solver.chains.markov import Chain
 from solver.choices.menu import Choice
 from solver.contract import Array, Moment
 from solver.distributions.weighted import Distribution
-from solver.income import Chain
 from solver.parameters import parameter
 from solver.part import Accounts, Aggregates, Part
 from solver.parts.income import given_factor
@@ -15,7 +15,7 @@ from solver.parts.income import given_factor
 _PARAMETERS = ("ability_levels", "ability_transition", "span_of_control", "collateral_multiple")
 
 
-class Business(Part):
+class Business(Part, optional=True, regular=True):
     """In place of a wage, a household of ability z may have the profit  z k^span_of_control - (r + delta) k.
 
     It rents k, up to a multiple of its assets. The profit is capital income, and the firm has the rest of the capital.

@@ -1,17 +1,18 @@
 """The `[reform]` and `[start]` tables, but for the `reform_` twins of a model's parameters."""
 
-from typing import ClassVar, Literal
+from typing import Literal
 
 from solver.parameters import parameter
-from solver.parts.shock import LATEST, Shock
+from solver.parts.shock import LATEST, SHOCK_NAMES, Shock
 
+CHANGE_NAMES = (*SHOCK_NAMES, "reform_phase_in", "reform_method")
 _BUDGET = (
     'whether the parameter that balance names balances the budget in every period, or takes one "constant" new '
     "value while debt takes up the difference"
 )
 
 
-class Changes(Shock):
+class Changes(Shock, optional=True, regular=True):
     """A change that nobody expected before period 0: a lasting reform, a passing shock, or another distribution."""
 
     shock_budget: Literal["balanced", "constant"] | None = parameter(_BUDGET, default=None, table="shock")
@@ -42,11 +43,3 @@ class Changes(Shock):
         ge=0,
         table="start",
     )
-
-    redeclarable: ClassVar[tuple[str, ...]] = (*Shock.redeclarable, "reform_phase_in", "reform_method")
-
-
-class NewChanges(Changes):
-    """For a model whose subclasses may already have these names, with meanings of their own."""
-
-    redeclarable = ()

@@ -24,7 +24,7 @@ def owed(limit: float) -> str:
     return f"For a' >= {limit:g}, write borrowing_limit = {-limit:g}." if limit < 0 else ""
 
 
-class Credit(Part):
+class Credit(Part, optional=True, regular=True):
     """Debtors pay r plus a premium, which uses up goods and is not deductible."""
 
     borrowing_limit: float | Literal["natural"] = parameter(
@@ -33,7 +33,6 @@ class Credit(Part):
     borrowing_premium: float = parameter("what debtors pay on top of r", default=0.0, ge=0, le=10)
 
     outputs = (Moment("credit_cost", "the goods that borrowing_premium uses up, per person"),)
-    redeclarable = ("borrowing_limit",)
 
     def active(self) -> bool:
         return self.borrowing_premium > 0

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from solver.common.errors import InvalidParameter
 from solver.contract import Array, LazyArrays, Moment, Solution
 from solver.dynamics import time_series
 from solver.dynamics.graph import Graph
-from solver.errors import InvalidParameter
 from solver.kernels.jit import Matrix
 from solver.parameters import parameter
 from solver.part import Part
@@ -23,7 +23,7 @@ _SERIES = (
 )
 
 
-class Cycles(Part):
+class Cycles(Part, optional=True, regular=True):
     """Every response is to first order, so each series is a moving average of the innovations."""
 
     cycles_shocks: tuple[str, ...] | None = parameter(_SHOCKS, default=None, table="cycles")

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 
 from solver.choices.menu import Choice
+from solver.common.errors import InvalidParameter
 from solver.contract import Array, Moment
 from solver.distributions.weighted import Distribution
-from solver.errors import InvalidParameter
 from solver.parameters import parameter
 from solver.part import Accounts, Aggregates, Part
 from solver.parts.credit import MEAN_DEBT, mean_debt
 
 
-class Default(Part):
+class Default(Part, optional=True, regular=True):
     """To default wipes out any debt. The household is then excluded from credit, and earns less, until it re-enters."""
 
     default_income_loss: float | None = parameter(

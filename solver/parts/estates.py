@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
-from solver.errors import InvalidParameter
+from solver.common.errors import InvalidParameter
 from solver.households.population import Population
 from solver.parameters import parameter
 from solver.part import Accounts, Aggregates, Part, Unknown
@@ -11,7 +11,7 @@ from solver.part import Accounts, Aggregates, Part, Unknown
 _FIRST_SHARE, _MOST_SHARE = 0.05, 1e3  # of what each gets from estates, in mean incomes
 
 
-class Estates(Part):
+class Estates(Part, optional=True, regular=True):
     """What becomes of the assets of the dead, and the motive to leave them.
 
     With annuities a unit of assets costs the chance of surviving, and the dead leave nothing.

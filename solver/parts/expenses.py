@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 
+from solver.chains.markov import Chain
+from solver.common.errors import InvalidParameter
 from solver.contract import Array, Moment
 from solver.distributions.weighted import Distribution
-from solver.errors import InvalidParameter
 from solver.households.population import Population
-from solver.income import Chain
 from solver.parameters import parameter
 from solver.part import Accounts, Aggregates, Part
 from solver.parts.ages import AT_RETIREMENT, assets_at_retirement
 from solver.parts.income import given_factor
 
 
-class Expenses(Part):
+class Expenses(Part, optional=True, regular=True):
     """They are in goods, which they use up."""
 
     expense_levels: tuple[float, ...] | None = parameter("what must be paid in each state", default=None, ge=0)
@@ -62,7 +62,7 @@ class Expenses(Part):
         return h.state["expense"] * np.reshape(self.expense_profile or 1.0, (-1, 1, 1))
 
 
-class Floor(Part):
+class Floor(Part, optional=True, regular=True):
     """The benefit is tested on assets and income alike, after tax. In a market, the government pays it."""
 
     consumption_floor: float | None = parameter(

@@ -5,14 +5,12 @@ from solver.parameters import parameter
 from solver.part import Part
 
 
-class Firm(Part):
+class Firm(Part, optional=True, regular=True):
     """Y = tfp K^alpha L^(1 - alpha). r is the marginal product of capital less depreciation, before tax."""
 
     alpha: float = parameter("capital's share of output", gt=0, lt=1)
     delta: float = parameter("the rate of depreciation per period", ge=0, le=1)
     tfp: float = parameter("total factor productivity", default=1.0, gt=0)
-
-    redeclarable = ("alpha", "delta", "tfp")
 
     def demand(self, r: float) -> tuple[float, float]:
         """The capital per unit of labour that it wants at the rate `r`, and the wage that it then pays."""

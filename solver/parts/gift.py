@@ -2,15 +2,15 @@
 
 from collections.abc import Mapping
 
+from solver.common.errors import InvalidParameter
 from solver.contract import Array, Moment
 from solver.distributions.weighted import Distribution
-from solver.errors import InvalidParameter
 from solver.households.population import Population
 from solver.parameters import parameter
 from solver.part import Accounts, Part
 
 
-class Gift(Part):
+class Gift(Part, optional=True, regular=True):
     """What each household would spend at once of a gift that it did not expect. Nobody gets it, so nothing changes."""
 
     gift: float | None = parameter(

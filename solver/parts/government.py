@@ -6,8 +6,8 @@ from typing import Any, Literal
 
 import numpy as np
 
+from solver.common.errors import InvalidParameter
 from solver.contract import Array, Moment
-from solver.errors import InvalidParameter
 from solver.households.population import Population
 from solver.parameters import parameter
 from solver.part import Accounts, Aggregates, Part, Unknown, issued_by
@@ -38,7 +38,7 @@ _Instrument = Literal[
 ]
 
 
-class Government(Part):
+class Government(Part, optional=True, regular=True):
     """revenue = purchases + transfers + (r - the growth of output) debt. Revenue is all that parts add to `taxes`."""
 
     labor_tax: float = parameter(

@@ -1,6 +1,6 @@
 """Balanced growth in labour's productivity."""
 
-from solver.errors import InvalidParameter
+from solver.common.errors import InvalidParameter
 from solver.households.population import Population
 from solver.households.trend import Trend
 from solver.parameters import parameter
@@ -14,7 +14,7 @@ def expansion(part: Part) -> float:
     return (1 + vars(part).get("population_growth", 0.0)) * (1 + vars(part).get("trend_growth", 0.0))
 
 
-class Growth(Part):
+class Growth(Part, optional=True, regular=True):
     """Amounts are over the period's trend: c + (1 + g) a' = (1 + r) a + w y. Beta takes the growth of utility."""
 
     trend_growth: float = parameter(

@@ -5,9 +5,9 @@ import math
 from collections.abc import Mapping
 from typing import Any, Literal
 
+from solver.common.errors import InvalidParameter
 from solver.contract import Array, Moment
 from solver.distributions.weighted import Distribution
-from solver.errors import InvalidParameter
 from solver.households.population import Population
 from solver.parameters import parameter
 from solver.part import Accounts, Part
@@ -19,7 +19,7 @@ def chooses_hours(part: Part) -> bool:
     return any(getattr(part, name) is not None for name in _FORMS)
 
 
-class Hours(Part):
+class Hours(Part, optional=True, regular=True):
     """Earnings are w y n for n hours. frisch, leisure_weight or consumption_share picks the form of utility."""
 
     frisch: float | None = parameter(
@@ -42,7 +42,6 @@ class Hours(Part):
         Moment("hours_cv", "if hours are chosen: their s.d. over their mean, among those who can earn"),
         Moment("hours_wage_correlation", "if hours are chosen: their correlation with the hourly wage, among those"),
     )
-    redeclarable = ("frisch", "labor_disutility")
 
     def check(self) -> None:
         if len(forms := [name for name in _FORMS if getattr(self, name) is not None]) > 1:

@@ -11,7 +11,7 @@ from solver.part import Accounts, Aggregates, Part
 from solver.parts.credit import MEAN_DEBT, mean_debt
 
 
-class Housing(Part):
+class Housing(Part, optional=True, regular=True):
     """Houses have one size, and given prices in goods. Wealth's Gini and shares are then of net worth."""
 
     house_price: float | None = parameter("the price of a house, which makes it a choice to own", default=None, gt=0)

@@ -8,13 +8,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from solver.contract import Array, Moment
-from solver.errors import InvalidParameter
-from solver.income import Chain, ReducibleChain, chain, product
-from solver.kernels.jit import Matrix
-from solver.parameters import parameter, setting
-from solver.part import Part
-from solver.processes import (
+from solver.chains.markov import Chain, ReducibleChain, chain, product
+from solver.chains.processes import (
     AUTO,
     MOST_STATES,
     Size,
@@ -26,6 +21,11 @@ from solver.processes import (
     refinements_of,
     size_setting,
 )
+from solver.common.errors import InvalidParameter
+from solver.contract import Array, Moment
+from solver.kernels.jit import Matrix
+from solver.parameters import parameter, setting
+from solver.part import Part
 
 _MOST_ROUNDING = 0.0301  # of a row's sum
 _SINGLE_PRECISION = 5e-8  # what each entry may be off by, however many digits it shows
@@ -49,7 +49,7 @@ def heirs_parameter(what: str) -> Any:
     return parameter(meaning, default=None, ge=0, le=100)
 
 
-class Skills(Part):
+class Skills(Part, optional=True, regular=True):
     """Income risk: an AR(1) in logs, a given chain, or both. With both, the chain's state changes faster."""
 
     income_rho: float | None = parameter("the autocorrelation of log income", default=None, gt=-1, lt=1)
@@ -82,11 +82,6 @@ class Skills(Part):
     )
 
     outputs = CHAIN_STATISTICS
-
-    redeclarable = (
-        *("income_rho", "income_sd", "income_innovation_sd", "income_levels", "income_transition"),
-        *("n_income", "discretization", "most_states"),
-    )
 
     def check(self) -> None:
         if self.income_sd is not None and self.income_innovation_sd is not None:
@@ -175,7 +170,7 @@ class Skills(Part):
             raise InvalidParameter("income_transition", problem) from None
 
 
-class Income(Skills):
+class Income(Skills, optional=True, regular=True):
     """Skills, and the states in which households start."""
 
     income_shares: tuple[float, ...] | None = parameter(

@@ -1,6 +1,6 @@
 """The risk of losing work."""
 
-from solver.income import Chain, employment
+from solver.chains.markov import Chain, employment
 from solver.parameters import parameter
 from solver.part import Part
 
@@ -9,7 +9,7 @@ def _never_happens(chance: float) -> str:
     return "At 0 the chain is reducible; for no employment risk, leave out b and both chances." if chance == 0 else ""
 
 
-class Jobs(Part):
+class Jobs(Part, optional=True, regular=True):
     """Income is multiplied by b out of work. Employment changes faster than skills, unemployed first."""
 
     b: float | None = parameter("income out of work, as a multiple of income in work", default=None, ge=0)
@@ -19,8 +19,6 @@ class Jobs(Part):
     job_separation: float | None = parameter(
         "the chance each period of losing work", default=None, gt=0, le=1, hint=_never_happens
     )
-
-    redeclarable = ("b", "job_finding", "job_separation")
 
     def check(self) -> None:
         self.together("b", "job_finding", "job_separation")

@@ -2,10 +2,10 @@
 
 from typing import Literal
 
+from solver.common.errors import InvalidParameter
 from solver.contract import Moment
 from solver.distributions.ranks import FORMS, rank_of
 from solver.equilibrium.level import MOST_REFINEMENTS
-from solver.errors import InvalidParameter
 from solver.parameters import setting
 from solver.part import Part
 from solver.parts.hours import chooses_hours
@@ -14,7 +14,7 @@ _EXACT = "each age follows exactly from the one before. Leave it out"
 _ENDLESS = 'it follows households that never die. Use "eigenvector"'
 
 
-class Methods(Part):
+class Methods(Part, optional=True, regular=True):
     method: Literal["egm", "vfi", "time_iteration", "ecm"] = setting(
         "how the policy is found: endogenous grid, value function or time iteration, or the envelope condition",
         default="egm",
@@ -47,11 +47,6 @@ class Methods(Part):
         default=None,
     )
 
-    redeclarable = (
-        *("method", "distribution", "n_households", "seed", "extra_moments"),
-        *("tolerance", "n_assets", "max_assets", "refinements"),
-    )
-
     def check(self) -> None:
         for name in (name for name in self.extra_moments or () if not rank_of(name)):
             raise InvalidParameter("extra_moments", f"has {name}, which is no share or percentile. Write {FORMS}.")
@@ -81,7 +76,7 @@ class Methods(Part):
                 raise InvalidParameter(name, f'is "{word}", which is not supported with {partner}: {why}.')
 
 
-class Bracket(Part):
+class Bracket(Part, optional=True, regular=True):
     """A range of interest rates to search, for economies with more than one equilibrium."""
 
     r_min: float | None = setting("with r_max, picks the equilibrium between two rates", default=None, gt=-1)
@@ -95,7 +90,6 @@ class Bracket(Part):
             counted="other equilibria were found, and that with the highest rate is reported",
         ),
     )
-    redeclarable = ("r_min", "r_max")
 
     def check(self) -> None:
         self.together("r_min", "r_max")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solver.errors import InvalidParameter
+from solver.common.errors import InvalidParameter
 from solver.households.population import Population
 from solver.kernels.jit import Vector
 from solver.parameters import parameter
@@ -17,7 +17,7 @@ def survival_by_age(part: Part) -> Vector:
     return chances
 
 
-class Mortality(Part):
+class Mortality(Part, optional=True, regular=True):
     """The future is discounted by beta times the chance of surviving. The newborn have nothing, unless they inherit."""
 
     death_rate: float = parameter("the chance of dying each period, at any age", default=0.0, ge=0, lt=1)

@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 
-from solver.errors import InvalidParameter
+from solver.chains.markov import Chain
+from solver.chains.processes import AUTO, Size, in_levels, types_of
+from solver.common.errors import InvalidParameter
 from solver.households.population import Population
-from solver.income import Chain
 from solver.parameters import parameter, setting
 from solver.part import Part
-from solver.processes import AUTO, Size, in_levels, types_of
 
 
 def spread_evenly(beta: float, spread: float, types: int) -> tuple[float, ...]:
@@ -15,7 +15,7 @@ def spread_evenly(beta: float, spread: float, types: int) -> tuple[float, ...]:
     return tuple(beta + spread * ((2 * i + 1) / types - 1) for i in range(types))
 
 
-class Patience(Part):
+class Patience(Part, optional=True, regular=True):
     """The discount factor: one, a spread of permanent ones, or one that changes. Today's discounts tomorrow."""
 
     beta: float = parameter(
@@ -34,8 +34,6 @@ class Patience(Part):
         ge=1,
         le=100,
     )
-
-    redeclarable = ("beta", "beta_spread", "n_beta")
 
     def check(self) -> None:
         if self.beta_sd is None:
@@ -84,7 +82,7 @@ class Patience(Part):
         people.patience = people.patience + people.state["patience"]
 
 
-class PresentBias(Part):
+class PresentBias(Part, optional=True, regular=True):
     """Today's self maximises u(c) + present_bias beta E V, where V discounts at beta alone."""
 
     present_bias: float = parameter("the further discount on all that comes after today", default=1.0, ge=0.1, le=1)

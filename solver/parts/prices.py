@@ -5,8 +5,6 @@ from solver.parameters import parameter
 from solver.part import Part
 
 
-class Prices(Part):
+class Prices(Part, optional=True, regular=True):
     r: float = parameter(RATE.meaning, gt=-1)
     w: float = parameter(WAGE.meaning, default=1.0, gt=0)
-
-    redeclarable = ("r", "w")

@@ -5,17 +5,17 @@ from typing import Literal
 
 import numpy as np
 
-from solver.errors import InvalidParameter
+from solver.chains.markov import Chain
+from solver.chains.processes import Size, in_logs, size_setting
+from solver.common.errors import InvalidParameter
 from solver.households.population import Population
-from solver.income import Chain
 from solver.parameters import parameter
 from solver.part import Part
-from solver.processes import Size, in_logs, size_setting
 
 _SCALE = "Households are solved in ratios to their permanent income, so their problem must scale with it."
 
 
-class RandomWalk(Part):
+class RandomWalk(Part, optional=True, regular=True):
     """Income is P y, and P' = (1 + permanent_growth) P psi until retirement (Deaton 1991). P is 1 at birth.
 
     Pensions, transfers, shares of estates and `bequest_shift` are in proportion to P.
@@ -76,7 +76,7 @@ class RandomWalk(Part):
         people.income_growth, people.in_levels = growth, self.in_levels
 
 
-class RandomWalkOrRatios(RandomWalk):
+class RandomWalkOrRatios(RandomWalk, optional=True, regular=True):
     """A random walk in income, for households at given prices.
 
     With no market to clear, levels need no stationary distribution, and ratios can be reported in their place.
@@ -85,8 +85,6 @@ class RandomWalkOrRatios(RandomWalk):
     amounts: Literal["ratios", "levels"] = parameter(
         "with permanent_sd: whether moments are of levels, or of ratios to permanent income", default="ratios"
     )
-
-    redeclarable = ("permanent_sd", "permanent_growth", "n_permanent")
 
     @property
     def in_levels(self) -> bool:

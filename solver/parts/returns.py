@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 
+from solver.chains.markov import Chain
+from solver.chains.processes import Size, in_levels, size_setting
+from solver.common.errors import InvalidParameter
 from solver.contract import Array, Moment
-from solver.errors import InvalidParameter
-from solver.income import Chain
 from solver.parameters import parameter
 from solver.part import Accounts, Aggregates, Part, Unknown
-from solver.processes import Size, in_levels, size_setting
 
 _FIRST_OFFSET = 0.7  # times return_sd return_rho^3: a first guess, since only lasting luck makes savers rich
 _PAST_THE_NODES = 1.001  # the offset is a mean of x, and its bounds lie just outside the range of that
 
 
-class Returns(Part):
+class Returns(Part, optional=True, regular=True):
     """Savers earn r + x, where x is an AR(1) in levels with mean 0, drawn on entering the period."""
 
     return_sd: float | None = parameter("the unconditional s.d. of savers' returns around r", default=None, ge=0, lt=1)
@@ -41,7 +41,7 @@ class Returns(Part):
         h.capital_income += (h.state["return"] - getattr(v, "return_offset", 0.0)) * np.maximum(h.assets, 0.0)
 
 
-class ReturnsInMarket(Returns):
+class ReturnsInMarket(Returns, optional=True, regular=True):
     """The lucky grow rich, so the mean of x weighted by assets is taken from every return: capital income adds up."""
 
     outputs = (Moment("return_offset", "with return_sd: what is taken from each saver's return, so that they add up"),)

@@ -1,12 +1,12 @@
 """The `[shock]` table: the course of a passing change. Each model adds `shock_variable`, with its own names."""
 
 import math
-from typing import ClassVar, Literal
+from typing import Literal
 
 import numpy as np
 
+from solver.common.errors import InvalidParameter
 from solver.dynamics.transition import LONGEST_HORIZON
-from solver.errors import InvalidParameter
 from solver.kernels.jit import Vector
 from solver.parameters import parameter, setting
 from solver.part import Part
@@ -16,9 +16,10 @@ SHOCKED = "the variable that a passing shock moves"
 _FADED = 1e-4  # of a shock's size
 # What a shock must leave each variable above. Some are no parameters, and so have no declared bounds.
 _FLOORS = {"r_illiquid": -1.0, "r_liquid": -1.0, "rstar": -1.0, "w": 0.0, "beta": 0.0, "tfp": 0.0, "markup": 1.0}
+SHOCK_NAMES = ("shock_size", "shock_persistence", "shock_method", "horizon")
 
 
-class Shock(Part):
+class Shock(Part, optional=True, regular=True):
     """A passing change in a parameter. It is a surprise in period 0, and foreseen from then on."""
 
     shock_size: float | None = parameter(
@@ -39,8 +40,6 @@ class Shock(Part):
     horizon: int = setting(
         "the number of periods in the paths of a reform or shock", default=300, ge=1, le=LONGEST_HORIZON
     )
-
-    redeclarable: ClassVar[tuple[str, ...]] = ("shock_size", "shock_persistence", "shock_method", "horizon")
 
     def check_course(self, variable: str | None) -> None:
         if self.shock_path is not None and self.shock_persistence is not None:

@@ -4,15 +4,15 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from solver.errors import InvalidParameter
+from solver.chains.markov import Chain
+from solver.common.errors import InvalidParameter
 from solver.households.population import Population
-from solver.income import Chain
 from solver.parameters import parameter
 from solver.part import Part
 from solver.parts.income import chances, check_heirs, check_shares, heirs_parameter
 
 
-class Types(Part):
+class Types(Part, optional=True, regular=True):
     """A household keeps its type for life. An heir draws a new one, with chances that may depend on it."""
 
     type_shares: tuple[float, ...] | None = parameter("the mass of each permanent type", default=None, gt=0)

@@ -3,14 +3,14 @@
 import dataclasses
 from typing import Literal
 
+from solver.common.errors import InvalidParameter
 from solver.contract import Array, Moment
-from solver.errors import InvalidParameter
 from solver.households.population import Population
 from solver.parameters import parameter
 from solver.part import Aggregates, Part
 
 
-class Utility(Part):
+class Utility(Part, optional=True, regular=True):
     """CRRA, or quadratic with a bliss point of 1 + 1/sigma times mean labour income."""
 
     sigma: float = parameter("relative risk aversion; 1 is log utility", ge=0.05, le=30)
@@ -20,7 +20,6 @@ class Utility(Part):
     )
 
     outputs = (Moment("bliss", "with quadratic utility: the consumption at which it peaks"),)
-    redeclarable = ("sigma", "utility")
 
     def reports(self) -> tuple[Moment | Array, ...]:
         return self.outputs if self.active() else ()
@@ -42,7 +41,7 @@ class Utility(Part):
         v.bliss = (1 + 1 / self.sigma) * v.mean_income
 
 
-class EpsteinZin(Part):
+class EpsteinZin(Part, optional=True, regular=True):
     """Recursive preferences, in which `sigma` is the aversion to risk alone."""
 
     intertemporal_elasticity: float | None = parameter(
@@ -54,7 +53,7 @@ class EpsteinZin(Part):
         people.preferences = dataclasses.replace(people.preferences, sigma=rho, risk_aversion=self.sigma)
 
 
-class TasteShocks(Part):
+class TasteShocks(Part, optional=True, regular=True):
     """Each open option has an independent Gumbel shock to its utility, with mean 0."""
 
     taste_scale: float = parameter("the scale of shocks to the utility of each discrete option", default=0.0, ge=0)

@@ -6,9 +6,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from solver.choices.menu import Choice
+from solver.common.errors import InvalidParameter
 from solver.contract import Array, Moment
 from solver.distributions.weighted import Distribution
-from solver.errors import InvalidParameter
 from solver.parameters import parameter
 from solver.part import Accounts, Aggregates, Part, Unknown
 from solver.parts.ages import AT_RETIREMENT, assets_at_retirement, pension_base
@@ -17,7 +17,7 @@ from solver.parts.hours import chooses_hours
 _EMPLOYMENT = Moment("employment_rate", "with work_hours or earliest_retirement_age: the share of the living who work")
 
 
-class Work(Part):
+class Work(Part, optional=True, regular=True):
     """Work is paid in its own period, and costs `work_disutility`. The retired never work again."""
 
     work_hours: float | None = parameter("the hours of a job, which makes it a choice to work", default=None, gt=0)
@@ -89,7 +89,7 @@ class Work(Part):
         return self.early_pension * pension_base(self, h, v) * h.choice["retired"] * (h.age < self.retirement_age)
 
 
-class WorkWithPayroll(Work):
+class WorkWithPayroll(Work, optional=True, regular=True):
     """Workers pay for the early pensions."""
 
     outputs = (*Work.outputs, Moment("early_pension_tax", "with early_pension: the tax on earnings that pays for it"))

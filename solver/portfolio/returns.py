@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solver.chains.markov import gauss_hermite as normal_chain
 from solver.households.tail import power_of_growth
-from solver.income import gauss_hermite as normal_chain
 from solver.kernels.jit import Vector
 
 

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from solver.common.errors import NotConverged
+from solver.common.progress import PROGRESS
 from solver.distributions.statistics import median_and_share_below
 from solver.distributions.summaries import euler_moments, histogram_gini, top_mass, wealth_moments
 from solver.equilibrium.grid import Grid
-from solver.errors import NotConverged
 from solver.kernels.interpolation import interpolate_rows
 from solver.kernels.jit import Matrix, Vector
 from solver.portfolio.policy import Problem, euler_consumption, stationary_policy
 from solver.portfolio.tail import Tail
-from solver.progress import PROGRESS
 
 _STEPS, _TOLERANCE = 5000, 1e-9  # of the policy's iteration; the change is relative to consumption
 _LEAST_MPC = 0.01  # in the first guess, since the rich may consume a vanishing share

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.errors import NoEquilibrium, NotConverged
+from solver.common.errors import NoEquilibrium, NotConverged
 from solver.households.tail import THINNEST
 from solver.households.utility import sure_consumption
 from solver.kernels.jit import Vector

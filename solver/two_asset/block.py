@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.caching import lazy
+from solver.common.caching import lazy
+from solver.dynamics.dated_terms import DatedTerms
 from solver.dynamics.households import HouseholdBlock
 from solver.dynamics.outcomes import misplaced_by_top
-from solver.dynamics.passes import Plans
+from solver.dynamics.passes import PlansByPeriod
 from solver.dynamics.start import Start
-from solver.dynamics.timeline import Timeline
 from solver.dynamics.welfare import Lives, Valuation, felicities_of, valuation_of
 from solver.equilibrium.cross_section import section_of
 from solver.equilibrium.economy import Economy
@@ -47,7 +47,7 @@ class TwoAssetBlock(HouseholdBlock):
             vars(economy)["people"] = steady.people
             return economy
 
-        timeline = Timeline(
+        dated_terms = DatedTerms(
             steady_state=steady,
             start=Start(steady),
             economy_at=economy_at,
@@ -56,7 +56,7 @@ class TwoAssetBlock(HouseholdBlock):
             replaced={},
             rate_agreed_ahead=False,
         )
-        return cls.of(timeline, alone=not unknowns)
+        return cls.of(dated_terms, alone=not unknowns)
 
 
 @misplaced_by_top.register
@@ -77,7 +77,7 @@ class TwoAssetValuation(Valuation):
     def steady_values(self) -> Matrix:
         return self._summed(_utility(self.steady))
 
-    def along(self, plans: Plans, cohorts: int) -> Lives:
+    def along(self, plans: PlansByPeriod, cohorts: int) -> Lives:
         steady, values, at_birth = self.steady, self.steady_values, []
         for t in reversed(range(len(plans))):
             period = plans[t].followed_by(steady.mass, steady.grid)

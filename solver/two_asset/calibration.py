@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from solver.chains.markov import Chain
+from solver.common.errors import InvalidParameter, NoEquilibrium, NotConverged
 from solver.equilibrium.concavity import check_concave
 from solver.equilibrium.economy import Budget, Economy
 from solver.equilibrium.terms import Terms
 from solver.equilibrium.unknowns import broyden
-from solver.errors import InvalidParameter, NoEquilibrium, NotConverged
-from solver.income import Chain
 from solver.kernels.jit import Vector
 from solver.part import Part, Unknown, view
 from solver.two_asset.steady import Grids, TwoAssetState, remedy, solve_steady_state
@@ -24,7 +24,7 @@ _HIGHER, _HIGHEST_TOP = 2.5, 1e6  # the factor by which a top that binds is rais
 
 
 @dataclass(frozen=True, kw_only=True)
-class Problem:
+class TwoAssetTerms:
     """The households' prices and tastes, before the parts change them."""
 
     income: Chain
@@ -45,7 +45,7 @@ class Calibration:
     The last four are the model's own, which it fills in.
     """
 
-    problem: Callable[..., Problem]
+    problem: Callable[..., TwoAssetTerms]
     unknowns: Sequence[Unknown] = ()
     targets: Callable[[Mapping[str, float]], Mapping[str, float]] = lambda _: {}
     parts: tuple[Part, ...] = ()
@@ -53,7 +53,7 @@ class Calibration:
     limit: float = 0.0
     spread: tuple[float, ...] = (0.0,)  # of the patience types' discount factors around beta
 
-    def economy(self, problem: Problem) -> Economy:
+    def economy(self, problem: TwoAssetTerms) -> Economy:
         costs = {"r_illiquid": problem.ra, "chi0": problem.chi0, "chi1": problem.chi1, "chi2": problem.chi2}
         return Economy(
             betas=tuple(problem.beta + each for each in self.spread),
@@ -66,7 +66,7 @@ class Calibration:
             reported=self.reported,
         )
 
-    def problem_at(self, values: Mapping[str, float]) -> Problem:
+    def problem_at(self, values: Mapping[str, float]) -> TwoAssetTerms:
         """At these `values` of the unknowns, or else at their guesses."""
         return self.problem(**{each.name: values.get(each.name, each.guess) for each in self.unknowns})
 

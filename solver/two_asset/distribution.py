@@ -9,7 +9,7 @@ from solver.households.endogenous_grid import expect
 from solver.households.spline import cell
 from solver.kernels.anderson import accelerate, new_history
 from solver.kernels.jit import NEGLIGIBLE, Indices, Matrix, Vector, inner_kernel, kernel
-from solver.two_asset.policy import DEPOSIT, LIQUID, Tables
+from solver.two_asset.policy import DEPOSIT, LIQUID, TwoAssetTables
 
 _MEMORY = 12  # of Anderson's method
 
@@ -18,7 +18,7 @@ Landing = tuple[Indices, Matrix, np.uint64]
 
 
 @kernel
-def landing(policy: Matrix, tables: Tables) -> Landing:
+def landing(policy: Matrix, tables: TwoAssetTables) -> Landing:
     """The 16 nodes around each household's savings, and its shares of them. Beyond a grid, they count as its end."""
     _, states, na, nb = policy.shape
     first, shares = np.empty((states, na * nb), np.uint32), np.empty((states, na * nb, 8))

@@ -12,17 +12,18 @@ import numpy as np
 from solver.bewley.path_outputs import INEQUALITY, PATH_DIAGNOSTICS, WELFARE, path
 from solver.bewley.path_report import by_period, fitted
 from solver.bewley.stationary import active_parts
-from solver.composition import Composed, changed, given_names, has_part, part_of
+from solver.chains.markov import Chain
+from solver.chains.processes import FORMER_SETTINGS, Ladder, ladder_of, most_states_setting
+from solver.common.errors import InvalidParameter
+from solver.composition.composed import Composed, changed, given_names, has_part, part_of
 from solver.contract import Array, LazyArrays, Moment, Solution
 from solver.distributions.dips import without_dips
 from solver.dynamics.blocks import Values
 from solver.dynamics.effects import Gains, effects_on_households, households_of
 from solver.dynamics.graph import Graph
 from solver.dynamics.groups import QUINTILES
-from solver.dynamics.transition import Effects, Experiment, transition
+from solver.dynamics.transition import Effects, PathRequest, transition
 from solver.equilibrium.level import GridSettings
-from solver.errors import InvalidParameter
-from solver.income import Chain
 from solver.kernels.jit import Matrix, Vector
 from solver.outputs import WEALTH_SHARES
 from solver.parameters import parameter, setting
@@ -32,9 +33,8 @@ from solver.parts.cycles import Cycles
 from solver.parts.income import Income, Skills
 from solver.parts.mortality import Mortality
 from solver.parts.patience import Patience
-from solver.parts.shock import Shock
+from solver.parts.shock import SHOCK_NAMES, Shock
 from solver.parts.types import Types
-from solver.processes import FORMER_SETTINGS, Ladder, ladder_of, most_states_setting
 from solver.two_asset.block import TwoAssetBlock
 from solver.two_asset.calibration import Calibration
 from solver.two_asset.moments import TwoAssetSection, moments
@@ -108,6 +108,7 @@ class TwoAssets(Composed, parts=(Income, Ages, Mortality, Types, Credit, Shock, 
     most_states: int = most_states_setting(12)
 
     former_settings: ClassVar[Mapping[str, Any]] = FORMER_SETTINGS
+    _also_shared = SHOCK_NAMES
     _calls = ("factors", "populate", "unknowns", "income", "taxes", "flows", "equations", "statistics")
     _why_not_all = "has two assets, which go with no discrete choice, utility or bonds of a part's own."
     market_only: ClassVar[tuple[str, ...]] = ()  # parameters that leave the steady state alone
@@ -194,7 +195,7 @@ class TwoAssets(Composed, parts=(Income, Ages, Mortality, Types, Credit, Shock, 
     def allowed_errors(self, moments: Mapping[str, float]) -> Mapping[str, float]:
         return allowed_errors(moments, self.tolerance)
 
-    def quick_twin(self) -> None:
+    def quick_version(self) -> None:
         """There is none, since many more income states would take a minute."""
 
     def solve(self, start: Solution | None) -> Solution:
@@ -249,7 +250,7 @@ class TwoAssets(Composed, parts=(Income, Ages, Mortality, Types, Credit, Shock, 
             found = effects_on_households(settings, linear, self.shock_variable != "beta", *of_path)
             return found._replace(unreliable=False)
 
-        experiment = Experiment(
+        request = PathRequest(
             settings=settings,
             start=graph,
             end=lambda halvings, room, _: graph(halvings, room),
@@ -261,7 +262,7 @@ class TwoAssets(Composed, parts=(Income, Ages, Mortality, Types, Credit, Shock, 
             likely=self.horizon,
             leads=self._leads,
         )
-        found = transition(experiment)
+        found = transition(request)
         found = found._replace(path_error=_MARGIN * found.path_error)
         steady, gains = households_of(found.path.end).steady_state, found.effects.found
         assert isinstance(steady, TwoAssetState)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solver.caching import lazy
+from solver.common.caching import lazy
 from solver.distributions.histogram import lottery, save
 from solver.distributions.summaries import FRACTIONS, Inequality, histogram_gini, wealth_statistics
 from solver.equilibrium.cross_section import CrossSection, section_of

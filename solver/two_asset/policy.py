@@ -36,7 +36,7 @@ _LAST_STEP, _ROUNDING = 1e-9, 1e-14  # relative and absolute; the error after a 
 _LEAST_PRICE = 1e-12  # of a deposit with its marginal cost, which falls to 0 at the bracket's lower end
 
 
-class Tables(NamedTuple):
+class TwoAssetTables(NamedTuple):
     """One age's budget, by (state, a, b) or its first axes. A payoff is a slope times what spending is worth."""
 
     illiquid: Vector  # the nodes of a
@@ -57,7 +57,7 @@ class Tables(NamedTuple):
 
 
 @kernel
-def backward_step(policy: Matrix, later: Tables, now: Tables, out: Matrix) -> None:
+def backward_step(policy: Matrix, later: TwoAssetTables, now: TwoAssetTables, out: Matrix) -> None:
     """Today's policy from the later one: first the deposit of whoever keeps each liquid node, then who does.
 
     Where debt is dearer than saving pays, the node at zero has a column for borrowers and another for savers. Whoever
@@ -97,7 +97,7 @@ def backward_step(policy: Matrix, later: Tables, now: Tables, out: Matrix) -> No
 
 
 @kernel
-def stationary_policy(policy: Matrix, tables: Tables, tolerance: float, steps: int) -> int:
+def stationary_policy(policy: Matrix, tables: TwoAssetTables, tolerance: float, steps: int) -> int:
     """Iterate `policy` in place, with Anderson's mixing; return the steps used, or -1."""
     image, size = np.empty(policy.shape), policy[:DEPOSIT].size
     now, new, weight = policy.reshape(-1)[:size], image.reshape(-1)[:size], np.empty(size)
@@ -133,12 +133,12 @@ def _raised(x: float, exponent: float) -> float:
 
 
 @inner_kernel
-def _urge_to(x: float, tables: Tables) -> float:
+def _urge_to(x: float, tables: TwoAssetTables) -> float:
     return _raised(x, min(tables.chi2 - 1, 1.0))
 
 
 @inner_kernel
-def _deposit_and_cost(urge: float, tables: Tables) -> tuple[float, float]:
+def _deposit_and_cost(urge: float, tables: TwoAssetTables) -> tuple[float, float]:
     """The rate of deposit x at this `urge`, and its marginal cost."""
     if tables.chi2 < 2:
         return _raised(urge, 1 / (tables.chi2 - 1)), tables.chi1 * urge
@@ -147,7 +147,7 @@ def _deposit_and_cost(urge: float, tables: Tables) -> tuple[float, float]:
 
 @inner_kernel
 def _marginal_values(
-    policy: Matrix, tables: Tables, s: int, of_liquid: Vector, of_illiquid: Vector, before_kink: Vector
+    policy: Matrix, tables: TwoAssetTables, s: int, of_liquid: Vector, of_illiquid: Vector, before_kink: Vector
 ) -> None:
     """The marginal value of each asset at the start of a period, by the envelope theorem."""
     na, nb = policy.shape[2:]
@@ -187,7 +187,7 @@ def _choose_illiquid(
     j: int,
     place: int,
     s: int,
-    tables: Tables,
+    tables: TwoAssetTables,
     lines: Matrix,
     below: Indices,
     shares: Matrix,
@@ -238,7 +238,7 @@ def _choose_liquid(
     worth: Vector,
     i: int,
     s: int,
-    tables: Tables,
+    tables: TwoAssetTables,
     weight: Vector,
     below: Indices,
     shares: Matrix,
@@ -267,7 +267,7 @@ def _choose_liquid(
 
 
 @inner_kernel
-def _spend_all(tables: Tables, s: int, out: Matrix) -> None:
+def _spend_all(tables: TwoAssetTables, s: int, out: Matrix) -> None:
     """At the last age, households withdraw for as long as that brings in more than it costs."""
     for i in range(out.shape[2]):
         scale = tables.kept[s, i] + tables.chi0[s]
@@ -290,14 +290,14 @@ def _between(values: Vector, below: Indices, weight: Vector, shares: Matrix, i: 
 
 
 @inner_kernel
-def _paid_in(x: float, scale: float, tables: Tables) -> float:
+def _paid_in(x: float, scale: float, tables: TwoAssetTables) -> float:
     """The deposit with its cost."""
     return x * scale * (1 + tables.chi1 * _raised(x, tables.chi2 - 1) / tables.chi2)
 
 
 @inner_kernel
 def _urge_at_limit(
-    cash: float, kept: float, scale: float, k: int, urge: float, most: float, worth: Vector, tables: Tables
+    cash: float, kept: float, scale: float, k: int, urge: float, most: float, worth: Vector, tables: TwoAssetTables
 ) -> float:
     """With b' given, solve c = worth(a') (1 + marginal cost)^(1/sigma) by Newton's method in a bracket, from `urge`.
 

@@ -4,10 +4,10 @@ import functools
 import math
 from collections.abc import Mapping
 
-from solver.equilibrium.consistency import check_histogram
-from solver.equilibrium.doubling import Attempt, first_accurate, slow_errors
+from solver.accuracy.consistency import check_histogram
+from solver.accuracy.refining import Attempt, first_accurate, slow_errors
+from solver.common.errors import NotConverged
 from solver.equilibrium.grid import Grid
-from solver.errors import NotConverged
 from solver.two_asset.block import TwoAssetBlock
 from solver.two_asset.calibration import Calibration
 from solver.two_asset.moments import moments

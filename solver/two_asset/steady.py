@@ -5,19 +5,28 @@ from typing import Any
 
 import numpy as np
 
-from solver.caching import lazy
+from solver.common.caching import lazy
+from solver.common.errors import NoEquilibrium, NotConverged
+from solver.common.progress import PROGRESS
 from solver.distributions.stationary import flows_and_births
 from solver.equilibrium.grid import Grid
 from solver.equilibrium.steady import Iterate, OwnSteps, SteadyState
 from solver.equilibrium.tables import Layout
 from solver.equilibrium.terms import Terms
-from solver.errors import NoEquilibrium, NotConverged
 from solver.households.tail import Rich
 from solver.kernels.jit import Matrix
 from solver.part import Accounts
-from solver.progress import PROGRESS
 from solver.two_asset.distribution import Landing, expected, forward_step, landing, stationary_distribution
-from solver.two_asset.policy import CONSUMPTION, DEPOSIT, LIQUID, ROWS, URGE, Tables, backward_step, stationary_policy
+from solver.two_asset.policy import (
+    CONSUMPTION,
+    DEPOSIT,
+    LIQUID,
+    ROWS,
+    URGE,
+    TwoAssetTables,
+    backward_step,
+    stationary_policy,
+)
 from solver.two_asset.tables import TwoAssetLayout
 
 _POLICY_STEPS, _DISTRIBUTION_STEPS = 20_000, 100_000
@@ -38,12 +47,14 @@ class NotSettled(NotConverged):
 class TwoAssetState(OwnSteps):
     """Its `grid` is the liquid asset's. The last axis of its tables runs through both assets, b changing fastest.
 
-    The policy is (patience type, age, row, state, a, b), and `solved` has each type's `Tables` by age.
+    The policy is (patience type, age, row, state, a, b), and `solved` has each type's `TwoAssetTables` by age.
     """
 
     layout: TwoAssetLayout
 
-    def __init__(self, terms: Terms, state: Iterate, layout: TwoAssetLayout, solved: Sequence[list[Tables]]) -> None:
+    def __init__(
+        self, terms: Terms, state: Iterate, layout: TwoAssetLayout, solved: Sequence[list[TwoAssetTables]]
+    ) -> None:
         self.terms, self.economy, self.people, self.state = terms, terms.economy, terms.people, state
         self.grid, self.mass, self.layout, self.solved = state.grid, state.mass, layout, solved
         self.spending, self.saved = self.row(CONSUMPTION), self.row(LIQUID)

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from solver.caching import lazy
+from solver.common.caching import lazy
+from solver.common.errors import InvalidParameter
 from solver.equilibrium.grid import Grid
 from solver.equilibrium.tables import Layout
 from solver.equilibrium.terms import JUST_IN_DEBT, Terms
-from solver.errors import InvalidParameter
 from solver.kernels.jit import Matrix, Vector
 from solver.part import Accounts, Aggregates, Part
-from solver.two_asset.policy import Tables
+from solver.two_asset.policy import TwoAssetTables
 
 _STEP = 1e-4  # of a slope, relative to assets. It is one-sided and of second order
 _ROUNDING = 1e-7  # in such a slope
@@ -20,7 +20,7 @@ _LEAST_CASH = 1e-9  # at the natural limit there is none
 _FEWEST_IN_DEBT = 3  # nodes, for borrowers to have a cubic of their own
 
 
-class Illiquid(Part):
+class Illiquid(Part, regular=True):
     """The second asset, with its `r_illiquid`, `chi0`, `chi1` and `chi2`. The rest of `h.assets` earns `v.r`."""
 
     def income(self, h: Accounts, v: Aggregates) -> None:
@@ -68,7 +68,7 @@ class TwoAssetLayout(Layout):
         liquid = self.held()
         return np.repeat(self.terms.unit * self.illiquid.nodes, liquid.shape[-1]), np.tile(liquid, self.illiquid.size)
 
-    def tables(self, beta: float) -> list[Tables]:
+    def tables(self, beta: float) -> list[TwoAssetTables]:
         """Those of each age, for the patience type with this `beta`."""
         terms, people, (kept, cash, of_kept, of_illiquid, of_liquid, below_kink) = (
             self.terms,
@@ -79,7 +79,7 @@ class TwoAssetLayout(Layout):
         discount = people.table(beta + people.patience) * people.surviving / self._worth
         chi0, chi = part.chi0 / (terms.unit * people.saving_price), (float(part.chi1), float(part.chi2))
         return [
-            Tables(
+            TwoAssetTables(
                 *(self.illiquid.nodes, chosen[age], kept[age], cash[age], of_kept[age], of_illiquid[age]),
                 *(of_liquid[age], self.kink_at(age), below_kink[age], discount[age], np.array(people.moves[age])),
                 *(chi0[age], *chi, sigma),
@@ -98,7 +98,7 @@ class TwoAssetLayout(Layout):
 
     @lazy
     def budget(self) -> tuple[Matrix, ...]:
-        """The `kept`, `cash`, three payoffs and `below_kink` of `Tables`, with the age first."""
+        """The `kept`, `cash`, three payoffs and `below_kink` of `TwoAssetTables`, with the age first."""
         terms, unit, gross = self.terms, self.terms.unit, 1 + self.terms.budget.r
         a, b, zero = unit * self.illiquid.nodes[:, None], self.held()[:, :, None], np.zeros((1, 1, 1, 1))
         alone, by_a, by_b = self._resources(a, zero)

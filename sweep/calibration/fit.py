@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
 
-from solver.display import Table, for_notebook, number
+from solver.common.display import Table, for_notebook, number
 from sweep.wording import counted
 
 J_LEVEL = 0.01  # at which the J test rejects

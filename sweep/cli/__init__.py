@@ -51,7 +51,7 @@ class _Commands(click.Group):
             click.echo(f"{error.filename!s:.300}: {error.strerror}. Mend that, or choose another path.", err=True)
             sys.exit(2)
         except Exception as error:
-            from solver.errors import BewleyError
+            from solver.common.errors import BewleyError
 
             if not isinstance(error, BewleyError):
                 raise

@@ -70,7 +70,7 @@ def describe(model: str | None, topic: tuple[str, ...], everything: bool) -> Non
 
 def _entries(model: "type[Model]") -> Iterator[_Entry]:
     import solver
-    from solver.grouping import parameters_by_part
+    from solver.composition.grouping import parameters_by_part
     from solver.outputs import of_choices
 
     for section in dict.fromkeys(["parameters", "numerics", *(p.table for p in model.parameters().values())]):

@@ -4,8 +4,8 @@ import math
 from pathlib import Path
 
 from solver.bewley.stationary import Bewley, active_parts
+from solver.common.display import number
 from solver.contract import Model
-from solver.display import number
 from solver.equilibrium.economy import choices_of
 from solver.outputs import of_choices
 from sweep.calibration.jobs import grid_job

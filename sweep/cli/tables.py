@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from sweep.wording import printable
 
 if TYPE_CHECKING:
-    from solver.display import Table
+    from solver.common.display import Table
 
 _PARAGRAPH = 110  # columns
 _NARROWEST = 40  # columns for the last cell, however narrow the terminal

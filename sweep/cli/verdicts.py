@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from solver import Array, Model, Moment, Solution
-from solver.display import moments_table, number
+from solver.common.display import moments_table, number
 from sweep.calibration.fit import Answer, details
 from sweep.calibration.jobs import grid_job
 from sweep.cli.tables import as_text, table

@@ -14,7 +14,7 @@ from typing import Any, BinaryIO
 import cloudpickle
 from numba.core import event
 
-from solver.progress import PROGRESS
+from solver.common.progress import PROGRESS
 from sweep.errors import SweepError
 from sweep.execution.marker import Marker
 from sweep.execution.processes import READY, children_of, end_descendants

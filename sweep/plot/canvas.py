@@ -13,7 +13,7 @@ from matplotlib.markers import MarkerStyle
 from matplotlib.ticker import ScalarFormatter
 
 import solver
-from solver.display import shortened
+from solver.common.display import shortened
 from sweep.results import selection
 from sweep.results.solving import one_point
 from sweep.statuses import Status

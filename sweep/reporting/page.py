@@ -12,8 +12,8 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from solver.display import Table, paragraph
-from solver.errors import BewleyError
+from solver.common.display import Table, paragraph
+from solver.common.errors import BewleyError
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """

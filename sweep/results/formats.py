@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 from pandas.io.stata import StataParser
 
-from solver.display import shortened
+from solver.common.display import shortened
 
 # What a spreadsheet would take for a formula: anything but a number that begins with one of these signs.
 _FORMULA = re.compile(r"(?![+-](\d+\.?\d*|\.\d+)([eE][+-]?\d+)?\Z)(\s*[=+\-@]|[\t\r])")

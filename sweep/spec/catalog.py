@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import solver
-from solver.user_models import DECORATOR, check_class
+from solver.solving.checks import DECORATOR, check_class
 from sweep.errors import SpecError, suggestion
 from sweep.spec.class_digest import MARK, class_digest, format1_digest
 from sweep.spec.keys import canonical

@@ -14,11 +14,10 @@ from typing import Any
 import numpy as np
 
 import solver
-from solver.part import is_built_in
-from solver.user_models import own_members
 from sweep.spec.user_code import digest
 
 MARK = "class-"  # begins such a hash, and none in a store of format 1
+_BOOKKEEPING = ("_hidden", "_names", "_shockable", "_dated_moments", "dynamic_outputs")  # given to every subclass
 _ADDING = ("append", "extend", "add", "update", "setdefault")
 _FORMAT1_OUTPUTS: dict[type, Any] = {  # with the fields that they had, since that hash is of their text
     solver.Moment: collections.namedtuple("Moment", "name meaning diagnostic undefined"),
@@ -32,12 +31,38 @@ def class_digest(model: type[solver.Model]) -> str:
     return MARK + digest(repr(_Reader(model, frozenset(first.written)).read(model) if first.written else read))
 
 
+def _own_members(kind: type) -> list[tuple[str, Any]]:
+    """What a user's class and its bases declare, by name: not what Python adds, or what a model takes from ours."""
+    ours = next((base for base in kind.__mro__ if _is_in_solver(base)), object)
+    inherited, members = (*getattr(ours, "outputs", ()), *getattr(kind, "dynamic_outputs", ())), []
+    for base in (base for base in kind.__mro__[:-1] if not _is_in_solver(base)):
+        for name, member in vars(base).items():
+            if name == "outputs" and isinstance(member, tuple) and inherited:
+                own = tuple(output for output in member if output not in inherited)
+                members += [(name, own)] if own else []
+            elif name == "_parts":
+                members.append((name, tuple(part for part in member if not _is_in_solver(part))))
+            elif name not in _BOOKKEEPING and (not name.startswith("__") or _is_written_by_hand(member, base)):
+                members.append((name, member))
+    return members
+
+
+def _is_written_by_hand(member: Any, owner: type) -> bool:
+    """Whether a special method, such as `__post_init__`, is in the class's source, and not made by `dataclass`."""
+    return inspect.isfunction(member) and member.__code__.co_qualname.startswith(f"{owner.__qualname__}.")
+
+
+def _is_in_solver(value: Any) -> bool:
+    """Its code is not hashed, since a store resumes under a later release."""
+    return (value.__module__ or "").startswith("solver.")
+
+
 class _Reader:
     """Turns a value into nested lists of text, following the user's functions and classes to whatever they name."""
 
     def __init__(self, model: type[solver.Model], left_out: frozenset[str]) -> None:
         classes = [*model.__mro__[:-1], *getattr(model, "_parts", ())]
-        self._modules = {each.__module__ for each in classes if not is_built_in(each)}
+        self._modules = {each.__module__ for each in classes if not _is_in_solver(each)}
         self._left_out, self.written = left_out, set[str]()
         self._seen: dict[int, tuple[int, Any]] = {}  # each value is kept, so that its id is not used again
 
@@ -60,10 +85,10 @@ class _Reader:
             return value.func, value.args, value.keywords
         if isinstance(value, types.MethodType):
             return value.__self__, value.__func__
-        if inspect.ismodule(value) or (isinstance(value, type | types.FunctionType) and is_built_in(value)):
+        if inspect.ismodule(value) or (isinstance(value, type | types.FunctionType) and _is_in_solver(value)):
             return [value.__name__]
         if isinstance(value, type):
-            return self._kept(own_members(value)) if value.__module__ in self._modules else [value.__name__]
+            return self._kept(_own_members(value)) if value.__module__ in self._modules else [value.__name__]
         if not dataclasses.is_dataclass(value) and isinstance(function := _unwrapped(value), types.FunctionType):
             return self._of_function(function)
         if isinstance(value, types.CodeType):
@@ -123,7 +148,7 @@ def format1_digest(model: type[solver.Model]) -> str | None:
 
     It is None for a subclass that adds to our outputs, since the hash was then of ours too, as they were.
     """
-    members, inherits = own_members(model), any(map(is_built_in, model.__mro__[:-2]))
+    members, inherits = _own_members(model), any(map(_is_in_solver, model.__mro__[:-2]))
     if inherits and any(name == "outputs" for name, _ in members):
         return None
     seen: set[int] = set()

@@ -12,7 +12,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import solver
-from solver.errors import Unused
+from solver.common.errors import Unused
 from solver.parameters import Parameter
 
 _ENTRY = re.compile(r"([^\[\]]+)((?:\[-?\d{1,9}\])+)")

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from solver.errors import InvalidParameter
+from solver.common.errors import InvalidParameter
 from solver.parameters import Parameter
 from sweep.errors import suggestion
 from sweep.spec.entries import list_type

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 import solver
 from solver.parameters import Parameter
-from solver.user_models import check_inherited
+from solver.solving.checks import check_inherited
 from sweep.errors import SpecError, with_source_line
 from sweep.spec.catalog import ModelSource
 from sweep.spec.entries import build, parameter_of, split

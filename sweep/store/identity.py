@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import solver
-from solver.display import shortened
+from solver.common.display import shortened
 from sweep.errors import StoreError
 from sweep.spec import Spec
 from sweep.spec.points import Grid, same_in_logs

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from solver.errors import BewleyError
+from solver.common.errors import BewleyError
 from sweep.errors import StoreError, SweepError
 from sweep.execution.connect import ClusterChoice
 from sweep.interrupts import Interrupts

@@ -3,8 +3,8 @@ import pytest
 from support.extremes import extreme_economy
 
 import solver
-from solver.equilibrium.consistency import consistent
-from solver.errors import NotConverged
+from solver.accuracy.consistency import consistent
+from solver.common.errors import NotConverged
 
 NODES = np.expm1(np.arange(20) / 2)
 EVEN = np.full((2, 20), 1 / 40)

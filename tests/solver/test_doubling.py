@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
-from solver.equilibrium.doubling import on_doubling_grids
-from solver.errors import NotConverged
+from solver.accuracy.refining import on_doubling_grids
+from solver.common.errors import NotConverged
 
 SIZES = (10, 20, 40, 80, 160, 320)
 

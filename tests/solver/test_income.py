@@ -3,7 +3,7 @@ import pytest
 from scipy.stats import norm
 from support.economies import ar1_income
 
-from solver.income import employment, rouwenhorst, stationary_shares, tauchen
+from solver.chains.markov import employment, rouwenhorst, stationary_shares, tauchen
 
 
 @pytest.mark.parametrize(("rho", "n"), [(0.0, 2), (0.9, 7), (-0.4, 5), (0.9999, 25)])

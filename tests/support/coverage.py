@@ -4,7 +4,7 @@ import dataclasses
 import math
 
 import solver
-from solver.processes import MOST_REFINEMENTS
+from solver.chains.processes import MOST_REFINEMENTS
 
 from .brute_force import brute_force
 

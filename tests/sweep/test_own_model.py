@@ -185,13 +185,11 @@ def test_a_subclass_may_take_a_reform_only_if_the_path_follows_its_changes():
     np.testing.assert_array_equal(mine.arrays["r_path"], ours.arrays["r_path"])
 
 
-def test_a_subclass_cannot_drop_a_chosen_method():
-    class Mine(solver.Huggett):
-        def stationary_economy(self):
-            return self.economy()
-
-    with pytest.raises(solver.InvalidParameter, match="method is set, but Mine replaces stationary_economy"):
-        solver.solve(Mine(beta=0.9, sigma=2, income_rho=0.5, income_sd=0.4, borrowing_limit=1, method="vfi"))
+@pytest.mark.parametrize("name", ["stationary_economy", "equilibrium", "income_by_age"])
+def test_a_subclass_cannot_replace_what_applies_the_parts(name):
+    mine = type("Mine", (solver.Huggett,), {name: lambda self: None})
+    with pytest.raises(solver.BewleyError, match=f"Mine replaces {name}.*Write a part"):
+        solver.solve(mine(beta=0.9, sigma=2, income_rho=0.5, income_sd=0.4, borrowing_limit=1))
 
 
 def test_a_subclass_cannot_hide_a_parameter_behind_a_constant():

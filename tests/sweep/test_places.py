@@ -6,7 +6,7 @@ import pytest
 from click.testing import CliRunner
 
 import solver
-from solver.grouping import parameters_by_part
+from solver.composition.grouping import parameters_by_part
 from sweep import SpecError
 from sweep.cli.describing import describe
 from sweep.spec import load_spec

@@ -11,7 +11,7 @@ from support.economies import aiyagari
 
 import solver
 import sweep
-from solver import progress
+from solver.common import progress
 from sweep.cli import main
 
 SPEC = """model = "aiyagari"
@@ -77,7 +77,7 @@ def test_a_sweeps_workers_never_show_it(store):
         outputs = (solver.Moment("muted", "whether it is"),)
 
         def solve(self, start):
-            from solver.progress import PROGRESS
+            from solver.common.progress import PROGRESS
 
             return solver.Solution(moments={"muted": PROGRESS.is_muted})
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import solver
-from solver.income import rouwenhorst
+from solver.chains.markov import rouwenhorst
 
 SHORT = {"n_periods": 400, "burn_in": 100, "n_replications": 0, "n_income": 3}
 

@@ -5,8 +5,8 @@ import pytest
 from support.economies import aiyagari, household, huggett
 
 import solver
+from solver.chains.markov import stationary_shares
 from solver.distributions.sparse import stationary_vector
-from solver.income import stationary_shares
 
 MODELS = {
     "huggett": huggett(),

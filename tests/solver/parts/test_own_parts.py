@@ -204,19 +204,6 @@ def test_a_solved_model_can_be_pickled():
     assert moments(pickle.loads(pickle.dumps(solved.model)))["r"] == solved.moments["r"]
 
 
-def test_a_subclass_with_its_own_income_by_age_gets_it():
-    class Rising(solver.Aiyagari):
-        def income_by_age(self, income):
-            table = super().income_by_age(income)
-            table[: self.working_ages] *= np.linspace(0.5, 1.5, self.working_ages)[:, None]
-            return table
-
-    life = {"lifespan": 12, "retirement_age": 9, "pension": 0.4}
-    same = moments(aiyagari(n_income=3, **life, age_profile=np.linspace(0.5, 1.5, 9)))
-    ours = moments(Rising(**BASE, **life))
-    assert (ours["r"], ours["pension_tax"]) == pytest.approx((same["r"], same["pension_tax"]), abs=1e-7)
-
-
 def part(**methods):
     return type("Mine", (solver.Part,), methods)
 

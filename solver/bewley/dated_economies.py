@@ -8,24 +8,25 @@ from typing import Any
 
 import numpy as np
 
-from solver.bewley.overrides import replaced, why_no_path
-from solver.bewley.schedule import Schedule
+from solver.bewley.announcement import Announcement
+from solver.bewley.overrides import why_no_path
 from solver.bewley.stationary import active_parts
-from solver.composition import part_of
+from solver.common.errors import InvalidParameter
+from solver.composition.composed import part_of
+from solver.composition.lineage import replaced
 from solver.dynamics.blocks import Values
+from solver.dynamics.dated_terms import DEBT_DUE, DatedTerms
 from solver.dynamics.demography import check_reachable
 from solver.dynamics.ends import exact_steady_state, grids
 from solver.dynamics.graph import Graph
 from solver.dynamics.households import HouseholdBlock
 from solver.dynamics.markets import economy_graph
 from solver.dynamics.start import Start, given_start
-from solver.dynamics.timeline import DEBT_DUE, Timeline
 from solver.equilibrium.economy import Economy
 from solver.equilibrium.grid import Grid
 from solver.equilibrium.refine import Equilibrium
 from solver.equilibrium.steady import SteadyState
 from solver.equilibrium.terms import LOAN_LOSS, Terms
-from solver.errors import InvalidParameter
 from solver.kernels.jit import Vector
 from solver.parts.benefits import Benefits
 from solver.parts.government import Government
@@ -35,7 +36,7 @@ STAGE = "_stage"  # the number of the reform's values that hold in a period; -1 
 _REMEMBERED = 10_000  # economies
 
 
-class Course:
+class DatedEconomies:
     """`stages` are the reform's values period by period, the last for ever. `inputs` may move in any way besides.
 
     A grid is named by its `halvings` and its `room`, as for `solver.dynamics.ends.grids`.
@@ -45,20 +46,20 @@ class Course:
 
     def __init__(
         self,
-        schedule: Schedule,
+        announced: Announcement,
         ends: Sequence[Equilibrium],
         stages: Sequence[dict[str, Any]],
         inputs: Iterable[str],
         not_concave: bool = False,
     ) -> None:
-        self.schedule, self.ends, self.stages, self.inputs = schedule, ends, [*stages, {}], tuple(inputs)
-        self.before, self._shared = schedule.at_rest_with({}), dict[str, Any]()
+        self.announced, self.ends, self.stages, self.inputs = announced, ends, [*stages, {}], tuple(inputs)
+        self.before, self._shared = announced.at_rest_with({}), dict[str, Any]()
         distinct = {id(values): values for values in ({}, *stages)}.values()
-        every = [*distinct, *(values for name in self.inputs if (values := schedule.nudged(name)))]
+        every = [*distinct, *(values for name in self.inputs if (values := announced.nudged(name)))]
         self._kinds = self._parts_in_any(every)
         self.economies = [self._economy(values) for values in every]  # the old one is first
         self._unknowns = tuple({u.name: u for each in self.economies for u in each.unknowns}.values())
-        if schedule.how.start_distribution and ReturnsInMarket in self._kinds:  # wealth may go with this period's luck
+        if announced.how.start_distribution and ReturnsInMarket in self._kinds:  # wealth may go with this period's luck
             self._unknowns = tuple(
                 {u.name: u for u in (part_of(self.before, ReturnsInMarket).offset, *self._unknowns)}.values()
             )
@@ -76,10 +77,10 @@ class Course:
             self._shared["not_concave"] = True
         if (blur := max(end.economy.blur for end in ends)) > 1:
             self._shared["blur"] = blur
-        self.instrument = self._constant_instrument() if schedule.constant_tax else None
+        self.instrument = self._constant_instrument() if announced.constant_tax else None
         # Each is needed at both ends of a path, on two grids.
         remembered = functools.lru_cache(maxsize=4)
-        self._steady_state, self._timeline = remembered(self._new_steady_state), remembered(self._new_timeline)
+        self._steady_state, self._dated_terms = remembered(self._new_steady_state), remembered(self._new_timeline)
         self._graph, self._block = remembered(self._new_graph), remembered(self._new_block)
 
     @property
@@ -100,19 +101,19 @@ class Course:
         """The households alone: prices, the limit and the tax for benefits are inputs, in place of what sets them."""
         return self._block(after, (halvings, room))
 
-    def share_households(self, other: "Course") -> None:
+    def share_households(self, other: "DatedEconomies") -> None:
         """Use its blocks, and so their Jacobians. The two must differ only in their markets and shocks."""
         self._block = other._block
 
     def exogenous(self, periods: int, steady: Values) -> dict[str, Vector]:
         """The paths that differ from the final steady state."""
-        variable, last = self.schedule.variable, len(self.stages) - 2
+        variable, last = self.announced.variable, len(self.stages) - 2
         paths = {STAGE: np.minimum(np.arange(periods, dtype=float), last)} if last >= 0 else {}
         if variable is None:
             return paths
         if variable not in steady:
             raise InvalidParameter("shock_variable", f"is {variable}, which no block of the model uses.")
-        return paths | {variable: self.schedule.how.path_of(variable, steady[variable], periods)}
+        return paths | {variable: self.announced.how.path_of(variable, steady[variable], periods)}
 
     def own_market(self, model: Any, households: HouseholdBlock) -> Graph:
         """The graph that `model` builds itself. It must not leave a part's unknown where it was."""
@@ -125,14 +126,14 @@ class Course:
 
     def _new_graph(self, after: bool, level: tuple[int, float], debt: float | None) -> Graph:
         if self.before._has_own_market:
-            return self.own_market(self.schedule.model, self._block(after, level))
+            return self.own_market(self.announced.model, self._block(after, level))
         targets = {u.name: u.target for u in self._unknowns if u.name != self.instrument and not u.calibrated}
         targets |= {DEBT_DUE: "budget_gap"} if self.instrument else {}
-        timeline = self._timeline(after, level, debt)
+        dated_terms = self._dated_terms(after, level, debt)
         if self.for_users:
-            wage = {"w": timeline.steady_state.terms.budget.wage} if self.before._rate_agreed_ahead else {}
-            timeline = dataclasses.replace(timeline, replaced=wage | self._transfer(timeline.steady_state))
-        return economy_graph(timeline, targets)
+            wage = {"w": dated_terms.steady_state.terms.budget.wage} if self.before._rate_agreed_ahead else {}
+            dated_terms = dataclasses.replace(dated_terms, replaced=wage | self._transfer(dated_terms.steady_state))
+        return economy_graph(dated_terms, targets)
 
     def _transfer(self, steady_state: SteadyState) -> dict[str, float]:
         """An input for users' own blocks, unless their parts have the name."""
@@ -140,22 +141,22 @@ class Course:
         return {} if taken else {"transfer": 0.0}
 
     def _new_block(self, after: bool, level: tuple[int, float]) -> HouseholdBlock:
-        timeline = self._timeline(after, level, None)
-        steady_state, stage = timeline.steady_state, timeline.parameters.get(STAGE, -1)
+        dated_terms = self._dated_terms(after, level, None)
+        steady_state, stage = dated_terms.steady_state, dated_terms.parameters.get(STAGE, -1)
         terms, limit = steady_state.terms, steady_state.terms.budget.limit
         if math.isinf(limit):
             limit = max(steady_state.layout.limits.tolist()) * terms.unit
         taxed = {"tax_rate": steady_state.aggregates.tax_rate} if Benefits in self._kinds else {}
         alone = dataclasses.replace(
-            timeline,
-            economy_at=functools.partial(timeline.economy_at, **{STAGE: stage}),
-            parameters={name: timeline.parameters[name] for name in self.inputs},
-            given={"r": steady_state.r, **timeline.given, **taxed},
+            dated_terms,
+            economy_at=functools.partial(dated_terms.economy_at, **{STAGE: stage}),
+            parameters={name: dated_terms.parameters[name] for name in self.inputs},
+            given={"r": steady_state.r, **dated_terms.given, **taxed},
             replaced={"w": terms.budget.wage, **self._transfer(steady_state), "limit": limit},
         )
         return HouseholdBlock.of(alone, alone=True)
 
-    def _new_timeline(self, after: bool, level: tuple[int, float], debt: float | None) -> Timeline:
+    def _new_timeline(self, after: bool, level: tuple[int, float], debt: float | None) -> DatedTerms:
         steady_state, stage = self._steady_state_at(after, level, debt), len(self.stages) - 2 if after else -1
         given = ({"r": steady_state.r} if steady_state.economy.fixed_rate is None else {}) | steady_state.terms.values
         old: dict[str, Any] = {each.name: given.pop(each.name) for each in self._unknowns if each.calibrated}
@@ -168,7 +169,7 @@ class Course:
             ends = self._steady_state_at(False, level, None), steady_state
             by_debt = {"balance": "debt_output", "debt_output": 0.0}
             old, new = (old | by_debt | {tax: getattr(end.aggregates, tax)} for end in ends)
-        return Timeline(
+        return DatedTerms(
             steady_state=steady_state,
             start=Start(steady_state) if after else self._start(steady_state),
             economy_at=self._economies_with(old, new),
@@ -184,12 +185,12 @@ class Course:
         @functools.lru_cache(maxsize=_REMEMBERED)
         def economy_at(**inputs: float) -> Economy:
             stage = inputs.pop(STAGE, -1)
-            return self._economy((new if stage >= self.schedule.delay else old) | self.stages[round(stage)] | inputs)
+            return self._economy((new if stage >= self.announced.delay else old) | self.stages[round(stage)] | inputs)
 
         return economy_at
 
     def _start(self, steady_state: SteadyState) -> Start:
-        assets, masses = self.schedule.how.start_assets, self.schedule.how.start_distribution
+        assets, masses = self.announced.how.start_assets, self.announced.how.start_distribution
         if assets is None or masses is None:
             return Start(steady_state)
         start = given_start(steady_state, np.array(assets), np.array(masses), self.before._rate_agreed_ahead)
@@ -222,12 +223,12 @@ class Course:
 
     def _constant_instrument(self) -> str:
         """The parameter that takes one constant new value, while debt takes up the difference."""
-        variable, balance = self.schedule.variable, part_of(self.before, Government).instrument
+        variable, balance = self.announced.variable, part_of(self.before, Government).instrument
         key = "shock_budget" if variable else "reform_budget"
         if not any(issubclass(kind, Government) for kind in self._kinds):
             raise InvalidParameter(key, 'is "constant", but there is no government. Remove it.')
         if self.ends[0].economy.fixed_rate is not None:
             raise InvalidParameter(key, 'is "constant", which needs a market for the debt. Use huggett or aiyagari.')
-        if "debt_output" in (balance, variable, *self.schedule.reform):
+        if "debt_output" in (balance, variable, *self.announced.reform):
             raise InvalidParameter(key, 'is "constant", so debt takes up the deficits, and cannot be set as well.')
         return balance

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Generic, Protocol, TypeVar
 
-from solver.equilibrium.accuracy import as_table, grid_errors, part_that_lasts, worst_error
-from solver.errors import NotConverged
+from solver.accuracy.estimates import as_table, grid_errors, part_that_lasts, worst_error
+from solver.common.errors import NotConverged
 from solver.kernels.jit import Matrix
 
 # A kink leaves an error that falls with the square of the spacing, and may change sign with the place of the nodes.

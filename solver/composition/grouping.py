@@ -3,10 +3,9 @@
 import inspect
 import re
 
-from solver.composition import taken_names
+from solver.composition.composed import taken_names
 from solver.contract import Model
 from solver.parameters import Parameter
-from solver.part import is_built_in
 
 
 def parameters_by_part(model: type[Model], table: str = "parameters") -> dict[str, list[Parameter]]:
@@ -16,9 +15,9 @@ def parameters_by_part(model: type[Model], table: str = "parameters") -> dict[st
     the model or one of its bases. `reform_beta` goes with `beta`.
     """
     of_parts = _first_declared([base for part in getattr(model, "_parts", ()) for base in reversed(part.__mro__)])
-    of_users = _first_declared([base for base in reversed(model.__mro__) if not is_built_in(base)])
     owners = _first_declared(list(reversed(model.__mro__))) | of_parts
-    owners |= {name: of_users[name] for name in taken_names(model) & of_users.keys()}
+    last = _first_declared([*model.__mro__])
+    owners |= {name: last[name] for name in taken_names(model) & last.keys()}
     groups: dict[str, list[Parameter]] = {}
     for parameter in sorted(model.parameters().values(), key=lambda parameter: not parameter.required):
         if parameter.table == table:

@@ -9,9 +9,9 @@ import numpy as np
 
 from solver.bewley.stationary import Bewley
 from solver.bewley.twins import PREFIX
-from solver.caching import per_class
-from solver.composition import changed, given_names, part_of
-from solver.errors import InvalidParameter
+from solver.common.caching import per_class
+from solver.common.errors import InvalidParameter
+from solver.composition.composed import changed, given_names, part_of
 from solver.parts.changes import Changes
 from solver.parts.cycles import Cycles
 from solver.parts.government import Government
@@ -20,7 +20,7 @@ from solver.parts.shock import LATEST
 _NUDGE = 1e-6  # enough to wake a part that is idle at its defaults
 
 
-class Schedule:
+class Announcement:
     """The changes that a model asks for. They are kept apart from the model, whose names are all its users'."""
 
     def __init__(self, model: Bewley) -> None:

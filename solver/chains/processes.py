@@ -13,9 +13,9 @@ from typing import Any, Literal
 
 import numpy as np
 
-from solver.caching import lazy
-from solver.errors import InvalidParameter
-from solver.income import Chain, gauss_hermite, rouwenhorst, stationary_shares, tauchen
+from solver.chains.markov import Chain, gauss_hermite, rouwenhorst, stationary_shares, tauchen
+from solver.common.caching import lazy
+from solver.common.errors import InvalidParameter
 from solver.kernels.jit import Matrix, Vector
 from solver.parameters import parameter, setting
 

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from solver.caching import lazy
+from solver.common.caching import lazy
+from solver.common.errors import InvalidParameter
 from solver.distributions.statistics import atoms_gini
-from solver.errors import InvalidParameter
 from solver.kernels.jit import Matrix, Vector
 
 _ROUNDING = 1e-3  # of a sum of chances

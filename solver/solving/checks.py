@@ -1,4 +1,4 @@
-"""`solve`, which holds a user's own model to the contract and names what is wrong with it."""
+"""Holding a model to the contract, and naming what is wrong with it."""
 
 import dataclasses
 import difflib
@@ -6,64 +6,29 @@ import functools
 import inspect
 import numbers
 from types import UnionType
-from typing import Any, Literal, Union, cast, get_args, get_origin
+from typing import Any, Literal, Union, get_args, get_origin
 
 import numpy as np
 
-from solver import contract
 from solver.bewley.dynamic import Dynamic
 from solver.bewley.overrides import left_out_of_paths, why_no_path
-from solver.bewley.stationary import Bewley, active_parts
-from solver.composition import taken_names
-from solver.continuous import fixed_chain_notes, on_fine_chains
+from solver.bewley.stationary import Bewley
+from solver.common.errors import BewleyError, InvalidParameter
+from solver.composition.composed import taken_names
+from solver.composition.lineage import added_classes, replaced, root_of
+from solver.composition.slips import never_called
 from solver.contract import Array, LazyArrays, Model, Moment, Solution
-from solver.errors import BewleyError, InvalidParameter
-from solver.part import EFFECTS, Part, is_built_in, never_called
+from solver.part import EFFECTS, Part
 from solver.parts.income import CHAIN_STATISTICS
-from solver.progress import PROGRESS
 
 DECORATOR = "@dataclass(frozen=True, kw_only=True)"
-_BOOKKEEPING = ("_hidden", "_shockable", "_dated_moments", "dynamic_outputs")  # that every subclass is given
-
-
-def solve(model: Model, start: Solution | None = None) -> Solution:
-    """Solve `model`, or raise the `BewleyError` that says why it has no solution.
-
-    `start`, the solution of a nearby model, saves time. It never turns a success into a failure,
-    and changes the answer only within the solver's error. After a few seconds, a terminal or a notebook shows its
-    progress.
-    """
-    began = PROGRESS.begin()
-    try:
-        return on_fine_chains(model, start, _on_given_chains)
-    finally:
-        if began:
-            PROGRESS.end()
-
-
-def chain_notes(model: Model) -> list[str]:
-    """Where a fixed number of states, such as `n_income`, is further from its AR(1) than the tolerance: how far.
-
-    No error covers that. It takes about five times as long as a solve; a large model gets a note with no figures.
-    """
-    return fixed_chain_notes(model, _on_given_chains)
-
-
-def _on_given_chains(model: Model, start: Solution | None) -> Solution:
-    kind: type = type(model)
-    if is_built_in(kind):
-        return contract.solve(model, start)
-    check_class(kind)
-    check_inherited(model)
-    if start is not None and type(start.model) is kind and is_built_in(type(model).solve):  # it has been watched
-        return contract.solve(model, start)
-    return dataclasses.replace(contract.solve(cast(Model, _Watched(model)), start), model=model)
+_FIXED = ("equilibrium", "stationary_economy", "income_by_age")  # a model that replaced these would lose its parts
 
 
 @functools.cache
 def check_class(model: Any) -> None:
     """Raise `BewleyError` for a mistake in how a model is declared."""
-    for own in (base for base in model.__mro__[:-1] if issubclass(base, Model) and not is_built_in(base)):
+    for own in (base for base in added_classes(model) if issubclass(base, Model)):
         annotated, members = inspect.get_annotations(own), vars(own)
         fields = [name for name, kind in annotated.items() if "ClassVar" not in str(kind)]
         fields += [name for name, value in members.items() if isinstance(value, dataclasses.Field)]
@@ -79,6 +44,8 @@ def check_class(model: Any) -> None:
                 f"{own.__name__}.{name} has no annotation, so it would not replace the inherited parameter. "
                 f'Write {name}: float = solver.parameter("its meaning", default=...).'
             )
+    for name in replaced(model, _FIXED) if issubclass(model, Bewley) else ():
+        raise BewleyError(f"{model.__name__} replaces {name}(), which it may not. Write a part, or override economy().")
     _check_fields(model)
     _check_parts_are_listed(model)
     outputs = model.outputs
@@ -98,46 +65,17 @@ def check_class(model: Any) -> None:
 def check_inherited(model: Model) -> None:
     """Refuse an inherited feature that a subclass's own methods would leave out."""
     kind: type = type(model)
-    if isinstance(model, Bewley) and not is_built_in(kind):
-        for name in ("stationary_economy", "equilibrium"):
-            if not getattr(kind, name).__module__.startswith("solver.") and (active_parts(model) or not model.standard):
-                chosen = [key for part in active_parts(model) for key in part.parameters()] + ["method", "distribution"]
-                declared = {key: p for key, p in model.parameters().items() if key in chosen and not p.required}
-                raise InvalidParameter(
-                    next((key for key, p in declared.items() if getattr(model, key) != p.default), "parts"),
-                    f"is set, but {kind.__name__} replaces {name}(), which applies it. Override economy() instead.",
-                )
     if isinstance(model, Dynamic) and (model._changes or model._has_cycles) and (changed := left_out_of_paths(kind)):
-        raise InvalidParameter(model._schedule.first_key, f"is given, but {why_no_path(kind, changed[0])}")
-
-
-def own_members(kind: type) -> list[tuple[str, Any]]:
-    """What a user's class and its bases declare, by name: not what Python adds, or what a model takes from ours."""
-    ours = next((base for base in kind.__mro__ if is_built_in(base)), object)
-    inherited, members = (*getattr(ours, "outputs", ()), *getattr(kind, "dynamic_outputs", ())), []
-    for base in (base for base in kind.__mro__[:-1] if not is_built_in(base)):
-        for name, member in vars(base).items():
-            if name == "outputs" and isinstance(member, tuple) and inherited:
-                own = tuple(output for output in member if output not in inherited)
-                members += [(name, own)] if own else []
-            elif name == "_parts":
-                members.append((name, tuple(part for part in member if not is_built_in(part))))
-            elif name not in _BOOKKEEPING and (not name.startswith("__") or _is_written_by_hand(member, base)):
-                members.append((name, member))
-    return members
-
-
-def _is_written_by_hand(member: Any, owner: type) -> bool:
-    """Whether a special method, such as `__post_init__`, is in the class's source, and not made by `dataclass`."""
-    return inspect.isfunction(member) and member.__code__.co_qualname.startswith(f"{owner.__qualname__}.")
+        raise InvalidParameter(model._announced.first_key, f"is given, but {why_no_path(kind, changed[0])}")
 
 
 def _check_parts_are_listed(model: Any) -> None:
     """A part acts only through `parts=[...]`: not as a base, a list in the class's body, or the model's own methods."""
     listed, given = getattr(model, "_parts", ()), getattr(model, "parts", ())
     others = [*model.__bases__, *(given if isinstance(given, list | tuple) else [given])]
-    ours = next(base for base in model.__mro__ if is_built_in(base))
-    remedy = f"class {model.__name__}(solver.{ours.__name__}, parts=[%s])"
+    ours = root_of(model)
+    parent = next(base for base in model.__bases__ if issubclass(base, Model))
+    remedy = f"class {model.__name__}(solver.{parent.__name__}, parts=[%s])"
     for part in others if ours is not Model else ():
         if isinstance(part, type) and issubclass(part, Part) and part not in listed:
             raise BewleyError(f"{part.__name__} would have no effect where it is. Write {remedy % part.__name__}.")
@@ -174,7 +112,7 @@ def _can_be_given(annotation: Any) -> bool:
     return annotation in (float, int, bool, str, type(None), ...) or get_origin(annotation) is Literal
 
 
-class _Watched:
+class Watched:
     """Sees a model's solution before `contract.solve` drops what is not declared."""
 
     def __init__(self, model: Model) -> None:
@@ -189,10 +127,10 @@ class _Watched:
 
 @functools.cache
 def _declared_names(kind: Any) -> tuple[frozenset[str], bool]:
-    """What a class's solutions may hold, and whether it is derived from one of our models."""
-    parent = next((base for base in kind.__mro__[:-2] if is_built_in(base)), None)
-    inherited = (*getattr(parent, "outputs", ()), *CHAIN_STATISTICS) if parent else ()
-    return frozenset(output.name for output in (*kind.outputs, *inherited)), parent is not None
+    """What a class's solutions may hold, and whether it is derived from another model."""
+    parents = [base for base in kind.__mro__[1:] if issubclass(base, Model) and base.outputs]
+    inherited = [output for parent in parents for output in (*parent.outputs, *CHAIN_STATISTICS)]
+    return frozenset(output.name for output in (*kind.outputs, *inherited)), bool(parents) or root_of(kind) is not Model
 
 
 def _fault(model: Model, solution: Any) -> str | None:

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Collection, Mapping
 
+from solver.common.errors import NotConverged
 from solver.distributions.summaries import FRACTIONS, Inequality
-from solver.errors import NotConverged
 from solver.kernels.jit import Matrix, Vector, kernel
 
 _SLACK = 1e-3  # what grids may leave in a Gini or a share, and so the most by which one may pass its bound

@@ -8,11 +8,11 @@ from typing import Any, Protocol, TypeGuard
 
 import numpy as np
 
-from solver.composition import changed
+from solver.accuracy.estimates import chain_errors, chain_excess
+from solver.chains.processes import AUTO, FEWEST_REFINEMENTS, USUAL_STATES, Ladder, error_of_coarser
+from solver.common.errors import BewleyError, InvalidParameter, NotConverged
+from solver.composition.composed import changed
 from solver.contract import Model, Solution
-from solver.equilibrium.accuracy import chain_errors, chain_excess
-from solver.errors import BewleyError, InvalidParameter, NotConverged
-from solver.processes import AUTO, FEWEST_REFINEMENTS, USUAL_STATES, Ladder, error_of_coarser
 
 _SAME_STATISTICS = 1e-3  # the gap in persistence and s.d. within which a chain has its AR(1)'s, to the digits shown
 LEAVE_OUT = "To solve the process, leave out"  # a note ends with this, and the names of the settings
@@ -35,7 +35,7 @@ class Discretized(Protocol):
     def allowed_errors(self, moments: Mapping[str, float]) -> Mapping[str, float]:
         """What the tolerance allows in each moment that it bounds."""
 
-    def quick_twin(self) -> Model | None:
+    def quick_version(self) -> Model | None:
         """A model on which the chains have much the same effect, and that is quick to solve, if there is one."""
 
 
@@ -180,11 +180,11 @@ def _note(model: Any, name: str, size: int | str, solve: Solve) -> str:
     given = [key for key in (name, "discretization")[: 1 + (name == "n_income")] if getattr(model, key, None)]
     to_drop, unknown = " and ".join(given or ["income_shares"]), f"{name} = {size} {_UNCHECKED}"
     try:
-        twin = model.quick_twin()
-        finer = twin and changed(twin, **dict.fromkeys(given)).quick_twin()
+        quick = model.quick_version()
+        finer = quick and changed(quick, **dict.fromkeys(given)).quick_version()
         if finer is None or finer.chain_ladder.sizes[name] != AUTO or finer.chain_ladder.first < 0:
             return f"{unknown}. That takes too long to check here: try a larger {name}."
-        ours, exact = solve(twin, None), solve(finer, None)
+        ours, exact = solve(quick, None), solve(finer, None)
     except Exception as error:  # a user's own class may fail in any way on None where it expects a number
         why = str(error) if isinstance(error, BewleyError) else f"{type(error).__name__}: {error}."
         return f"{unknown}: try a larger {name}. The process itself gives no answer here. {why}"

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from solver.caching import lazy
+from solver.common.caching import lazy
+from solver.common.errors import InvalidParameter, NotConverged
 from solver.dynamics.blocks import Paths, Values
 from solver.dynamics.demography import populations, with_lagged_growth
 from solver.dynamics.start import Start
 from solver.equilibrium.economy import Budget, Economy
 from solver.equilibrium.steady import SteadyState
 from solver.equilibrium.terms import Terms, parts_at
-from solver.errors import InvalidParameter, NotConverged
 from solver.households.population import Population
 from solver.kernels.jit import Vector
 from solver.part import Aggregates
@@ -62,7 +62,7 @@ class Period(Terms):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Timeline:
+class DatedTerms:
     """An economy over time, from `start` to the steady state `steady_state`."""
 
     steady_state: SteadyState

@@ -1,0 +1,1 @@
+"""Markov chains, and those that stand for continuous processes."""

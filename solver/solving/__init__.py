@@ -1,0 +1,1 @@
+"""`solver.solve`: any model, checked and solved on fine enough chains."""
