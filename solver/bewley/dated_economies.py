@@ -11,6 +11,7 @@ import numpy as np
 from solver.bewley.announcement import Announcement
 from solver.bewley.overrides import why_no_path
 from solver.bewley.stationary import active_parts
+from solver.common.caching import lazy
 from solver.common.errors import InvalidParameter
 from solver.composition.composed import part_of
 from solver.composition.lineage import replaced
@@ -22,6 +23,7 @@ from solver.dynamics.graph import Graph
 from solver.dynamics.households import HouseholdBlock
 from solver.dynamics.markets import economy_graph
 from solver.dynamics.start import Start, given_start
+from solver.equilibrium.blur import WIDER, weight_of_wider
 from solver.equilibrium.economy import Economy
 from solver.equilibrium.grid import Grid
 from solver.equilibrium.refine import Equilibrium
@@ -51,6 +53,7 @@ class DatedEconomies:
         stages: Sequence[dict[str, Any]],
         inputs: Iterable[str],
         not_concave: bool = False,
+        blur: float = 1.0,
     ) -> None:
         self.announced, self.ends, self.stages, self.inputs = announced, ends, [*stages, {}], tuple(inputs)
         self.before, self._shared = announced.at_rest_with({}), dict[str, Any]()
@@ -75,7 +78,7 @@ class DatedEconomies:
             self._shared = {"also_unknown": self._unknowns, "kinked": any(map(np.any, jumps))}
         if not_concave or any(end.economy.not_concave for end in ends):
             self._shared["not_concave"] = True
-        if (blur := max(end.economy.blur for end in ends)) > 1:
+        if (blur := blur * max(end.economy.blur for end in ends)) > 1:
             self._shared["blur"] = blur
         self.instrument = self._constant_instrument() if announced.constant_tax else None
         # Each is needed at both ends of a path, on two grids.
@@ -86,6 +89,14 @@ class DatedEconomies:
     @property
     def by_value(self) -> bool:
         return "not_concave" in self._shared or self.economies[0].by_value
+
+    @lazy
+    def more_blurred(self) -> "tuple[DatedEconomies, float] | None":
+        """If foresight is blurred: the same with a wider blur, and the multiple of a change to it that is an error."""
+        if not (self._kinds and any(economy.people.foresight_is_blurred for economy in self.economies)):
+            return None
+        given = self.announced, self.ends, self.stages[:-1], self.inputs, "not_concave" in self._shared
+        return DatedEconomies(*given, blur=WIDER), max(map(weight_of_wider, dict.fromkeys(self.ends)))
 
     def start(self, halvings: int, room: float) -> Graph:
         return self.graph(False, halvings, room)

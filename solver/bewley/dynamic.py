@@ -33,11 +33,11 @@ from solver.contract import Array, Model, Moment, Solution, solve
 from solver.dynamics.blocks import as_names
 from solver.dynamics.demography import check_reachable
 from solver.dynamics.determinacy import Explodes
-from solver.dynamics.effects import effects_on_households
+from solver.dynamics.effects import effects_on_households, with_error_of_blur
 from solver.dynamics.graph import Graph
 from solver.dynamics.groups import QUINTILES
 from solver.dynamics.households import MOST_CELLS, CannotPay, HouseholdBlock
-from solver.dynamics.transition import SHORTEST_HORIZON, PathRequest, transition
+from solver.dynamics.transition import SHORTEST_HORIZON, PathRequest, compared, transition
 from solver.dynamics.welfare import same_tastes
 from solver.equilibrium.concavity import check_concave
 from solver.equilibrium.terms import Terms
@@ -215,7 +215,8 @@ class Dynamic(Bewley):
         if self._has_cycles:
             steady, dates = self._shared_steady_state(self._cycles.variables(self._cycles.cycles_shocks or ()))
             graphs = [self._graph_of(dates, halvings) for halvings in (0, 1)]
-            return self._cycles.added_to(self._along_path(start) if self._changes else steady, graphs)
+            other = dates.more_blurred and (self._graph_of(dates.more_blurred[0], 1), dates.more_blurred[1])
+            return self._cycles.added_to(self._along_path(start) if self._changes else steady, graphs, other=other)
         return self._along_path(start) if self._changes else super().solve(start)
 
     @property
@@ -338,6 +339,10 @@ class Dynamic(Bewley):
         )
         try:
             found = transition(request)
+            if dates.more_blurred:
+                wider, weight = dates.more_blurred
+                other = compared(dataclasses.replace(request, start=wider.start, end=wider.end), found)
+                found = with_error_of_blur(found, other, weight)
         except CannotPay as error:
             remedy = "Phase the reform in over more periods, with phase_in" if announced.reform else "Shrink the shock"
             raise NoEquilibrium(f"{error} {remedy}, or start from a tighter borrowing_limit.") from None

@@ -47,7 +47,7 @@ PATH_DIAGNOSTICS = tuple(
     for name, meaning in {
         "horizon_used": "the number of periods that the path covers, at least horizon",
         "terminal_gap": "how far from rest the last of them are, relative to the largest move",
-        "path_error": "an estimate of the asset grid's error, relative to the largest move",
+        "path_error": "an estimate of the numerical error, relative to the largest move",
         "path_residual": "the largest miss of any equation in any period; assets are in mean incomes",
     }.items()
 )

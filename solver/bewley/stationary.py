@@ -27,12 +27,13 @@ from solver.composition.composed import Composed, changed, given_names, given_pa
 from solver.composition.lineage import replaced, root_of
 from solver.contract import Array, Moment, Solution
 from solver.distributions.ranks import rank_of
+from solver.equilibrium.blur import foreseen_equilibrium
 from solver.equilibrium.choice_arrays import arrays_of
 from solver.equilibrium.economy import Economy, FinerChains, choices_of
 from solver.equilibrium.level import GridSettings
 from solver.equilibrium.limits import stated_limits
 from solver.equilibrium.rates import highest_rate, lowest_rate
-from solver.equilibrium.refine import Equilibrium, stationary_equilibrium
+from solver.equilibrium.refine import Equilibrium
 from solver.outputs import Outputs, applicable, of_choices
 from solver.part import EFFECTS, Part, is_regular, writes
 from solver.parts.ages import Ages
@@ -362,8 +363,8 @@ class Bewley(Composed):
         """The economy that `make` gives, with the same on finer chains if its errors are to include the chains'."""
         economy = make(self)
         if self.chain_ladder.is_continuous and self.judges_chains:
-            finer = functools.partial(changed, self, chain_refinements=self._refinements + 1)
-            economy.finer = FinerChains(lambda: make(finer()), error_of_coarser(self._refinements))
+            own = self._refinements
+            economy.finer = FinerChains(lambda k: make(changed(self, chain_refinements=k)), own, error_of_coarser(own))
         return economy
 
     def _is_tighter(self, equilibrium: Equilibrium) -> bool:
@@ -389,7 +390,7 @@ class Bewley(Composed):
         # A user's equation may have several roots. A neighbour would keep to its own, and not to that from the guess.
         if _has_irregular_parts(type(self)) and any(not is_regular(type(p)) and p.unknowns() for p in economy.parts):
             near = None
-        equilibrium = stationary_equilibrium(economy, settings, near)
+        equilibrium = foreseen_equilibrium(economy, settings, near)
         if self.distribution != "monte_carlo":
             return equilibrium
         from solver.equilibrium.monte_carlo import simulated_equilibrium  # slow to import

@@ -16,7 +16,7 @@ from solver.kernels.jit import NEGLIGIBLE, ONE, Indices, Matrix, Vector, kernel,
 # What becomes of a saving above the top: it is cut off; its wealth is kept, as in `solver.distributions.histogram`; or
 # it is valued. For a `VALUE` all at a node take its best saving, and for a `MEAN_VALUE` the two that they split into.
 CUT_OFF, KEEP_WEALTH, VALUE, MEAN_VALUE = range(4)
-_CHANCE, _ALONG, _CURVED = range(3)
+_CHANCE, _ALONG, CURVED = range(3)
 _UNLIKELY = 1e-14
 
 
@@ -78,7 +78,7 @@ def _moves(
                         share,
                         t,
                     )
-                    amounts[m, _CURVED], m = share * t * (1 - t) * (j > first), m + 1
+                    amounts[m, CURVED], m = share * t * (1 - t) * (j > first), m + 1
     return places[:m], amounts[:m]
 
 
@@ -99,7 +99,7 @@ def forward(mass: Matrix, moves: Moves, flows: Matrix, births: Matrix, periods: 
             at[i] = at_left[i] = at_right[i] = 0.0
         for m in range(len(places)):
             people, k, t = before[places[m, 0]], np.uint64(places[m, 1]), amounts[m, _ALONG]
-            moving, curved = people * amounts[m, _CHANCE], people * amounts[m, _CURVED]
+            moving, curved = people * amounts[m, _CHANCE], people * amounts[m, CURVED]
             at[k], at[k + ONE] = at[k] + moving * (1 - t), at[k + ONE] + moving * t
             at_left[k], at_right[k] = at_left[k] + curved * (1 - t), at_right[k] + curved * t
         for row in range(rows):
@@ -124,5 +124,5 @@ def backward(worth: Matrix, moves: Moves, flow: Matrix, flattened: bool) -> Matr
     for m in range(len(places)):
         k, t = np.uint64(places[m, 1]), amounts[m, _ALONG]
         straight, bend = values[k] + t * (values[k + ONE] - values[k]), at_left[k] + t * (at_right[k] - at_left[k])
-        found[places[m, 0]] += amounts[m, _CHANCE] * straight - amounts[m, _CURVED] * bend
+        found[places[m, 0]] += amounts[m, _CHANCE] * straight - amounts[m, CURVED] * bend
     return out

@@ -5,12 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solver.common.errors import NotConverged
 from solver.distributions.weighted import share_above_zero
 from solver.dynamics.graph import Graph
 from solver.dynamics.households import HouseholdBlock
 from solver.dynamics.outcomes import Outcomes, first_order_outcomes, heads_at_start, outcomes
 from solver.dynamics.transition import Effects, Path, Transition
 from solver.dynamics.welfare import valuation_of
+from solver.equilibrium.blur import REMEDY
 from solver.equilibrium.level import GridSettings
 from solver.kernels.jit import Matrix
 
@@ -56,6 +58,18 @@ def effects_on_households(
     # The mean gain can hang on the few who are next to starving.
     unreliable = gains.errors["cev_mean"] > settings.tolerance + _GAIN_SHARE * abs(gains.moments["cev_mean"])
     return Effects(gains, after.steady_state.mass.size, found.displaced, top_binds, unreliable, found.miss)
+
+
+def with_error_of_blur(found: Transition[Gains], other: Transition[Gains], weight: float) -> Transition[Gains]:
+    """Add `weight` times the gaps to an `other` path, with a wider blur, that was `compared` with the one `found`."""
+    if not (unsure := weight * other.path_error) <= 1:
+        raise NotConverged(
+            f"The path is uncertain by {unsure:.2g} times its largest move, since it hangs on how sharply the "
+            f"sophisticated foresee their later selves. {REMEDY}"
+        )
+    gains, gaps = found.effects.found, other.effects.found.errors
+    gains = gains._replace(errors={name: error + weight * gaps[name] for name, error in gains.errors.items()})
+    return found._replace(effects=found.effects._replace(found=gains), path_error=found.path_error + unsure)
 
 
 def _errors(fine: Gains, households: HouseholdBlock, heads: Matrix, coarse: Transition[Gains]) -> dict[str, float]:

@@ -117,6 +117,7 @@ class Transition(NamedTuple, Generic[Found]):
     path: Path
     effects: Effects[Found]
     path_error: float
+    room: float = math.nan
 
     def diagnostics(self, horizon: int) -> dict[str, float]:
         path = self.path
@@ -129,11 +130,17 @@ def transition(request: PathRequest[Found]) -> Transition[Found]:
     """Solve the `request`, raising the grid's top if households reach it on the way."""
     for room in _ROOMS[:-1]:
         try:
-            return _refined(request, room)
+            return _refined(request, room)._replace(room=room)
         except TopBinds:
             if request.settings.max_assets is not None:
                 raise
-    return _refined(request, _ROOMS[-1])
+    return _refined(request, _ROOMS[-1])._replace(room=_ROOMS[-1])
+
+
+def compared(other: PathRequest[Found], found: Transition[Found]) -> Transition[Found]:
+    """An `other` path on the grid of the one that was `found`. Its errors are the gaps between the two."""
+    path = _on_grid(other, found.path.halvings, found.room, found)
+    return Transition(path, other.effects(path, 0, found), found.path.distance(path, other.horizon))
 
 
 def _refined(request: PathRequest[Found], room: float) -> Transition[Found]:

@@ -1,59 +1,140 @@
-"""The error that is left by blurring the foresight of sophisticated households: see `solver.choices.foresight`."""
+"""The sophisticated are solved with blurred foresight: see `solver.choices.foresight`. This measures what that leaves.
 
-from solver.accuracy.estimates import chain_errors
-from solver.choices.foresight import blur_for
-from solver.common.errors import NotConverged
+Exact foresight is too rough to clear a market with. But it can be solved at given prices, and compared with.
+"""
+
+import contextlib
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from solver.accuracy.estimates import blank_unreliable, chain_errors, worst_error
+from solver.common.errors import InvalidParameter, NotConverged
 from solver.equilibrium.comparison import Comparison
 from solver.equilibrium.economy import Economy
-from solver.equilibrium.following import Tangents, prices_of, tangents_at
-from solver.equilibrium.judge import Judged
+from solver.equilibrium.following import prices_of, tangents_at
+from solver.equilibrium.grid import Grid
+from solver.equilibrium.judge import Judged, Numbers, allowed_at, checked
 from solver.equilibrium.level import GridSettings
-from solver.equilibrium.steady import SteadyState
+from solver.equilibrium.refine import Equilibrium, stationary_equilibrium
+from solver.kernels.jit import Vector
 
-_MOST_MULTIPLE = 4  # of the usual blur
-_WIDEST = 1.6  # with a larger blur results level off, and no longer show how they hang on it
+WIDER = 2  # times a blur: the next to be tried, and the one with which a path is compared
+REMEDY = "Leave out any n_income, raise present_bias, or set naive."
+_MOST_BLUR = 4  # times the usual one
+_LOOSER, _LOOSEST = 10, 1e-4  # the tolerance of a first solve, whose errors the blur's usually hide
+# Exact foresight is solved on two grids. These are the steps of their u, and the multiples of the gaps that are errors.
+# A grid smooths the steps in saving, which hides some of the gap. A chain for a continuous income adds to them, the
+# more so on a finer grid; but those of a given chain are its own.
+_IF_CONTINUOUS, _IF_GIVEN = {0.016: 2.0, 0.006: 1.5}, {0.004: 2.0, 0.001: 2.0}
+_CHAIN_REFINEMENTS = 4  # an income then has about 60 states
+_MOST_CELLS, _SPANS = 5_000_000, 3  # rows, states, nodes and ages; an endless life counts as so many discounted spans
+_FEW, _BEYOND = 1e-6, 3  # the grid for that reaches so many times as far as all but this share of wealth
+_LINEAR, _POOR = 0.01, 0.1  # consumption is this near to a given share of wealth, above so many mean incomes
+_MOST_ERROR = 0.5  # of mean assets, or of consumption if that is more: with a larger one there is no answer
+_LEAST_WEIGHT = 3  # of the change to a `WIDER` blur, which is itself the error if that is in proportion to the blur
+_GINIS = ("cash_gini", "consumption_gini")
 
-# By multiple of the blur, the weight on the change to it. They were set by the gaps to exact foresight of a continuous
-# income. The first change may vanish by chance, so there is a second.
-_WEIGHTS = {0.8: 30.0, 4.0: 3.0}
-_SHORT_LIFE, _WEIGHTS_IF_SHORT = 6, {1e-3: 2.0, 2.0: 3.0}  # in so few periods a grid shows exact foresight itself
-_MOST = 0.1  # of mean assets, or of consumption if that is more: with a larger error there is no answer
 
-
-def _is_too_wide(economy: Economy, multiple: float) -> bool:
-    return multiple * blur_for(economy.people.present_bias, economy.people.preferences.aversion) > _WIDEST
-
-
-def more_blurred(economy: Economy, failure: NotConverged) -> Economy:
-    """With twice the blur, as short periods and chosen hours may need. Raises if that would be too much."""
-    if (blur := 2 * economy.blur) > _MOST_MULTIPLE or _is_too_wide(economy, blur):
+def foreseen_equilibrium(economy: Economy, settings: GridSettings, near: Equilibrium | None) -> Equilibrium:
+    """The `stationary_equilibrium`. If foresight is blurred, its errors reach to exact foresight."""
+    if not (economy.parts and economy.people.foresight_is_blurred):
+        return stationary_equilibrium(economy, settings, near)
+    loose = replace(settings, tolerance=max(min(_LOOSER * settings.tolerance, _LOOSEST), settings.tolerance))
+    found = _smooth(economy, loose, replace(near, settings=loose) if near and near.settings == settings else None)
+    try:
+        comparison = _comparison(found)
+        exact = [(comparison.with_exact_foresight(other, grid), k) for other, grid, k in _exact_economies(found)]
+    except NotConverged as error:
+        raise NotConverged(f"The error from smoothing the foresight of the sophisticated is unknown. {error}") from None
+    of_blur = _gaps(found, *exact)
+    if not of_blur["mean_assets"] <= _MOST_ERROR * _wealth(found.moments):
         raise NotConverged(
-            f"{failure} The sophisticated may have no smooth equilibrium here. Raise present_bias, or set naive."
-        ) from None
-    return economy.taken_as(blur=blur)
-
-
-def with_error_of_blur(
-    economy: Economy, settings: GridSettings, steady: SteadyState, verdict: Judged, tangents: Tangents | None
-) -> Judged:
-    """`verdict` with errors that reach to where the moments are heading as the blur shrinks.
-
-    The other blurs are solved on the same grid, where any steps that are left in saving show as a large change.
-    """
-    is_short = 1 < economy.people.ages <= _SHORT_LIFE
-    if not is_short and _is_too_wide(economy, economy.blur):
-        raise NotConverged("At this sigma, so strong a bias needs so much smoothing that its error cannot be told.")
-    tangents = tangents or tangents_at(economy, prices_of(economy, steady), steady)
-    comparison, (found, errors, excess) = Comparison(economy, steady, tangents, settings.precision), verdict
-    changes = [
-        chain_errors(found, dict(zip(errors, comparison.with_blur(multiple).tolist(), strict=True)), weight)
-        for multiple, weight in (_WEIGHTS_IF_SHORT if is_short else _WEIGHTS).items()
-    ]
-    errors = {name: error + max(each[name] for each in changes) for name, error in errors.items()}
-    unsure = errors["mean_assets"] - verdict.errors["mean_assets"]
-    if not (is_short or unsure <= _MOST * max(abs(found["mean_assets"]), found["mean_consumption"])):
-        raise NotConverged(
-            f"Mean assets of {found['mean_assets']:.3g} are uncertain by {unsure:.2g}, since they hang "
-            "on how sharply households foresee their later selves."
+            f"Mean assets of {found.moments['mean_assets']:.3g} are uncertain by {of_blur['mean_assets']:.2g}, since "
+            f"the sophisticated save in ever finer steps. {REMEDY}"
         )
-    return Judged(found, errors, excess)
+    allowed = allowed_at(economy, found.moments, settings, found.refinements)
+    hidden = {name: max(most, of_blur[name]) for name, most in allowed.items()}
+    if loose != settings and not settings.n_assets and worst_error(found.moments, found.errors, hidden)[0] > 1:
+        of_blur = _gaps(found := _smooth(found.economy, settings, None), *exact)
+    errors = {name: error + of_blur[name] for name, error in found.errors.items()}
+    moments = blank_unreliable(found.moments, errors) | {"foresight_blur": found.economy.blur}
+    found.settings, (found.moments, found.errors, _) = settings, checked(found.steady, Judged(moments, errors))
+    return found
+
+
+def weight_of_wider(end: Equilibrium) -> float:
+    """The error of a steady state over its change to a `WIDER` blur. Paths from or to it are taken to have the same."""
+    if not end.economy.people.foresight_is_blurred:
+        return _LEAST_WEIGHT
+    change = _gaps(end, (_comparison(end).with_blur(WIDER), 1.0))
+
+    def size(gaps: Numbers) -> float:
+        """Of several moments, which do not all stay the same by chance."""
+        return gaps["mean_assets"] / _wealth(end.moments) + sum(gaps[x] for x in _GINIS if math.isfinite(gaps[x]))
+
+    return max(size(end.errors) / (size(change) + end.settings.tolerance), _LEAST_WEIGHT)
+
+
+def _smooth(economy: Economy, settings: GridSettings, near: Equilibrium | None) -> Equilibrium:
+    """With the least blur that lets the households settle. Short periods and chosen hours may need more."""
+    while True:
+        try:
+            return stationary_equilibrium(economy, settings, near)
+        except NotConverged as error:
+            if economy.blur >= _MOST_BLUR:
+                raise NotConverged(
+                    f"{error} The sophisticated may have no smooth equilibrium here. Raise present_bias, or set naive."
+                ) from None
+        economy, near = economy.taken_as(blur=WIDER * economy.blur), None
+
+
+def _exact_economies(found: Equilibrium) -> Iterator[tuple[Economy, Grid, float]]:
+    """Those with no blur, each with a grid and a weight. If that is too much work, chains give way before grids."""
+    economy, own = found.economy.taken_as(blur=0.0), found.steady.grid
+    people = economy.people
+    above = np.cumsum((np.abs(found.steady.marginal) * own.nodes)[::-1])[::-1]
+    richest = own.nodes[above > _FEW * above[0]].max(initial=people.productivity.max())
+    top = min(_BEYOND * float(richest), own.top)
+    inside = (own.nodes > _POOR) & (own.nodes < top)
+    shares = found.steady.spending[..., inside] / found.steady.cash[..., inside]
+    if np.allclose(
+        shares, shares[..., -1:], rtol=_LINEAR, atol=0
+    ):  # then the blur changes nothing, and no step is real
+        return
+    periods = people.ages if people.ages > 1 else _SPANS * people.span(economy.betas[-1]).max()
+    most = _MOST_CELLS / (periods * len(found.steady.mass))  # states times nodes
+    least_step = own.step * min(own.to(top).size * people.shape[1] / most, 1.0)
+    for step, weight in (_IF_CONTINUOUS if economy.finer else _IF_GIVEN).items():
+        grid = own.to(top, max(step, least_step))
+        weight *= math.sqrt(grid.step / step)  # a gap grows about so with the nodes, until it stops
+        yield _on_finest_chains(economy, most / grid.size), grid, weight
+
+
+def _on_finest_chains(economy: Economy, most_states: float) -> Economy:
+    if (finer := economy.finer) is not None:
+        with contextlib.suppress(InvalidParameter):  # a process has too many states
+            for refinements in range(finer.refinements + 1, _CHAIN_REFINEMENTS + 1):
+                if (other := finer.economy(refinements)).people.shape[1] > most_states:
+                    break
+                economy = other
+    return economy
+
+
+def _comparison(found: Equilibrium) -> Comparison:
+    economy, steady = found.economy, found.steady
+    tangents = (found.trail and found.trail.tangents) or tangents_at(economy, prices_of(economy, steady), steady)
+    return Comparison(economy, steady, tangents, found.settings.precision)
+
+
+def _gaps(found: Equilibrium, *others: tuple[Vector, float]) -> Numbers:
+    """The largest gap to any of the `others`' moments, each times its weight."""
+    gaps = [chain_errors(found.moments, dict(zip(found.errors, x.tolist(), strict=True)), k) for x, k in others]
+    return {name: max((each[name] for each in gaps), default=0.0) for name in found.errors}
+
+
+def _wealth(moments: Mapping[str, float]) -> float:
+    """Debts and savings may nearly cancel."""
+    return max(abs(moments["mean_assets"]), moments["mean_consumption"])

@@ -6,13 +6,15 @@ many they are. So every mean and statistic is found as it is without options.
 """
 
 import functools
+import itertools
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solver.choices.moves import CUT_OFF, KEEP_WEALTH, Moves, backward, forward, moves_of
+from solver.choices.moves import CURVED, CUT_OFF, KEEP_WEALTH, Moves, backward, forward, moves_of
 from solver.choices.problem import Plans, Problem
 from solver.choices.step import CHANCE, MEAN, SPENDING
 from solver.choices.values import NEAR_LOG
@@ -24,7 +26,7 @@ from solver.equilibrium.steady import Iterate, OwnSteps
 from solver.equilibrium.tables import Layout
 from solver.equilibrium.terms import LOAN_LOSS, Terms
 from solver.kernels.fixed_point import fixed_point
-from solver.kernels.jit import Matrix
+from solver.kernels.jit import Matrix, Vector
 from solver.part import Accounts, Aggregates, issued_by
 
 BUSINESS = ("business_capital", "business_output")  # flows of the accounts' own
@@ -33,6 +35,8 @@ _PERIODS = 12  # of a histogram, between accelerations
 NOBODY = 1e-7  # a share of households that is only what iteration has left
 _RUNAWAY, _TOP_NODES = 1e-3, 8  # kept wealth has run away if those nodes hold less than minus this share of it
 _ROUNDING = 2e-12  # the least relative change in a histogram that a period can show
+_SPANS_AHEAD = 6  # times the discounted periods of an endless life: so long a one stands for it
+_MOST_ROUNDS, _SETTLED = 40, 1e-5  # of one such span; and the relative change in wealth at which they stop
 _NO_BIRTHS = np.empty((0, 0))
 
 
@@ -314,6 +318,36 @@ def best_options(terms: Terms, grid: Grid, guess: Iterate | None, tolerances: Se
         solved.append((problem, plans))
     state = Iterate(grid, values, mass, terms.unknowns, None, guess.jacobian if guess else None)
     return Choosing(terms, state, layout, solved)
+
+
+def never_settling(terms: Terms, grid: Grid, wealth: Vector) -> Choosing:
+    """A period long before the end of a life, where the sophisticated foresee themselves exactly.
+
+    Their saving has steps that move from period to period, each suited to the next one's. So the histogram, which
+    starts as `wealth` in every state, goes round and round the plans of the periods before.
+    """
+    layout, people = ChoiceLayout(terms, grid.nodes, grid.step), terms.people
+    problems = [layout.problem(beta) for beta in terms.economy.betas]
+    span, values = math.ceil(problems[-1].span.max()), np.array([*map(_first_values, problems)])
+    shares = np.tile(people.shares, layout.menu.statuses)[..., None] / layout.menu.statuses
+    state = Iterate(grid, values, np.array([shares * wealth / wealth.sum()] * len(problems)), terms.unknowns)
+    last, before = Choosing(terms, state, layout), []
+    for _ in range(_SPANS_AHEAD * span):
+        last.solved, state.spending = last.earlier(layout, layout, last.solved, state.spending)
+    solved, values = last.solved, state.spending
+    for _ in range(span):
+        solved, values = last.earlier(layout, layout, solved, values)
+        before.append([*map(Choosing(terms, state, layout, solved).legs, range(len(problems)))])
+        for leg in itertools.chain(*before[-1]):  # shares among four nodes would make the histogram's ripples grow
+            leg.moves.amounts[:, CURVED] = 0.0
+    for k, mass in enumerate(state.mass):
+        for _ in range(_MOST_ROUNDS):
+            held = (mass @ grid.nodes).sum()
+            for legs in reversed(before):
+                mass[:] = last._a_period_on(mass, legs[k])
+            if abs((mass @ grid.nodes).sum() - held) <= _SETTLED * held:
+                break
+    return Choosing(terms, state, layout, last.solved)
 
 
 def _first_values(problem: Problem) -> Matrix:

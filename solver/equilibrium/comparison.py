@@ -7,8 +7,10 @@ own markets cleared.
 import numpy as np
 
 from solver.common.errors import NotConverged
+from solver.equilibrium.choosing import never_settling
 from solver.equilibrium.economy import Economy
 from solver.equilibrium.following import Tangents, prices_of, targets_of, terms_at
+from solver.equilibrium.grid import Grid
 from solver.equilibrium.iteration import solve_steady_state
 from solver.equilibrium.moments import moments
 from solver.equilibrium.steady import Iterate, SteadyState
@@ -33,8 +35,9 @@ class Comparison:
 
     def on_finer_chains(self, like: Iterate, guess: Iterate | None) -> tuple[Vector, Iterate]:
         """The same for those, on the grid of a state `like` that. `guess` is a nearby economy's, if there is one."""
-        assert self.economy.finer is not None
-        terms = terms_at(finer := self.economy.finer.economy(), prices_of(self.economy, self.steady))
+        chains = self.economy.finer
+        assert chains is not None
+        terms = terms_at(finer := chains.economy(chains.refinements + 1), prices_of(self.economy, self.steady))
         if finer.straight and not is_straight(terms):
             raise NotConverged("The budget bends in states that only the finer chains have.")
         if guess is None or guess.mass.shape[1:3] != finer.people.shape:
@@ -48,7 +51,17 @@ class Comparison:
         other = self.economy.taken_as(blur=multiple * self.economy.blur)
         return self._solved(other, terms_at(other, prices_of(self.economy, self.steady)), self.steady.state)[0]
 
+    def with_exact_foresight(self, other: Economy, grid: Grid) -> Vector:
+        """The moments of an `other` economy, which has no blur, and may have finer chains."""
+        terms = terms_at(other, prices_of(self.economy, self.steady))
+        if other.people.ages > 1:
+            return self._cleared(other, solve_steady_state(terms, grid, None, self.precision))
+        return self._cleared(other, never_settling(terms, grid, self.steady.grid.mass_on(grid, self.steady.marginal)))
+
     def _solved(self, economy: Economy, terms: Terms, guess: Iterate) -> tuple[Vector, Iterate]:
         steady = solve_steady_state(terms, guess.grid, guess.to_be_factored(economy), self.precision)
+        return self._cleared(economy, steady), steady.state
+
+    def _cleared(self, economy: Economy, steady: SteadyState) -> Vector:
         missed = targets_of(economy, steady) - self.met
-        return np.array([*moments(steady, self.precision).values()]) + self.tangents.to_moments @ missed, steady.state
+        return np.array([*moments(steady, self.precision).values()]) + self.tangents.to_moments @ missed

@@ -40,9 +40,10 @@ class Budget(NamedTuple):
 
 
 class FinerChains(NamedTuple):
-    """The same economy on the next finer chains, and the multiple of the change to them that bounds an error."""
+    """The same economy on other chains, and the multiple of the change to the next finer that bounds an error."""
 
-    economy: Callable[[], "Economy"]
+    economy: Callable[[int], "Economy"]  # by the chains' refinements
+    refinements: int  # its own
     weight: float
 
 
@@ -124,7 +125,7 @@ class Economy:
         """The same, on any chains, for a budget that is `not_concave` or `straight`, or with another `blur`."""
         finer = self.finer
         other = replace(
-            self, **shape, finer=finer and finer._replace(economy=lambda: finer.economy().taken_as(**shape))
+            self, **shape, finer=finer and finer._replace(economy=lambda k: finer.economy(k).taken_as(**shape))
         )
         vars(other)["people"] = self.people
         return other

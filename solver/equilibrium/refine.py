@@ -12,7 +12,6 @@ from solver.accuracy.estimates import LEEWAY_BY_VALUE, as_table, worst_error
 from solver.accuracy.refining import Attempt, first_accurate
 from solver.common.caching import lazy
 from solver.common.errors import BewleyError, NoEquilibrium, NotConcave, NotConverged
-from solver.equilibrium.blur import more_blurred, with_error_of_blur
 from solver.equilibrium.choice_checks import check_determined, check_paid_for
 from solver.equilibrium.choosing import Choosing
 from solver.equilibrium.comparison import Comparison
@@ -116,10 +115,6 @@ def _equilibrium(economy: Economy, settings: GridSettings, near: Equilibrium | N
         check_satiation(equilibrium.steady)
         check_concave(equilibrium.steady.terms)
         return equilibrium
-    except NotConverged as error:
-        if not economy.people.foresight_is_blurred:
-            raise
-        return _equilibrium(more_blurred(economy, error), settings, None)
     finally:
         economy.work.left = math.inf
 
@@ -138,8 +133,6 @@ def _followed(economy: Economy, settings: GridSettings, near: Equilibrium) -> Eq
         steady, verdict, depth, trail = along_trail(economy, settings, place_of(economy), scale, trail)
         if trail.age == 0 and not 1 / _MOST_STRETCH < _scale(_typical_wealth(economy)) / scale < _MOST_STRETCH:
             return None
-        if economy.people.foresight_is_blurred:
-            verdict = with_error_of_blur(economy, settings, steady, verdict, trail.tangents)
         return Equilibrium(economy, settings, steady, *checked(steady, verdict), depth, trail)
     except BewleyError:
         return None
@@ -172,8 +165,6 @@ def _searched(economy: Economy, settings: GridSettings) -> Equilibrium:
     is_free = settings.n_assets is None and settings.max_assets is None and economy.bracket is None
     if others is None and is_free:
         trail = Trail([Solved(place_of(economy), prices_of(economy, steady), steady.state)], depth, state)
-    if economy.people.foresight_is_blurred:
-        verdict = with_error_of_blur(economy, settings, steady, verdict, None)
     equilibrium = Equilibrium(economy, settings, steady, *checked(steady, verdict), depth, trail, others or 0)
     equilibrium.root = levels[-1].root
     return equilibrium

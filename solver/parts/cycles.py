@@ -105,8 +105,13 @@ class Cycles(Part, optional=True, regular=True):
             Array("simulated", "each series, under seeded innovations", ("period", "series")),
         )
 
-    def added_to(self, solution: Solution, graphs: Sequence[Graph], margin: float = 1.0) -> Solution:
-        """`solution` with the cycles' outputs. Errors are `margin` times the gap between `graphs`, coarse and fine."""
+    def added_to(
+        self, solution: Solution, graphs: Sequence[Graph], margin: float = 1.0, other: tuple[Graph, float] | None = None
+    ) -> Solution:
+        """`solution` with the cycles' outputs. Errors are `margin` times the gap between `graphs`, coarse and fine.
+
+        The gap to any `other` graph is added, times its own margin.
+        """
         rough, responses = (self._responses(graph) for graph in graphs)
         coarse, moments = self._moments(rough), self._moments(responses)
         lags, arrays = self.cycles_lags + 1, solution.arrays
@@ -116,6 +121,9 @@ class Cycles(Part, optional=True, regular=True):
             "simulated": functools.partial(time_series.simulated, responses, self.cycles_periods, self.cycles_seed),
         }
         errors = {name: margin * abs(value - coarse[name]) for name, value in moments.items()}
+        if other:
+            apart = self._moments(self._responses(other[0]))
+            errors = {name: error + other[1] * abs(moments[name] - apart[name]) for name, error in errors.items()}
         return dataclasses.replace(
             solution,
             moments={**solution.moments, **moments},

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from solver.chains.markov import Chain
 from solver.chains.processes import AUTO, Size, in_levels, types_of
 from solver.common.errors import InvalidParameter
+from solver.contract import Array, Moment
 from solver.households.population import Population
 from solver.parameters import parameter, setting
 from solver.part import Part
@@ -88,12 +89,23 @@ class PresentBias(Part, optional=True, regular=True):
     present_bias: float = parameter("the further discount on all that comes after today", default=1.0, ge=0.1, le=1)
     naive: bool = parameter("whether households expect to have no present_bias from tomorrow on", default=False)
 
+    outputs = (
+        Moment(
+            "foresight_blur",
+            "for the sophisticated: the multiple of the usual smoothing with which they were solved",
+            diagnostic=True,
+        ),
+    )
+
     def check(self) -> None:
         if self.max_assets is not None and self.active():
             problem = "would cut off what households with a present_bias expect to save, which is more than they do."
             raise InvalidParameter("max_assets", f"{problem} Remove it.")
         if self.active() and getattr(self, "intertemporal_elasticity", None) is not None:
             raise InvalidParameter("present_bias", "cannot go with intertemporal_elasticity. Remove one of the two.")
+
+    def reports(self) -> tuple[Moment | Array, ...]:
+        return self.outputs if self.present_bias < 1 and not self.naive else ()
 
     def active(self) -> bool:
         return self.present_bias < 1 or self.naive

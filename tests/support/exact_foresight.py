@@ -1,30 +1,105 @@
-"""Sophisticated households that foresee themselves exactly: backward induction, with income on very many points."""
+"""Sophisticated households that foresee themselves exactly, by backward induction.
+
+A continuous income is on very many points, and the worth of saving is a cubic spline. Straight lines would put a kink
+at each node, and each kink breeds steps in the saving of earlier selves, which a finer grid hardly removes. On a given
+chain the worth has jumps, which a spline overshoots; so only nodes are saved, and very many are needed.
+"""
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
 from .brute_force import crra, long_run, search
 
+_SPANS, _ROUND = 12, 20
 
-def mean_assets_with_exact_foresight(beta, sigma, income_rho, income_sd, r, present_bias, lifespan, states=301, n=300):
-    """With no credit, and a mean income of 1."""
-    logs, a = np.linspace(-4.5, 4.5, states) * income_sd, 0.5 * np.expm1(np.linspace(0, 4.5, n))
-    moves = np.exp(-((logs - income_rho * logs[:, None]) ** 2) / (2 * income_sd**2 * (1 - income_rho**2)))
-    moves /= moves.sum(axis=1, keepdims=True)
-    shares = long_run(moves)
-    cash = (1 + r) * a + np.exp(logs[:, None]) / (shares @ np.exp(logs))
-    value, plans, costs = crra(cash, sigma), [], np.tile(a, (1, states, 1))
-    for _ in range(lifespan - 1):
-        worth = beta * moves @ value
-        found = search(cash[None, None], np.ones(1), np.zeros(1, int), costs, present_bias * worth[None], float(sigma))
-        felt, low, high, part = (each[0, 0] for each in found)
-        ahead = (1 - part) * np.take_along_axis(worth, low, 1) + part * np.take_along_axis(worth, high, 1)
-        value = felt + (1 - present_bias) * ahead
-        plans.insert(0, (low, high, part))
-    mass, rows, total = np.outer(shares, a == 0), np.arange(states)[:, None], 0.0
-    for low, high, part in plans:
-        saved = np.zeros(mass.shape)
-        np.add.at(saved, (rows, low), (1 - part) * mass)
-        np.add.at(saved, (rows, high), part * mass)
-        mass = moves.T @ saved
-        total += mass.sum(axis=0) @ a
-    return total / lifespan
+
+class Exact:
+    """A `Household` with no credit, and no other part. A plan is the saving at each state and node."""
+
+    def __init__(self, model, states=201, n=300, top=200):
+        if model.n_income:
+            income, moves = model.income_chain().levels, model.income_chain().transition
+        else:
+            logs, rho = np.linspace(-5.5, 5.5, states), model.income_rho
+            income = np.exp(model.income_sd * np.maximum(logs, -model.income_floor))
+            moves = np.exp(-((logs - rho * logs[:, None]) ** 2) / (2 * (1 - rho**2)))
+        self.model, self.sigma, self.moves = model, model.sigma, moves / moves.sum(axis=1, keepdims=True)
+        self.shares, self.rows = long_run(self.moves), np.arange(len(income))[:, None]
+        self.income = income[:, None] / (self.shares @ income)
+        self.a = 0.3 * np.expm1(np.linspace(0, np.log1p(top / 0.3), n))
+
+    def cell(self, saved):
+        return np.clip(np.searchsorted(self.a, saved) - 1, 0, self.a.size - 2)
+
+    def earlier(self, value, r, bias):
+        """The value and the plan of the self before one with this `value`: the best node, and then Newton's steps."""
+        a, cash, worth = self.a, (1 + r) * self.a + self.income, self.model.beta * self.moves @ value
+        costs = np.tile(a, (1, len(cash), 1))
+        node = search(cash[None, None], np.ones(1), np.zeros(1, int), costs, bias * worth[None], float(self.sigma))[1]
+        saved, low, high = (a[np.clip(node[0, 0] + k, 0, a.size - 1)] for k in (0, -1, 1))
+        if self.model.n_income:
+            return crra(cash - saved, self.sigma) + worth[self.rows, node[0, 0]], saved
+        cubics = CubicSpline(a, worth, axis=1).c
+        for _ in range(5):
+            j = self.cell(saved)
+            x, c, (k3, k2, k1, k0) = saved - a[j], cash - saved, cubics[:, j, self.rows]
+            found = crra(c, self.sigma) + ((k3 * x + k2) * x + k1) * x + k0, saved
+            slope = bias * ((3 * k3 * x + 2 * k2) * x + k1) - (marginal := c**-self.sigma)
+            bend = np.maximum(self.sigma * marginal / c - bias * (6 * k3 * x + 2 * k2), 0.1 * marginal / c)
+            saved = np.clip(saved + slope / bend, low, np.minimum(high, saved + c / 2))
+        return found
+
+    def later(self, mass, saved):
+        j = self.cell(saved)
+        up, places = mass * (saved - self.a[j]) / np.diff(self.a)[j], (self.rows * self.a.size + j).ravel()
+        out = np.bincount(places, (mass - up).ravel(), mass.size) + np.bincount(places + 1, up.ravel(), mass.size)
+        return self.moves.T @ out.reshape(mass.shape)
+
+    def life(self, r, bias, periods):
+        """The values and the plans at each age. `r` and `bias` may differ by age."""
+        r, bias = np.broadcast_to(r, periods), np.broadcast_to(bias, periods)
+        values, plans = [crra((1 + r[-1]) * self.a + self.income, self.sigma)], []
+        for age in range(periods - 2, -1, -1):
+            value, saved = self.earlier(values[0], r[age], bias[age])
+            values, plans = [value, *values], [saved, *plans]
+        return np.array(values), plans
+
+    def masses(self, plans, first=None):
+        """By age, from the `first`, or else for those who are born with nothing."""
+        found = [np.outer(self.shares, self.a == 0) if first is None else first]
+        for saved in plans:
+            found.append(self.later(found[-1], saved))
+        return np.array(found)
+
+    def reform(self, horizon):
+        """How assets move, and the gains, in a finite life with `reform_r` or `reform_present_bias`."""
+        model, sigma, ages = self.model, self.sigma, self.model.lifespan
+        old, plans = self.life(model.r, model.present_bias, ages)
+        new, later = self.life(model.reform_r or model.r, model.reform_present_bias or model.present_bias, ages)
+        heads = masses = self.masses(plans) / ages
+        assets, first = [], (heads @ self.a).sum()
+        for _ in range(horizon):
+            masses = np.array([heads[0], *map(self.later, masses, later)])
+            assets.append((masses @ self.a).sum())
+        periods = np.cumsum(model.beta ** np.arange(ages))[::-1, None, None]
+
+        def cev(before, after, periods):
+            if sigma == 1:
+                return np.expm1((after - before) / periods)
+            return ((periods + (1 - sigma) * after) / (periods + (1 - sigma) * before)) ** (1 / (1 - sigma)) - 1
+
+        born = (self.shares @ values[0, :, 0] for values in (old, new))
+        gains = {"cev_mean": np.vdot(heads, cev(old, new, periods)), "final_cev": cev(*born, periods[0].item())}
+        return np.array(assets) - first, gains
+
+    def moments(self):
+        """An endless life goes round and round the first plans of a long one, which need not be all alike."""
+        model = self.model
+        values, plans = self.life(model.r, model.present_bias, model.lifespan or round(_SPANS / (1 - model.beta)))
+        masses = self.masses(plans := plans if model.lifespan else plans[:_ROUND])
+        while not model.lifespan and abs((masses[-1] - masses[0]).sum(axis=0) @ self.a) > 1e-5:
+            masses = self.masses(plans, masses[-1])
+        mass = masses.mean(axis=0).sum(axis=0)
+        wealth = np.cumsum(mass * self.a) / (mean := mass @ self.a)
+        found = {"mean_assets": mean, "wealth_gini": 1 - mass @ (2 * wealth - mass * self.a / mean)}
+        return found | ({"welfare": self.shares @ values[0, :, 0]} if model.lifespan else {})

@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 from support.brute_force import brute_force
 from support.combinations import excess_goods, random_bias
 from support.coverage import gaps_to_brute_force
-from support.exact_foresight import mean_assets_with_exact_foresight
+from support.exact_foresight import Exact
 
 import solver
 
@@ -72,7 +72,7 @@ def test_wealth_is_bounded_up_to_the_rate_at_which_the_biased_keep_it_level(kind
         return gross * brentq(lambda s: s**2 - unbiased**2 * (BIAS + (1 - BIAS) * s), 0.1, 1)
 
     highest = brentq(lambda gross: growth(gross) - 1, 1, 2) - 1
-    model = solver.Household(**RISK, **kind, present_bias=BIAS, r=0.9 * highest)
+    model = solver.Household(**RISK | {"n_income": None}, **kind, present_bias=BIAS, r=0.9 * highest)
     assert model.r > 1 / 0.95 - 1 and solver.solve(model).moments["mean_assets"] > 1
     with pytest.raises(solver.NoEquilibrium, match=f"by a factor of {growth(1.001 + highest):.6g}"):
         solver.solve(dataclasses.replace(model, r=highest + 0.001))
@@ -97,20 +97,61 @@ def test_brute_force_agrees_and_the_goods_market_clears(seed):
         assert abs(excess_goods(solution)) < 2e-5
 
 
-@pytest.mark.parametrize(("ages", "most"), [(3, 1e-4), (4, 1e-2), (6, 1e-2)])
-def test_errors_reach_to_exact_foresight_in_a_short_life(ages, most):
+@pytest.mark.parametrize(("ages", "most"), [(3, 1e-4), (4, 1e-2), (6, 3e-2)])
+def test_errors_reach_to_exact_foresight_in_a_market(ages, most):
     life = {"lifespan": ages, "retirement_age": ages - 1, "pension": 0.4, "present_bias": BIAS}
     solution = solver.solve(solver.Aiyagari(**RISK, **FIRM, **life))
     assert max(gaps_to_brute_force(solution, exact_foresight=True).values()) <= 1
     assert solution.errors["mean_assets"] < most
 
 
-@pytest.mark.parametrize(("bias", "most"), [(0.9, 0.002), (BIAS, 0.02)])
-def test_errors_reach_to_exact_foresight_where_income_is_continuous_and_risky(bias, most):
-    given = {"beta": BETA, "sigma": 2, "income_rho": 0.9, "income_sd": 0.5, "r": 0.03, "present_bias": bias}
-    exact = mean_assets_with_exact_foresight(**given, lifespan=20)
-    solution = solver.solve(solver.Household(**given, lifespan=20))
-    assert abs(solution.moments["mean_assets"] - exact) < solution.errors["mean_assets"] < most
+def household(sigma, bias, r, lifespan, **others):
+    given = RISK | {"sigma": sigma, "n_income": None} | others
+    return solver.Household(**given, present_bias=bias, r=r, lifespan=lifespan)
+
+
+def test_backward_induction_finds_the_closed_form_where_the_limit_does_not_bind():
+    shares, wealth = [1.0], np.sum(1.6 ** -np.arange(10))
+    for _ in range(9):
+        shares.insert(0, 1 / (1 + BETA * (BIAS * shares[0] + 1 - shares[0]) / shares[0]))
+    spent = wealth * np.cumprod([1, *(1.6 * (1 - np.array(shares[:-1])))]) * shares
+    found = Exact(household(1, BIAS, 0.6, 10, income_sd=1e-4), states=31).moments()
+    assert found["mean_assets"] == pytest.approx((spent.mean() - 1) / 0.6, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("model", "most"),
+    [
+        (household(2, BIAS, 0.1, 20), 0.03),
+        (household(1, BIAS, 0.3, 10), 0.005),
+        (household(1, 0.5, 0.6, 10), 0.005),
+        (household(0.5, 0.8, 0.2, 10), 0.005),
+        (household(1, BIAS, 0.2, 10), 0.12),
+        (household(2, BIAS, 0.1, 10, income_sd=0.15), 0.05),
+        (household(2, 0.8, 0.1, None, beta=0.85), 0.03),
+    ],
+)
+def test_errors_reach_to_exact_foresight_where_income_is_continuous(model, most):
+    solution, exact = solver.solve(model), Exact(model).moments()
+    assert abs(solution.moments["mean_assets"] - exact["mean_assets"]) < solution.errors["mean_assets"] < most
+    assert abs(solution.moments["wealth_gini"] - exact["wealth_gini"]) < solution.errors["wealth_gini"] + 2e-4
+
+
+def test_errors_reach_to_the_steps_that_a_given_chain_breeds_and_what_they_swamp_is_blank():
+    solution = solver.solve(model := household(2, BIAS, 0.05, 15, n_income=5))
+    exact = Exact(model, n=20_000).moments()["mean_assets"]
+    assert 0.2 * exact < exact - solution.moments["mean_assets"] < solution.errors["mean_assets"]
+    assert solution.errors["mean_mpc"] > 0.03 and np.isnan(solution.moments["mean_mpc"])
+
+
+@pytest.mark.parametrize("reform", [{"reform_r": 0.15}, {"reform_present_bias": 0.76}])
+def test_the_errors_of_a_path_and_of_its_gains_reach_to_exact_foresight(reform):
+    model = household(2, 0.8, 0.1, 6, income_rho=0.6, income_sd=0.3, horizon=8, chain_refinements=0, **reform)
+    solution, (moves, gains) = solver.solve(model), Exact(model).reform(8)
+    ours = solution.arrays["assets_path"] - solution.moments["mean_assets"]
+    assert np.abs(ours - moves).max() / np.abs(ours).max() < solution.moments["path_error"] < 0.3
+    for name, exact in gains.items():
+        assert abs(solution.moments[name] - exact) < solution.errors[name] < abs(exact), name
 
 
 def test_an_endless_life_with_log_utility_clears_its_market_from_cold_or_from_a_neighbour():
@@ -124,21 +165,25 @@ def test_an_endless_life_with_log_utility_clears_its_market_from_cold_or_from_a_
 
 def test_quarters_are_solved_with_more_blur():
     quarters = RISK | {"beta": 0.99, "sigma": 1, "income_rho": 0.97}
-    solution = solver.solve(solver.Aiyagari(**quarters, alpha=0.36, delta=0.025, present_bias=0.8))
-    level = 1 / (0.8 * 0.99) - 0.2 / 0.8 - 1  # the rate at which wealth with no risk stays as it is
-    assert solution.state.economy.blur > 1 and abs(excess_goods(solution)) < 2e-5
+    solution = solver.solve(solver.Aiyagari(**quarters, alpha=0.36, delta=0.025, present_bias=BIAS))
+    level = 1 / (BIAS * 0.99) - (1 - BIAS) / BIAS - 1  # the rate at which wealth with no risk stays as it is
+    assert solution.moments["foresight_blur"] > 1 and abs(excess_goods(solution)) < 2e-5
     assert 1 / 0.99 - 1 < solution.moments["r"] < level
 
 
-def test_a_blur_so_wide_that_results_level_off_is_refused():
-    """Mean assets would be 2.525 +- 0.007, where exact foresight gives 2.60."""
-    with pytest.raises(solver.NotConverged, match="error cannot be told"):
-        solver.solve(solver.Household(**RISK | {"sigma": 0.5}, r=0.35, lifespan=10, present_bias=BIAS))
-
-
-def test_a_bias_too_strong_for_a_smooth_equilibrium_says_so():
-    with pytest.raises(solver.NotConverged, match="no smooth equilibrium"):
-        solver.solve(solver.Household(**RISK | {"sigma": 1}, r=0.5, lifespan=20, present_bias=0.3))
+@pytest.mark.parametrize(
+    ("model", "words"),
+    [
+        (household(2, BIAS, 0.03, 40, n_income=3), "ever finer steps. Leave out any n_income"),
+        (
+            household(2, 0.52, 0.3, 6, beta=0.92, income_rho=0.95, n_income=7, reform_r=0.33, horizon=8),
+            "path is uncertain.*foresee",
+        ),
+    ],
+)
+def test_what_hangs_on_how_sharply_later_selves_are_foreseen_is_refused(model, words):
+    with pytest.raises(solver.NotConverged, match=words):
+        solver.solve(model)
 
 
 @pytest.mark.parametrize(("kind", "ages"), [(NAIVE, 5), (SOPHISTICATED, 5), (SOPHISTICATED, 3)])
@@ -156,10 +201,19 @@ def test_a_reform_that_brings_in_a_bias_costs_what_its_path_of_utility_does(kind
 @BOTH
 def test_a_small_shock_moves_a_market_as_its_jacobians_say(kind):
     shock = {"shock_variable": "tfp", "shock_size": 0.002, "shock_persistence": 0.5, "horizon": 30, "n_assets": 80}
-    model = solver.Aiyagari(**RISK | {"beta": 0.85, "n_income": 2}, **FIRM, **kind, **shock, present_bias=BIAS)
+    model = solver.Aiyagari(**RISK | {"beta": 0.85, "n_income": 2}, **FIRM, **kind, **shock, present_bias=0.85)
     linear, exact = (solver.solve(dataclasses.replace(model, shock_method=how)) for how in ("linear", "nonlinear"))
     moved = [each.arrays["capital_path"][:10] - each.moments["capital"] for each in (linear, exact)]
     assert moved[0].max() > 0 and moved[0] == pytest.approx(moved[1], abs=0.02 * moved[0].max())
+
+
+def test_the_errors_of_cycles_cover_another_blur(monkeypatch):
+    cycles = {"cycles_shocks": ["tfp"], "cycles_rho": [0.5], "cycles_sd": [0.01], "cycles_series": ["consumption"]}
+    model = solver.Aiyagari(**RISK | {"beta": 0.85}, **FIRM, **cycles, horizon=40, present_bias=0.8)
+    usual = solver.solve(model)
+    monkeypatch.setattr("solver.choices.foresight._MARGIN", 4.0)
+    wider = solver.solve(dataclasses.replace(model, beta=0.85 + 1e-12))  # or its steady state would be remembered
+    assert 0 < abs(wider.moments["sd_consumption"] - usual.moments["sd_consumption"]) < usual.errors["sd_consumption"]
 
 
 @pytest.mark.parametrize(
