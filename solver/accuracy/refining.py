@@ -84,10 +84,9 @@ def on_doubling_grids(
                 continue
             levels.append(moments := measure(solved[-1]))
             if len(levels) >= fewest or size == sizes[-1]:
-                names, table = as_table(levels)
-                errors = dict(
-                    zip(names, grid_errors(names, table, part_that_lasts(solved[-1].mass)).tolist(), strict=True)
-                )
+                (names, table), mass = as_table(levels), solved[-1].mass
+                found = grid_errors(names, table, part_that_lasts(mass.reshape(-1, mass.shape[-1]), mass.sum()))
+                errors = dict(zip(names, found.tolist(), strict=True))
                 yield Attempt(solved, moments, errors, allowed(moments), f"grid, of {size:,} points")
 
     return first_accurate(attempts())

@@ -52,9 +52,11 @@ def _other_period(name: str) -> InvalidParameter:
     return InvalidParameter("parts", f"read v.{name}, but with aggregate risk they know only the present period.")
 
 
-class _Terms(Terms):
+class UndatedTerms(Terms):
+    """Their `unit` may be that of another aggregate state."""
+
     def prices(self) -> Aggregates:
-        return _Undated(**vars(super().prices()))
+        return _Undated(**vars(super().prices()) | {"mean_income": self.economy.unit(self.budget)})
 
 
 def terms_in(period: AggregateState, parts: tuple[Part, ...]) -> Terms:
@@ -67,7 +69,7 @@ def terms_in(period: AggregateState, parts: tuple[Part, ...]) -> Terms:
         fixed_rate=period.r,
         parts=parts,
     )
-    return _Terms(economy, period.r, economy.guess)
+    return UndatedTerms(economy, period.r, economy.guess)
 
 
 def added(period: AggregateState, parts: tuple[Part, ...], holdings: Vector) -> Matrix:

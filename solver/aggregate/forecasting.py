@@ -11,8 +11,8 @@ from solver.aggregate.aggregate_risk import LAW_ACCURACY, AggregateRisk
 from solver.aggregate.equilibrium import ConsistentLaw, Settings
 from solver.aggregate.market import Market
 from solver.aggregate.moments import choices_in, household_moments, moments_of_parts
+from solver.bewley.earners import active_parts
 from solver.bewley.funding import check_not_negative
-from solver.bewley.stationary import active_parts
 from solver.common.errors import InvalidParameter
 from solver.composition.composed import Composed
 from solver.contract import Array, Moment, Solution

@@ -3,7 +3,8 @@
 from typing import Any
 
 from solver.analysis.states import with_market
-from solver.bewley.stationary import Bewley, active_parts
+from solver.bewley.earners import active_parts
+from solver.bewley.stationary import Bewley
 from solver.common.errors import InvalidParameter
 from solver.composition.composed import changed, part_of
 from solver.contract import Model, solve

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from solver.analysis.states import with_market
-from solver.bewley.stationary import Bewley, active_parts
+from solver.bewley.earners import active_parts
+from solver.bewley.stationary import Bewley
 from solver.common.errors import BewleyError, InvalidParameter, NoEquilibrium, NotConverged
 from solver.composition.composed import changed, has_part
 from solver.contract import Model, Solution, solve

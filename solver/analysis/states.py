@@ -9,10 +9,10 @@ from solver.contract import Array, Model, Solution
 from solver.equilibrium.arrays import Policies
 from solver.equilibrium.choice_arrays import ChoiceArrays, arrays_of
 from solver.equilibrium.refine import Equilibrium
+from solver.households.draws import log_sd
 from solver.kernels.jit import Matrix, Vector
 from solver.models.portfolio import Portfolio
 from solver.parts.methods import Bracket
-from solver.portfolio.returns import log_sd
 
 
 class States:
@@ -64,13 +64,18 @@ class States:
 
 
 class PortfolioStates(States):
-    """The same for a `Portfolio`, which has one patience type and one age."""
+    """The same for a `Portfolio`, which has one patience type."""
 
     policies = None  # type: ignore[assignment]
 
     def __init__(self, solution: Solution, model: Portfolio) -> None:
         self.solution, self.model = solution, model
-        self.moves, self.betas = solution.state.transition[None], np.array([model.beta])
+        self.people, self.betas = solution.state.people, np.array([model.beta])
+        self.moves = self.people.moves
+
+    @property
+    def nodes(self) -> Matrix:
+        return super().nodes.repeat(self.people.ages, axis=0)
 
     def carried(self, choices: dict[str, Vector], rng: np.random.Generator) -> Vector:
         """Each household draws its own return, from the lognormal itself and not from the solver's nodes."""

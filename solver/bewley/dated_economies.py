@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from solver.bewley.announcement import Announcement
+from solver.bewley.earners import active_parts
 from solver.bewley.overrides import why_no_path
-from solver.bewley.stationary import active_parts
 from solver.common.caching import lazy
 from solver.common.errors import InvalidParameter
 from solver.composition.composed import part_of

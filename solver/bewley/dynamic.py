@@ -11,6 +11,7 @@ import numpy as np
 
 from solver.bewley.announcement import Announcement
 from solver.bewley.dated_economies import DatedEconomies
+from solver.bewley.earners import active_parts
 from solver.bewley.funding import (
     ENDOWMENT,
     check_no_gift,
@@ -22,7 +23,7 @@ from solver.bewley.funding import (
 from solver.bewley.overrides import left_out_of_paths, why_no_path
 from solver.bewley.path_outputs import WELFARE, finals, path
 from solver.bewley.path_report import report
-from solver.bewley.stationary import Bewley, active_parts, purchases
+from solver.bewley.stationary import Bewley, purchases
 from solver.bewley.twins import PREFIX, add_paths, add_twins
 from solver.chains.processes import AUTO, PROCESSES
 from solver.common.caching import lazy

@@ -10,6 +10,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from solver.accuracy.estimates import LEEWAY_BY_VALUE, allowed_errors
+from solver.bewley.earners import active_parts, has_irregular_parts, is_irregular
 from solver.bewley.funding import check_not_negative
 from solver.chains.markov import Chain, chain, product
 from solver.chains.processes import (
@@ -35,10 +36,8 @@ from solver.equilibrium.limits import stated_limits
 from solver.equilibrium.rates import highest_rate, lowest_rate
 from solver.equilibrium.refine import Equilibrium
 from solver.outputs import Outputs, applicable, of_choices
-from solver.part import EFFECTS, Part, is_regular, writes
+from solver.part import EFFECTS, Part, is_regular
 from solver.parts.ages import Ages
-from solver.parts.benefits import Benefits
-from solver.parts.expenses import Floor
 from solver.parts.government import Government
 from solver.parts.growth import Growth
 from solver.parts.hours import Hours
@@ -154,8 +153,8 @@ class Bewley(Composed):
             self.extra_moments,
             *[word for word in map(vars(self).get, given) if type(word) is str],
         )
-        if _has_irregular_parts(type(self)):
-            key += (*self._of_choices, *[(*part.reports(),) for part in given_parts(self, _is_irregular)])
+        if has_irregular_parts(type(self)):
+            key += (*self._of_choices, *[(*part.reports(),) for part in given_parts(self, is_irregular)])
         if key not in _REPORTS:
             _REPORTS[key] = Outputs(self._applicable())
         vars(self)["_reports"] = _REPORTS[key]
@@ -388,7 +387,7 @@ class Bewley(Composed):
 
     def equilibrium(self, economy: Economy, settings: GridSettings, near: Equilibrium | None = None) -> Equilibrium:
         # A user's equation may have several roots. A neighbour would keep to its own, and not to that from the guess.
-        if _has_irregular_parts(type(self)) and any(not is_regular(type(p)) and p.unknowns() for p in economy.parts):
+        if has_irregular_parts(type(self)) and any(not is_regular(type(p)) and p.unknowns() for p in economy.parts):
             near = None
         equilibrium = foreseen_equilibrium(economy, settings, near)
         if self.distribution != "monte_carlo":
@@ -403,22 +402,6 @@ def purchases(equilibrium: Equilibrium) -> float:
     return float(equilibrium.steady.aggregates.spending_output)
 
 
-def active_parts(model: Composed) -> tuple[Part, ...]:
-    """The parts that change the economy. The government is one whenever a user's part might pay it a tax."""
-    if (kinds := vars(model).get("_active_kinds")) is None:
-        given = given_parts(model, _has_effects)
-        paid = _has_irregular_parts(type(model)) or any(isinstance(part, Floor) for part in given)
-        paid = paid and has_part(model, Government)
-        if paid and not any(isinstance(part, Government) for part in given):
-            given.insert(sum(is_regular(type(part)) for part in given), part_of(model, Government))
-        needed: tuple[type, ...] = (Government,) * paid
-        if any(isinstance(part, Benefits) and part.benefit == "taxed" for part in given):  # labour may then be chosen
-            needed += (Benefits,) * bool(choices_of(tuple(part for part in given if part.active())))
-        active = [type(part) for part in given if part.active() or isinstance(part, needed)]
-        kinds = vars(model)["_active_kinds"] = tuple(active)
-    return tuple([part_of(model, kind) for kind in kinds]) if kinds else ()
-
-
 @functools.lru_cache(maxsize=64)
 def _grid_settings(
     tolerance: float, n_assets: int | None, max_assets: float | None, refinements: int | None, smooth: bool
@@ -429,22 +412,8 @@ def _grid_settings(
 
 
 @per_class
-def _has_irregular_parts(model: Any) -> bool:
-    return not all(map(is_regular, model._parts))
-
-
-def _is_irregular(kind: type[Part]) -> bool:
-    return not is_regular(kind)
-
-
-@per_class
 def _declared(model: Any) -> frozenset[Moment | Array]:
     return frozenset(model.outputs)
-
-
-@per_class
-def _has_effects(kind: type[Part]) -> bool:
-    return writes(object.__new__(kind), *EFFECTS)
 
 
 def _moves_wealth(part: Part) -> bool:

@@ -147,7 +147,9 @@ def ladder_of(values: Mapping[str, Any]) -> Ladder:
     """From the parameters of a model, as it or any of its parts has them."""
     if (known := (get := values.get)("chain_ladder")) is not None:
         return known
-    sizes = [None if get(on) is None else get(name) or AUTO for name, (on, _) in PROCESSES.items()]
+    sizes = [
+        None if get(on) is None or name not in values else get(name) or AUTO for name, (on, _) in PROCESSES.items()
+    ]
     levels, born = get("income_levels"), get("income_shares")
     if sizes[0] and get("n_income") is None and (get("discretization") or (born and not levels)):
         sizes[0] = len(born) if born and not levels else USUAL_STATES

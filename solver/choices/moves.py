@@ -3,15 +3,18 @@
 Arrays are (status and state, assets) on entering a period, and (future and state, assets) once households have chosen.
 """
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from solver.choices.step import BEST, CHANCE, HIGH, LOW, MEAN, Options
-from solver.choices.values import PER_WIDTH, beyond, find_bends, unbend
+from solver.choices.values import PER_WIDTH, find_bends, in_last_cell, unbend
 from solver.households.spline import cell
 from solver.kernels.banded import mix
 from solver.kernels.jit import NEGLIGIBLE, ONE, Indices, Matrix, Vector, kernel, record_maker
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 # What becomes of a saving above the top: it is cut off; its wealth is kept, as in `solver.distributions.histogram`; or
 # it is valued. For a `VALUE` all at a node take its best saving, and for a `MEAN_VALUE` the two that they split into.
@@ -70,8 +73,8 @@ def _moves(
                         more = share * (saved - nodes[-1]) / (nodes[-1] - nodes[first])
                         places[m, 0], places[m, 1], amounts[m, _CHANCE] = origin + i, target + first, -more
                         share, m = share + more, m + 1
-                    if t > 1:
-                        t = beyond(nodes, saved, 1 - rows.aversion) if at_top >= VALUE else 1.0
+                    if j == n - 2:
+                        t = in_last_cell(nodes, saved, 1 - rows.aversion) if at_top >= VALUE else min(t, 1.0)
                     places[m, 0], places[m, 1], amounts[m, _CHANCE], amounts[m, _ALONG] = (
                         origin + i,
                         target + j,
@@ -86,6 +89,23 @@ def landings(moves: Moves) -> tuple[Indices, Indices, Vector]:
     """The nodes that are left, the two nearest that each reaches, and the shares that do."""
     (origins, cells), (shares, along, _) = moves.places.T, moves.amounts.T
     return np.tile(origins, 2), np.append(cells, cells + 1), np.append(shares * (1 - along), shares * along)
+
+
+def saving_matrix(rows: Options, found: Matrix, futures: Matrix, s: int, nodes: Vector) -> "csr_array":
+    """In one state of an endless life: from (status, assets) to (next status, saving), with wealth kept."""
+    from scipy import sparse  # slow to import
+
+    from solver.distributions.sparse import spread
+
+    chance, mean, low, high = found[[CHANCE, MEAN, LOW, HIGH], :, 0, s].reshape(4, -1)
+    up = np.divide(mean - low, high - low, out=np.zeros(low.size), where=high > low)
+    sides = spread(
+        nodes, np.column_stack([low, high]), chance[:, None] * np.column_stack([1 - up, up]), keep_wealth=True
+    )
+    (origin, saving), n = (landed := sides.tocoo()).coords, nodes.size
+    row, status = origin // n, futures.argmax(axis=1)[rows.future]
+    places = row // rows.options * n + origin % n, status[row] * n + saving
+    return sparse.csr_array((landed.data, places), (rows.statuses * n,) * 2)
 
 
 @kernel

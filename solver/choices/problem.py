@@ -15,6 +15,7 @@ from solver.choices.foresight import blurred
 from solver.choices.moves import MEAN_VALUE, VALUE, Moves, backward, moves_of
 from solver.choices.step import CHANCE, DETAILS, FINDINGS, SPENDING, Options, choose
 from solver.choices.values import expected
+from solver.distributions.invested import Spread, before_draw
 from solver.kernels.anderson import accelerate, new_history
 from solver.kernels.jit import Matrix, Vector, kernel
 
@@ -55,6 +56,7 @@ class Problem:
     growth: Matrix  # (age, status and state): the log of that of permanent income, on arriving
     repaid: Matrix | None  # (row, age, state, 1): the share of a debt
     forgiven: Matrix  # (age, future and state): the chance of dying with a debt that the estate then repays
+    spread: Spread | None = None  # of a draw that multiplies savings, by status
     bias: float = 1.0  # today's self multiplies the worth of each saving by this
     blur: float = 0.0  # with which it foresees the loss from later bias: see `blurred`. The naive's is infinite
 
@@ -79,7 +81,8 @@ class Problem:
 
     def worth(self, later: Matrix, span: Matrix, age: int) -> Matrix:
         """The value of each saving at this `age`, from the next period's values and their `span`."""
-        found = expected(later[(age + 1) % len(later), : self.size], *self._expecting(span, age))
+        values = later[(age + 1) % len(later), : self.size]
+        found = expected(before_draw(self.spread, values) if self.spread else values, *self._expecting(span, age))
         return found if self.bequest is None else found + self.bequest[age]
 
     def step(self, later: Matrix, span: Matrix, plans: Plans, out: Matrix) -> None:
@@ -178,6 +181,7 @@ class Problem:
             values[0, : self.size],
             stepped[0, : self.size],
             moves,
+            self.spread,
             *self._expecting(self.span, 0),
             left,
             scale,
@@ -247,6 +251,7 @@ def _revalue(
     values: Matrix,
     stepped: Matrix,
     moves: Moves,
+    spread: Spread | None,
     weights: Matrix,
     span: Vector,
     growth: Vector,
@@ -263,6 +268,8 @@ def _revalue(
     for mixed in range(-1, _MOST_MIXES):  # the first pass only finds what each period adds
         image = values.copy() if mixed < 0 else x
         for _ in range(1 if mixed < 0 else _SWEEPS):
+            if spread is not None:
+                image = before_draw(spread, image)
             worth = expected(image, weights, span, growth, p, caution)
             for row in range(len(bequest)):
                 for i in range(worth.shape[1]):

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solver.choices.envelope import CASH, SAVED, WORK_ROWS, best_savings, cash_to_save, saving_at, savings_around
-from solver.choices.values import BREAK, PER_WIDTH, between, beyond, find_bends, to_utility, utility_of
+from solver.choices.values import BREAK, PER_WIDTH, between, find_bends, in_last_cell, to_utility, utility_of
 from solver.households.spline import cell
 from solver.kernels.jit import Matrix, Vector, inner_kernel, kernel
 from solver.kernels.powers import scaled_log2
@@ -222,7 +222,7 @@ def _at(
     k = np.uint64(j)
     t = (saved - later[k]) * shape[PER_WIDTH, k]
     paid = cost[k] + t * (cost[np.uint64(j + 1)] - cost[k])
-    return j, paid, between(worth, bends[0], bends[1], j, beyond(later, saved, p) if t > 1 else t)
+    return j, paid, between(worth, bends[0], bends[1], j, in_last_cell(later, saved, p) if j == later.size - 2 else t)
 
 
 @inner_kernel

@@ -124,10 +124,11 @@ def between(values: Vector, left: Vector, right: Vector, j: int, t: float) -> fl
 
 
 @inner_kernel
-def beyond(nodes: Vector, saved: float, p: float) -> float:
-    """The t of `between`, in the last cell, of a saving above the top. The value of a fortune is a power of it."""
-    top, middle = nodes[-1], (nodes[-1] + nodes[-2]) / 2
-    return 1 + (utility_of(saved / middle, p) - utility_of(top / middle, p)) * middle / (top - nodes[-2])
+def in_last_cell(nodes: Vector, saved: float, p: float) -> float:
+    """The t of `between` of a saving there, or above the top. The value of a fortune is a power of it."""
+    return 1 - (utility_of(saved / nodes[-1], p) - utility_of(1.0, p)) / (
+        utility_of(nodes[-2] / nodes[-1], p) - utility_of(1.0, p)
+    )
 
 
 @inner_kernel

@@ -89,6 +89,11 @@ def forward_step(mass: Matrix, draw: Lottery, transition: Matrix, out: Matrix) -
         _arrivals(chances, s, saved, no_births, out[s])
 
 
+def saved_by_state(mass: Matrix, draw: Lottery) -> Matrix:
+    """Each state's distribution over its savings."""
+    return _saved_by_group(mass, draw, np.arange(len(mass)), len(mass))
+
+
 @kernel
 def _saved_by_group(mass: Matrix, draw: Lottery, group: Integers, groups: int) -> Matrix:
     """The distribution over savings of each group of states that have the same future."""

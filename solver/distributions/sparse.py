@@ -48,10 +48,18 @@ def joint_transition(draw: Lottery, transition: Matrix) -> sparse.csr_array:
     return sparse.csr_array(saving_matrix(draw) @ sparse.kron(transition, sparse.eye_array(draw.below.shape[1])))
 
 
-def accumulated(joint: sparse.csr_array, births: Vector, *, banded: bool = False) -> Vector:
-    """The mass that `births` in every period build up, if it moves by a chain that loses some."""
+def accumulated(joint: sparse.csr_array, births: Vector, *, rows: int = 1) -> Vector:
+    """The mass that `births` in every period build up, if it moves by a chain that loses some.
+
+    If it has several `rows` of equal length, none leads back to an earlier one, and each is banded.
+    """
     losses = sparse.csc_array(sparse.eye_array(births.size) - joint.T)
-    return splu(losses, permc_spec="NATURAL" if banded else None).solve(births)
+    if rows == 1:
+        return splu(losses).solve(births)
+    mass, n = np.zeros(births.size), births.size // rows
+    for row in (slice(start, start + n) for start in range(0, births.size, n)):
+        mass[row] = splu(losses[row, row], permc_spec="NATURAL").solve((births + mass @ joint)[row])
+    return mass
 
 
 def stationary_vector(joint: sparse.csr_array) -> Matrix:

@@ -1,5 +1,6 @@
 """The terms of households that compare values, on one grid: `solver.equilibrium.tables` with a row for each option."""
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any, cast
@@ -14,9 +15,11 @@ from solver.choices.step import ROUNDING, Options
 from solver.choices.values import NEAR_LOG, geometry
 from solver.common.caching import lazy
 from solver.common.errors import InvalidParameter, NoPlan
+from solver.distributions.invested import Spread, spread_of
 from solver.equilibrium.limits import debt_limits
 from solver.equilibrium.tables import Layout
 from solver.equilibrium.terms import Terms
+from solver.households.draws import Investment
 from solver.households.preferences import Preferences
 from solver.kernels.jit import Matrix, Vector
 from solver.part import Accounts
@@ -95,6 +98,7 @@ class ChoiceLayout(Layout):
             growth=np.tile(np.log(later.terms.people.growth), menu.statuses),
             repaid=_by_row(terms, rules.repaid, menu.rows) if "repaid" in vars(rules) else None,
             forgiven=np.tile((1 - people.surviving) * (people.estates != "annuities"), futures),
+            spread=self.spreads[0] if people.investment else None,
             bias=people.present_bias,
             blur=math.inf if people.naive else self._blur() if people.foresight_is_blurred else 0.0,
         )
@@ -104,6 +108,12 @@ class ChoiceLayout(Layout):
         aversion, bias = self.rows.aversion, self.later.terms.people.present_bias
         weight = float(np.median(self.rows.weight, axis=0).max())
         return self.terms.economy.blur * blur_for(bias, aversion) * weight ** (1 / aversion)
+
+    @lazy
+    def spreads(self) -> tuple[Spread, Spread]:
+        """Those of an investment in an endless life: for values, and for a histogram."""
+        people = self.terms.people
+        return _spreads(people.investment, self.nodes[0].tobytes(), self.tilt, 1 - people.preferences.aversion)
 
     @lazy
     def chances(self) -> Matrix:
@@ -206,6 +216,15 @@ class ChoiceLayout(Layout):
                 "leaves anything to consume. Leave one open in every state, with enough income to live on."
             )
         return need
+
+
+@functools.lru_cache(maxsize=2)
+def _spreads(investment: Investment, packed_nodes: bytes, step: float, p: float) -> tuple[Spread, Spread]:
+    """Beyond the top, the value of a fortune is a power of it, as in `solver.choices.values.in_last_cell`."""
+    nodes, (excess, chances) = np.frombuffer(packed_nodes).copy(), investment.excess(step)
+    of_mass = spread_of(nodes, points := nodes[:, None] * (1 + excess[:, None]), chances)
+    (before, at_top), reached = (_utility(x / nodes[-1], 1 - p) for x in (nodes[-2:], np.maximum(points, nodes[-1])))
+    return of_mass._replace(beyond=(reached - at_top) @ chances / (at_top - before)), of_mass
 
 
 def _close_unpaid_hours(rows: Options, bought: Matrix, unpaid: NDArray[np.bool_]) -> None:

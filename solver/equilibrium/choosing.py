@@ -14,12 +14,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solver.choices.moves import CURVED, CUT_OFF, KEEP_WEALTH, Moves, backward, forward, moves_of
+from solver.choices.moves import CURVED, CUT_OFF, KEEP_WEALTH, Moves, backward, forward, moves_of, saving_matrix
 from solver.choices.problem import Plans, Problem
 from solver.choices.step import CHANCE, MEAN, SPENDING
 from solver.choices.values import NEAR_LOG
 from solver.common.caching import lazy
 from solver.common.errors import NotConverged
+from solver.distributions.invested import as_matrix, invested
 from solver.equilibrium.choice_tables import ChoiceLayout
 from solver.equilibrium.grid import Grid
 from solver.equilibrium.steady import Iterate, OwnSteps
@@ -37,6 +38,7 @@ _RUNAWAY, _TOP_NODES = 1e-3, 8  # kept wealth has run away if those nodes hold l
 _ROUNDING = 2e-12  # the least relative change in a histogram that a period can show
 _SPANS_AHEAD = 6  # times the discounted periods of an endless life: so long a one stands for it
 _MOST_ROUNDS, _SETTLED = 40, 1e-5  # of one such span; and the relative change in wealth at which they stop
+_GLUT = 100.0  # times demand: stands for a supply without bound
 _NO_BIRTHS = np.empty((0, 0))
 
 
@@ -124,9 +126,17 @@ class Choosing(OwnSteps):
 
     @lazy
     def supply(self) -> float:
-        return super().supply + self.mean(self.accounts.property_sold) / (
-            self.terms.unit * (1 + self.people.growth_rate)
-        )
+        if self.people.investment and self.state.mass[..., -1].sum() * self.grid.top < -NOBODY:
+            return _GLUT * self.demand  # the wealth that is kept at the top has passed through infinity
+        others = self.mean(self.accounts.property_sold) / self.terms.unit + self.mean(self.gains)
+        return super().supply + others / (1 + self.people.growth_rate)
+
+    @property
+    def gains(self) -> Matrix | float:
+        """The mean that an investment adds to each household's savings."""
+        if (investment := self.people.investment) is None:
+            return 0.0
+        return self.saved * (self.menu.futures @ investment.means - 1)[self.menu.future, None, None, None]
 
     @lazy
     def labor(self) -> float:
@@ -230,6 +240,9 @@ class Choosing(OwnSteps):
         A top that is too low can let the wealth kept there grow for ever. It is then cut off, and so seen to bind.
         """
         mass, importance = self.state.mass[k], self.grid.importance
+        if self.people.investment:
+            mass[0] = self._invested(k)
+            return
         if self.economy.may_have_tail:
             try:
                 wealth = (kept := self._stationary(mass, self.legs(k), tolerance)).sum(axis=(0, 1)) * importance
@@ -245,6 +258,18 @@ class Choosing(OwnSteps):
 
     def mean(self, table: ArrayLike, mass: Matrix | None = None) -> float:
         return 0.0 if isinstance(table, float) and not table else super().mean(table, mass)
+
+    def _invested(self, k: int) -> Matrix:
+        """The histogram of an endless life with deaths, solved for directly, since its thick tail mixes slowly."""
+        from solver.distributions.sparse import accumulated  # slow to import
+
+        (problem, plans), turnover, spread = self.solved[k], self.layout.turnover, self.layout.spreads[1]
+        assert turnover is not None
+        joint = turnover.staying.item() * saving_matrix(
+            problem.rows, plans.found, self.menu.futures, 0, problem.ahead[0]
+        )
+        births = invested(spread, self.births)
+        return accumulated(joint @ as_matrix(spread), births.ravel(), rows=len(births)).reshape(births.shape)
 
     def _stationary(self, mass: Matrix, legs: list[Leg], tolerance: float) -> Matrix:
         ages, importance = len(mass), self.grid.importance

@@ -12,6 +12,7 @@ from solver.equilibrium.best_hours import around_best_hours
 from solver.equilibrium.choosing import Choosing, best_options, solve_choosing
 from solver.equilibrium.chord import LEAK, Chord, settle
 from solver.equilibrium.grid import Grid
+from solver.equilibrium.investing import solve_investing
 from solver.equilibrium.steady import Iterate, SteadyState, moves_of, problem_of
 from solver.equilibrium.tables import Layout
 from solver.equilibrium.terms import Terms
@@ -37,6 +38,8 @@ def solve_steady_state(terms: Terms, grid: Grid, guess: Iterate | None, precisio
     PROGRESS.trial("r = {:.6g} on {} points and {[1]} states", terms.budget.r, grid.size, terms.people.shape)
     if (economy := terms.economy).by_value:
         return solve_choosing(terms, grid, guess, [precision * impatience(terms, beta) for beta in economy.betas])
+    if terms.people.investment:
+        return solve_investing(terms, grid, guess)
     layout = Layout(terms, grid.nodes, grid.step)
     if guess is None:
         state = _first_guess(layout, grid)

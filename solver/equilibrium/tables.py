@@ -122,8 +122,9 @@ class Layout:
             return None
         heirs, born = people.dying if people.has_heirs else None, later.terms.people
         others = born.births - (float(np.vdot(people.shares, people.dying)) if people.has_heirs else 0.0)
-        at_zero = _placed(later.nodes[0], later.limits.item(0), others if others > 1e-14 else 0.0)
-        births, to_birth = born.newborn[:, None] * at_zero, later.limits[0] - later.limits[1:]
+        estate = self.terms.assets_on_offer(people.labor) if people.estates == "newborn" else 0.0
+        placed = _placed(later.nodes[0], later.limits.item(0) + estate, others if others > 1e-14 else 0.0)
+        births, to_birth = born.newborn[:, None] * placed, later.limits[0] - later.limits[1:]
         return Turnover(people.staying, born.arriving, born.inheritance, births, heirs, to_birth)
 
     def cannot_pay(self, problem: Problem) -> NDArray[np.bool_]:

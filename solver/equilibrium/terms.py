@@ -178,6 +178,12 @@ class Terms:
         """The same of consumption over the equivalence scale, which is what the kernels choose."""
         return self.price if self.people.needs is None else self.price * self.people.needs
 
+    @property
+    def per_utility(self) -> Matrix:
+        """(age, state): a unit of utility in the kernels' units, if it is of consumption alone."""
+        preferences = self.people.preferences
+        return self.unit ** (preferences.sigma - 1) / preferences.worth(self.felt_price)
+
     @lazy
     def return_on_fortunes(self) -> Matrix:
         """(age, state): d cash / d assets for the very rich."""
@@ -189,7 +195,8 @@ class Terms:
 
     def rich(self, beta: float) -> Rich:
         if beta not in self._rich:
-            self._rich[beta] = Rich(self.people, beta, self.return_on_fortunes, self.felt_price)
+            draws = self.people.investment.growth() if self.people.investment else None
+            self._rich[beta] = Rich(self.people, beta, self.return_on_fortunes, self.felt_price, draws)
         return self._rich[beta]
 
     @lazy

@@ -25,7 +25,7 @@ _SMALL_STEP = 0.01  # in the log of marginal utility: below it, a first-order ch
 LEAST_RESPONSE = 1e-6  # a change in spending is relative to its response to marginal utility, plus this
 _LEAST_PIVOT = 1e-3  # in a Newton step, which is then at most a thousand plain ones
 # The rows of the scratch array. The first are for `to_spending`.
-_EXPECTED, _INDEX, _CHOSEN, _RESPONSE, _BORROWING, _BORROWING_WEIGHT, _ROWS = range(TASTE_ROWS, TASTE_ROWS + 7)
+EXPECTED, _INDEX, _CHOSEN, _RESPONSE, _BORROWING, _BORROWING_WEIGHT, SCRATCH_ROWS = range(TASTE_ROWS, TASTE_ROWS + 7)
 
 
 class Tables(NamedTuple):
@@ -57,7 +57,7 @@ def backward_step(
     """
     ages, states, n = spending_next.shape
     marginal, index, response = np.empty((states, n)), np.zeros((states, n)), np.empty((states, n))
-    scratch, work = np.empty((_ROWS, n)), np.empty((WORK_ROWS, n))
+    scratch, work = np.empty((SCRATCH_ROWS, n)), np.empty((WORK_ROWS, n))
     cells, weight = np.empty((2, n), np.uint32), np.empty(n)
     for age in range(ages - 1, -1, -1):
         following = (age + 1) % ages
@@ -66,7 +66,7 @@ def backward_step(
                 marginal[s, :] = 0.0
             else:
                 spending = spending_next[following, s]
-                _marginal(later, later_tastes, following, s, spending, index[s], response[s], scratch, marginal[s])
+                marginal_value(later, later_tastes, following, s, spending, index[s], response[s], scratch, marginal[s])
         for s in range(states):
             if tastes is None and _as_the_last(now, age, later, following, s):
                 consume_again(scratch[_CHOSEN], now.cash[age, s], work, cells[0], weight, out[age, s])
@@ -82,12 +82,12 @@ def euler_equation(spending_next: Matrix, tables: Tables, tastes: Tastes | None,
     utility; then tomorrow's marginal value of assets, and the response of tomorrow's spending.
     """
     states, n = spending_next.shape
-    out, scratch, index = np.empty((5, states, n)), np.empty((_ROWS, n)), np.zeros(n)
+    out, scratch, index = np.empty((5, states, n)), np.empty((SCRATCH_ROWS, n)), np.zeros(n)
     following = (age + 1) % tables.cash.shape[0]
     for s in range(states):
-        _marginal(tables, tastes, following, s, spending_next[s], index, out[4, s], scratch, out[3, s])
+        marginal_value(tables, tastes, following, s, spending_next[s], index, out[4, s], scratch, out[3, s])
     for s in range(states):
-        jump = _expect(tables, age, tables, following, s, out[3], out[2, s])
+        jump = expect_marginal(tables, age, tables, following, s, out[3], out[2, s])
         out[2, s, tables.kink[following]] *= math.sqrt(jump)
         _chosen(tables, tastes, age, s, out[2, s], scratch, out[0, s], out[1, s])
     return out
@@ -108,15 +108,15 @@ def stationary_policy(
     size = states * n
     image, marginal, relative = np.empty((states, n)), np.empty((states, n)), np.empty(size)
     index, response = np.zeros((states, n)), np.empty((states, n))
-    scratch, work, cells = np.empty((_ROWS, n)), np.empty((WORK_ROWS, n)), np.empty((2, n), np.uint32)
+    scratch, work, cells = np.empty((SCRATCH_ROWS, n)), np.empty((WORK_ROWS, n)), np.empty((2, n), np.uint32)
     weight, plain, gain = np.empty(n), np.empty(n), np.empty(n)
     z_flat, image_flat, response_flat = z.reshape(size), image.reshape(size), response.reshape(size)
     index_flat, before = index.reshape(size), np.empty(size)
-    expected, chosen_response = scratch[_EXPECTED], scratch[_RESPONSE]
+    expected, chosen_response = scratch[EXPECTED], scratch[_RESPONSE]
     history, step = new_history(size, _MEMORY), 0
     for sweep in range(1, sweeps + 1):
         for s in range(states):
-            _marginal(tables, tastes, 0, s, z[s], index[s], response[s], scratch, marginal[s])
+            marginal_value(tables, tastes, 0, s, z[s], index[s], response[s], scratch, marginal[s])
         for s in range(states if sweep == 1 else 0):
             for i in range(n):
                 relative[s * n + i] = relevance[i] / (abs(response[s, i]) + LEAST_RESPONSE)
@@ -131,7 +131,7 @@ def stationary_policy(
                 for i in range(n):
                     new[i] = plain[i]
             if s < states - 1 and not _nudged(tables.sigma, old, new, response[s], marginal[s]):
-                _marginal(tables, tastes, 0, s, new, index[s], response[s], scratch, marginal[s])
+                marginal_value(tables, tastes, 0, s, new, index[s], response[s], scratch, marginal[s])
         unsettled = 0
         for i in range(size):
             unsettled += not abs(image_flat[i] - z_flat[i]) * relative[i] < tolerance
@@ -153,7 +153,7 @@ def stationary_policy(
 
 
 @inner_kernel
-def _marginal(
+def marginal_value(
     tables: Tables,
     tastes: Tastes | None,
     age: int,
@@ -198,7 +198,9 @@ def _nudged(sigma: float, old: Vector, new: Vector, response: Vector, marginal: 
 
 
 @inner_kernel
-def _expect(now: Tables, age: int, later: Tables, following: int, s: int, marginal: Matrix, out: Vector) -> float:
+def expect_marginal(
+    now: Tables, age: int, later: Tables, following: int, s: int, marginal: Matrix, out: Vector
+) -> float:
     """The right side of the Euler equation at each saving. Returns its value just below the kink over that at it."""
     row = row_at(now.transition, age, s)
     expect(now.transition, row, marginal, now.discount[age, s], out)
@@ -247,13 +249,33 @@ def _choose(
     weight: Vector,
     out: Vector,
 ) -> None:
-    """Spending in one state. `cells[0]` and `weight` get the place of each saving, as from `consume`.
+    """Spending in one state: the stage of shocks, and then that of saving."""
+    jump = expect_marginal(now, age, later, following, s, marginal, scratch[EXPECTED])
+    choose_saving(now, tastes, age, later, following, s, jump, scratch, work, cells, weight, out)
+
+
+@inner_kernel
+def choose_saving(
+    now: Tables,
+    tastes: Tastes | None,
+    age: int,
+    later: Tables,
+    following: int,
+    s: int,
+    jump: float,
+    scratch: Matrix,
+    work: Matrix,
+    cells: Indices,
+    weight: Vector,
+    out: Vector,
+) -> None:
+    """Spending, from what is `EXPECTED`. `cells[0]` and `weight` get the place of each saving, as from `consume`.
 
     Where debt is dearer than saving pays, borrowers and savers each get a smooth problem of their own, in which the
     other side's payoff has no jump. Whoever would save in the first and borrow in the second stays at the kink.
     """
-    expected, chosen, cash, nodes = scratch[_EXPECTED], scratch[_CHOSEN], now.cash[age, s], later.nodes[following]
-    jump, k = _expect(now, age, later, following, s, marginal, expected), later.kink[following]
+    expected, chosen, cash, nodes = scratch[EXPECTED], scratch[_CHOSEN], now.cash[age, s], later.nodes[following]
+    k = later.kink[following]
     if expected[0] == 0:  # the last age, with nobody to leave anything to
         for i in range(out.size):
             out[i] = cash[i]

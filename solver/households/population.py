@@ -10,6 +10,7 @@ import numpy as np
 from solver.chains.markov import Chain
 from solver.common.caching import lazy
 from solver.common.errors import InvalidParameter
+from solver.households.draws import Investment
 from solver.households.preferences import Preferences
 from solver.households.trend import NO_TREND
 from solver.kernels.jit import Matrix, Vector, kernel
@@ -38,13 +39,14 @@ class Population:
         self.survival: Any = 1.0  # to the next period
         self.growth_rate = 0.0  # of the population
         self.trend = NO_TREND
-        self.estates: Literal["annuities", "shared", "inherited"] = "annuities"
+        self.estates: Literal["annuities", "shared", "inherited", "newborn"] = "annuities"  # the last share all
         self.bequest_weight, self.bequest_shift = 0.0, 0.0
         self.income_growth: Any = None  # of permanent income, the unit of each household's accounts, on arriving
         self.in_levels = False  # whether aggregates weigh households by their permanent income
         self.compare_values = False  # whether they must, whatever the parts' methods and budgets show
         self.taste_scale = 0.0
         self.present_bias, self.naive, self.sophisticated = 1.0, False, False
+        self.investment: Investment | None = None
         self.gift = 0.0  # of `gift_mpc`
         self.lowest_rate = -1.0  # the market is not searched below this
 

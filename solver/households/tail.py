@@ -11,6 +11,7 @@ import numpy as np
 
 from solver.chains.markov import reachable
 from solver.common.caching import lazy
+from solver.households.draws import Draws
 from solver.households.population import Population
 from solver.kernels.jit import Matrix, Vector, kernel
 from solver.kernels.small_matrices import present_value, row_at, spectral_radius
@@ -53,10 +54,19 @@ class Rich:
     """One patience type in the limit of great wealth.
 
     `gross` is d cash / d assets, and `price` that of consumption in assets. States that differ only in income are one.
+    Savings may be multiplied by `draws`, towards which the rich may have an `aversion` of their own.
     """
 
-    def __init__(self, people: Population, beta: float, gross: Matrix, price: Matrix) -> None:
-        self.people, self.beta, self.sigma = people, beta, people.preferences.aversion
+    def __init__(
+        self,
+        people: Population,
+        beta: float,
+        gross: Matrix,
+        price: Matrix,
+        draws: Draws | None = None,
+        aversion: float | None = None,
+    ) -> None:
+        self.people, self.beta, self.draws, self.sigma = people, beta, draws, aversion or people.preferences.aversion
         patience, surviving = people.table(beta + people.patience), people.surviving
         tables = np.array([gross, price, patience, surviving, people.growth])
         by_income = tables.reshape(len(tables), people.ages, people.income.levels.size, -1)
@@ -71,6 +81,8 @@ class Rich:
         self.discount = patience * self.surviving / worth
         self.payoff = worth * (self.gross * self.growth) ** (1 - self.sigma)
         self.bequest = patience * (1 - self.surviving) * people.bequest_weight / worth
+        if draws is not None:
+            self.payoff, self.bequest = (each * self._of_draws(1 - self.sigma) for each in (self.payoff, self.bequest))
 
     @lazy
     def utility_growth(self) -> float:
@@ -106,7 +118,7 @@ class Rich:
         people = self.people
         if not people.has_dynasties:
             return 0.0
-        kept = self._kept**power
+        kept = self._kept**power if self.draws is None else self._kept**power * self._of_draws(power)
         if people.ages == 1:
             return spectral_radius(kept.T * self._lineage)
         kept /= 1 + people.growth_rate
@@ -128,6 +140,10 @@ class Rich:
 
         with np.errstate(over="ignore", invalid="ignore"):
             return power_of_growth(log_rate)
+
+    def _of_draws(self, power: float) -> float:
+        assert self.draws is not None
+        return float(self.draws.chances @ self.draws.values**power)
 
     @lazy
     def _moves(self) -> Matrix:

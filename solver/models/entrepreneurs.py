@@ -1,8 +1,9 @@
 """Perpetual youth, with a once-and-for-all choice to become an entrepreneur."""
 
-import dataclasses
 import functools
 from dataclasses import dataclass
+
+import numpy as np
 
 from solver.accuracy.consistency import check_histogram, consistent
 from solver.accuracy.refining import Attempt
@@ -15,16 +16,30 @@ from solver.aggregate.aggregate_risk import (
     law_outputs,
     series_outputs,
 )
+from solver.aggregate.entry_cycle import Cycle, Times
+from solver.aggregate.entry_market import grid_of, occupations_of, refined, simulated
 from solver.aggregate.forecasting import INEQUALITY
-from solver.chains.markov import stationary_shares
+from solver.aggregate.laws import in_units
+from solver.bewley.earners import active_parts, idle_moments
+from solver.bewley.funding import check_not_negative
+from solver.chains.markov import chain, stationary_shares
 from solver.common.errors import InvalidParameter, Unused
+from solver.composition.composed import Composed, part_of
 from solver.contract import Array, LazyArrays, Moment, Solution
-from solver.entrepreneurs.cycle import Cycle, Times
-from solver.entrepreneurs.report import refined, simulated, simulated_moments, stationary_arrays
-from solver.entrepreneurs.stationary import Economy, SteadyState
+from solver.equilibrium.choosing import Choosing
+from solver.equilibrium.economy import Budget, Economy
+from solver.kernels.jit import Matrix
 from solver.outputs import DIAGNOSTICS, RATE, WAGE
 from solver.parameters import parameter, setting
+from solver.part import issued_by, view
+from solver.parts.ages import Ages
+from solver.parts.entry import Entry
+from solver.parts.firm import Firm
+from solver.parts.government import Government
+from solver.parts.growth import Growth
+from solver.parts.mortality import Mortality
 
+_ROUNDING = 1e-6  # in the government's budget, of output
 _ARRAY_POINTS = 300  # unless n_assets is given, so that a sweep can stack the arrays
 _SMALLEST_SHOCK = 5e-5  # of tfp_good, down to tfp_bad: with less, capital moves too little to fit a law
 _FOR_JUMPS = 2  # choices jump at the threshold of entry, so errors fall unevenly: gaps reach twice the usual estimate
@@ -85,17 +100,20 @@ _SIMULATED: tuple[Moment | Array, ...] = (
 
 
 @dataclass(frozen=True, kw_only=True)
-class Entrepreneurs(GoodAndBadTimes):
+class Entrepreneurs(
+    GoodAndBadTimes,
+    Composed,
+    parts=(Firm, Ages, Mortality, Government, Growth, Entry),
+    without=(Ages, Growth, "survival", "population_growth"),
+):
     """Capital is multiplied each period by a draw of mean 1, or of mean 1 + mu for those who have once paid psi."""
 
     beta: float = parameter("the discount factor per period, given survival", default=0.96, gt=0, lt=1)
+    sigma: float = parameter("relative risk aversion; 1 is log utility", default=1.0, ge=0.2, le=10)
     death_rate: float = parameter("the chance each period of dying", default=0.025, ge=1e-3, lt=1)
     alpha: float = parameter("capital's share of output", default=0.36, ge=0.01, le=0.95)
     delta: float = parameter("the rate of depreciation per period", default=0.08, ge=0, le=1)
     tfp: float = parameter("total factor productivity, without aggregate shocks", default=1.0, gt=0)
-    mu: float = parameter("how much higher the mean of an entrepreneur's draw is", default=0.02, ge=0, le=10)
-    psi: float = parameter("the goods that it costs, once, to become an entrepreneur", default=1.5, ge=0)
-    return_sd: float = parameter("the s.d. of the lognormal draw that multiplies capital", default=0.15, gt=0, le=1)
     aggregate_shocks: bool = parameter("whether productivity moves between tfp_good and tfp_bad", default=False)
     n_assets: int | None = setting(
         "the number of asset points, in place of refining until moments settle", default=None, ge=100, le=5000
@@ -103,6 +121,9 @@ class Entrepreneurs(GoodAndBadTimes):
     hp_smoothing: float = hp_smoothing_setting(periods_a_year=1)
     n_aggregate: int = setting("the number of points for aggregate capital", default=5, ge=3, le=15)
 
+    _also_shared = ("death_rate",)
+    _calls = ("unknowns", "income", "taxes", "flows", "bonds", "equations", "statistics")
+    _why_not_all = "has its own households, of whom a part may change only what they receive and pay."
     outputs = (*_ALWAYS, *_STATIONARY, *_SIMULATED)
 
     def check(self) -> None:
@@ -117,9 +138,13 @@ class Entrepreneurs(GoodAndBadTimes):
             raise InvalidParameter(
                 "tfp_bad", "is too near tfp_good for a law of motion to be fitted. Set aggregate_shocks = false."
             )
+        for name in ("debt_output", "balance") if self.aggregate_shocks else ():
+            if getattr(part_of(self, Government), name) not in (None, 0, "spending_output"):
+                raise InvalidParameter(name, "is set, but under aggregate risk only purchases can take what is left.")
 
     def reports(self) -> tuple[Moment | Array, ...]:
-        return (*_ALWAYS, *(_SIMULATED if self.aggregate_shocks else _STATIONARY))
+        absent = _STATIONARY if self.aggregate_shocks else _SIMULATED
+        return tuple(output for output in super().reports() if output not in absent)
 
     def sizes(self) -> dict[str, int]:
         return super().sizes() if self.aggregate_shocks else {"occupation": 2, "asset_node": self._array_points}
@@ -130,9 +155,14 @@ class Entrepreneurs(GoodAndBadTimes):
     def _stationary(self) -> Solution:
         found, errors = self._refined()
         fine = found.solved[-1]
-        arrays = functools.cache(lambda: stationary_arrays(fine, self._array_points))
+
+        @functools.cache
+        def arrays() -> dict[str, Matrix]:
+            nodes = grid_of(self._array_points, fine.demand).nodes
+            return occupations_of(fine).arrays(fine.state.mass[0, 0], nodes, fine.terms.unit)
+
         return Solution(
-            moments=consistent(found.moments, errors, fine.grid.nodes, fine.mass) | _stated(errors),
+            moments=self._checked(found.moments, errors, fine, fine.state.mass[0, 0]),
             arrays=LazyArrays({a.name: functools.partial(lambda name: arrays()[name], a.name) for a in _POLICIES}),
             errors=errors,
             pinned={"n_assets": fine.grid.size},
@@ -141,35 +171,61 @@ class Entrepreneurs(GoodAndBadTimes):
     def _on_history(self) -> Solution:
         found, errors = self._refined()
         (coarse, fine), transition = found.solved[-2:], self.tfp_transition
+        if fine.economy.unknowns or issued_by(fine.terms.parts, fine.aggregates):
+            raise InvalidParameter("parts", "have unknowns or bonds, which cannot go with aggregate_shocks.")
         times = Times(
             levels=self.tfp_levels, transition=transition, history=self.history(transition), burn_in=self.burn_in
         )
         # The coarser grid was within the errors allowed, and simulates several times faster.
-        cycle = Cycle(coarse if self.n_assets is None else fine, times, self.n_aggregate, self.loop_settings())
-        series, law = simulated(cycle)
-        moments, grid = simulated_moments(cycle, series, self.hp_smoothing), cycle.steady.grid
+        steady = coarse if self.n_assets is None else fine
+        cycle = Cycle(steady, self._firm, times, self.n_aggregate, self.loop_settings())
+        moments, series = simulated(cycle, self.hp_smoothing)
         for mass in cycle.masses:
-            check_histogram(grid.nodes, mass.sum(axis=0))
+            check_histogram(steady.grid.nodes, mass.sum(axis=0))
+        law = law_moments(in_units(cycle.law, steady.terms.budget.demand))
         return Solution(
-            moments=consistent(moments, errors, grid.nodes, cycle.masses[-1]) | law_moments(law) | _stated(errors),
+            moments=self._checked(moments, errors, steady, cycle.masses[-1]) | law,
             arrays={f"{name}_series": series[name] for name in _SERIES},
             errors=errors,
-            pinned={"n_assets": grid.size},
+            pinned={"n_assets": steady.grid.size},
         )
 
     @property
     def _array_points(self) -> int:
         return self.n_assets or _ARRAY_POINTS
 
-    def _refined(self) -> tuple[Attempt[SteadyState], dict[str, float]]:
-        """The equilibrium without aggregate shocks, at mean productivity, on ever finer grids; and its errors."""
-        given = {field.name: getattr(self, field.name) for field in dataclasses.fields(Economy)}
-        if self.aggregate_shocks:
-            given["tfp"] = float(stationary_shares(self.tfp_transition) @ self.tfp_levels)
-        found = refined(Economy(**given), self.n_assets)
-        return found, {name: _FOR_JUMPS * found.errors[name] for name in self._estimated() if name in found.errors}
+    @property
+    def _firm(self) -> Firm:
+        """At mean productivity."""
+        tfp = float(stationary_shares(self.tfp_transition) @ self.tfp_levels) if self.aggregate_shocks else self.tfp
+        return view(Firm, vars(part_of(self, Firm)) | {"tfp": tfp})
 
+    def _refined(self) -> tuple[Attempt[Choosing], dict[str, float]]:
+        """The equilibrium without aggregate shocks, on ever finer grids; and its errors."""
+        firm = self._firm
 
-def _stated(errors: dict[str, float]) -> dict[str, float]:
-    """The errors that are moments too."""
-    return {"r_error": errors["r"], "wealth_gini_error": errors["wealth_gini"]}
+        def budget(r: float) -> Budget:
+            capital, wage = firm.demand(r)
+            return Budget(r, wage, 0.0, capital)
+
+        economy = Economy(
+            betas=(self.beta,),
+            sigma=self.sigma,
+            income=chain(np.ones(1), np.ones((1, 1))),
+            budget=budget,
+            prices=lambda at: {"output": at.wage / (1 - self.alpha)},
+            lowest_rate=-self.delta,
+            parts=active_parts(self),
+            reported=frozenset(self.outputs),
+        )
+        found = refined(economy, firm, self.n_assets)
+        errors = {name: _FOR_JUMPS * found.errors[name] for name in self._estimated() if name in found.errors}
+        return found, idle_moments(self) | errors
+
+    def _checked(
+        self, moments: dict[str, float], errors: dict[str, float], steady: Choosing, mass: Matrix
+    ) -> dict[str, float]:
+        found = idle_moments(self) | consistent(moments, errors, steady.grid.nodes, mass)
+        if part_of(self, Government).balance is None:
+            check_not_negative(found.get("spending_output", 0.0), _ROUNDING)
+        return found | {"r_error": errors["r"], "wealth_gini_error": errors["wealth_gini"]}

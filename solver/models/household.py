@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 
 from solver.bewley.dynamic import Dynamic
+from solver.bewley.earners import active_parts
 from solver.bewley.path_outputs import DYNAMICS, finals, path
-from solver.bewley.stationary import active_parts
 from solver.common.errors import InvalidParameter, NoEquilibrium
 from solver.composition.composed import changed, part_of
 from solver.equilibrium.economy import Budget, Economy

@@ -5,8 +5,8 @@ import math
 from dataclasses import dataclass
 
 from solver.bewley.dynamic import Dynamic
+from solver.bewley.earners import active_parts
 from solver.bewley.path_outputs import DYNAMICS, INEQUALITY, finals, path
-from solver.bewley.stationary import active_parts
 from solver.common.errors import NoEquilibrium
 from solver.composition.composed import part_of
 from solver.contract import Array, Moment

@@ -6,28 +6,23 @@ from typing import Literal
 
 from solver.common.errors import InvalidParameter, NoEquilibrium, NotConverged
 from solver.contract import Model, Moment, Solution
+from solver.households.draws import gauss_hermite, lognormal
+from solver.households.static_share import best_share, independent
 from solver.households.utility import sure_consumption
 from solver.kernels.jit import Vector
 from solver.parameters import parameter, setting
-from solver.portfolio.returns import gauss_hermite, lognormal
-from solver.portfolio.static import best_share, independent
+from solver.parts.risky_share import friction_parameter, target_parameter
 
 _SHARE_ERROR = 1e-5  # that the default quadrature may leave
 _NO_RISK = 1e-5  # with a smaller s.d., rounding would choose the share
 
 
 @dataclass(frozen=True, kw_only=True)
-class ShareFriction(Model):
-    """Holding a share costs (friction/2)(share - target_share)^2 in utility."""
-
-    friction: float = parameter("the weight of the quadratic penalty on the share; 0 is none", default=0.0, ge=0)
-    target_share: float = parameter("the share that the friction pulls towards", default=0.5, ge=0, le=1)
-
-
-@dataclass(frozen=True, kw_only=True)
-class StaticPortfolio(ShareFriction):
+class StaticPortfolio(Model):
     """One period, two independent assets of equal mean: max E u(share R1 + (1 - share) R2), less a friction."""
 
+    friction: float = friction_parameter()
+    target_share: float = target_parameter()
     sigma: float = parameter("relative risk aversion; 1 is log utility", default=3.0, ge=0.05, le=30)
     mu: float = parameter("the mean net return of both assets", default=0.05, ge=-0.9, le=10)
     s1: float = parameter("the s.d. of the first asset's return", default=0.1, ge=0, le=10)

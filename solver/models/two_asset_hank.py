@@ -9,8 +9,8 @@ from typing import Any, Literal
 
 import numpy as np
 
+from solver.bewley.earners import active_parts
 from solver.bewley.path_outputs import path
-from solver.bewley.stationary import active_parts
 from solver.common.errors import InvalidParameter
 from solver.contract import Moment
 from solver.dynamics import Graph, block

@@ -9,13 +9,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from solver.bewley.earners import EARNERS, Earners, active_parts, idle_moments
 from solver.bewley.path_outputs import INEQUALITY, PATH_DIAGNOSTICS, WELFARE, path
 from solver.bewley.path_report import by_period, fitted
-from solver.bewley.stationary import active_parts
-from solver.chains.markov import Chain
-from solver.chains.processes import FORMER_SETTINGS, Ladder, ladder_of, most_states_setting
+from solver.chains.processes import most_states_setting
 from solver.common.errors import InvalidParameter
-from solver.composition.composed import Composed, changed, given_names, has_part, part_of
+from solver.composition.composed import changed, given_names, has_part, part_of
 from solver.contract import Array, LazyArrays, Moment, Solution
 from solver.distributions.dips import without_dips
 from solver.dynamics.blocks import Values
@@ -27,14 +26,11 @@ from solver.equilibrium.level import GridSettings
 from solver.kernels.jit import Matrix, Vector
 from solver.outputs import WEALTH_SHARES
 from solver.parameters import parameter, setting
-from solver.parts.ages import Ages
 from solver.parts.credit import Credit
 from solver.parts.cycles import Cycles
-from solver.parts.income import Income, Skills
-from solver.parts.mortality import Mortality
+from solver.parts.income import Skills
 from solver.parts.patience import Patience
 from solver.parts.shock import SHOCK_NAMES, Shock
-from solver.parts.types import Types
 from solver.two_asset.block import TwoAssetBlock
 from solver.two_asset.calibration import Calibration
 from solver.two_asset.moments import TwoAssetSection, moments
@@ -87,7 +83,7 @@ HOUSEHOLDS: tuple[Moment | Array, ...] = (
 
 
 @dataclass(frozen=True, kw_only=True)
-class TwoAssets(Composed, parts=(Income, Ages, Mortality, Types, Credit, Shock, Cycles)):
+class TwoAssets(Earners, parts=(*EARNERS, Credit, Shock, Cycles)):
     """Subclasses give `calibration` and `market`, and declare `shock_variable`."""
 
     sigma: float = parameter("relative risk aversion; 1 is log utility", ge=0.2, le=10)
@@ -107,7 +103,6 @@ class TwoAssets(Composed, parts=(Income, Ages, Mortality, Types, Credit, Shock, 
     )
     most_states: int = most_states_setting(12)
 
-    former_settings: ClassVar[Mapping[str, Any]] = FORMER_SETTINGS
     _also_shared = SHOCK_NAMES
     _calls = ("factors", "populate", "unknowns", "income", "taxes", "flows", "equations", "statistics")
     _why_not_all = "has two assets, which go with no discrete choice, utility or bonds of a part's own."
@@ -130,20 +125,9 @@ class TwoAssets(Composed, parts=(Income, Ages, Mortality, Types, Credit, Shock, 
     def graph(self) -> Graph:
         return self.market(self.household_block())
 
-    def income_chain(self) -> Chain:
-        income = part_of(self, Skills).chain()
-        if income is None or income.is_riskless or income.lowest <= 0:
-            problem = "needs risk, and must stay above 0. Give income_rho and an income_sd above 0, or income_levels."
-            raise InvalidParameter("income", problem)
-        return (
-            dataclasses.replace(income, levels=income.levels * part_of(self, Ages).mean_income())
-            if self.lifespan
-            else income
-        )
-
     def check(self) -> None:
         super().check()
-        if (states := self._states) > _MOST_STATES:
+        if (states := self.income_states) > _MOST_STATES:
             raise InvalidParameter("n_income", f"makes {states} states, but two assets allow only {_MOST_STATES}.")
         if (rows := states * math.prod(self._leading.values())) > _MOST_ROWS:
             raise InvalidParameter(
@@ -167,16 +151,16 @@ class TwoAssets(Composed, parts=(Income, Ages, Mortality, Types, Credit, Shock, 
 
     def sizes(self) -> dict[str, int]:
         paths = {"time": self.horizon, "quintile": QUINTILES} if self.shock_variable else {}
-        return {**self._leading, "income_state": self._states, **_POINTS, **paths, **part_of(self, Cycles).sizes()}
+        return {
+            **self._leading,
+            "income_state": self.income_states,
+            **_POINTS,
+            **paths,
+            **part_of(self, Cycles).sizes(),
+        }
 
     def largest_sizes(self) -> dict[str, int]:
-        skills = part_of(self, Skills)
-        return self.sizes() | {"income_state": min(skills.largest_states * self._states // skills.states, _MOST_STATES)}
-
-    @property
-    def _states(self) -> int:
-        factors = [factor.levels.size for part in active_parts(self) for factor in part.factors().values()]
-        return part_of(self, Skills).states * math.prod(factors)
+        return self.sizes() | {"income_state": min(super().largest_sizes()["income_state"], _MOST_STATES)}
 
     @property
     def _spread(self) -> tuple[float, ...]:
@@ -187,10 +171,6 @@ class TwoAssets(Composed, parts=(Income, Ages, Mortality, Types, Credit, Shock, 
     def _leading(self) -> dict[str, int]:
         """The dimensions that arrays have before the state, where there is more than one of each."""
         return {dim: n for dim, n in (("patience", len(self._spread)), ("age", self.lifespan or 1)) if n > 1}
-
-    @property
-    def chain_ladder(self) -> Ladder:
-        return ladder_of(vars(part_of(self, Skills)))
 
     def allowed_errors(self, moments: Mapping[str, float]) -> Mapping[str, float]:
         return allowed_errors(moments, self.tolerance)
@@ -206,12 +186,7 @@ class TwoAssets(Composed, parts=(Income, Ages, Mortality, Types, Credit, Shock, 
         errors = {name: _PRICE_MARGIN * abs(value - rough[name]) for name, value in prices.items()}
         errors |= {name: _STEADY_MARGIN * error for name, error in found.errors.items()}
         names = [output.name for output in self.reports() if isinstance(output, Moment)]
-        idle = {
-            output.name: 0.0
-            for part in self._parts
-            if part not in map(type, steady.terms.parts)
-            for output in part.outputs
-        }
+        idle = idle_moments(self)
         values, errors = {**idle, **prices, **values}, idle | errors
         solution = Solution(
             moments={name: values[name] for name in names if name in values},

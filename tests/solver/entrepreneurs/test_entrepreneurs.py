@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from scipy.special import ndtr
+from scipy.special import boxcox, ndtr
 
 import solver
 
@@ -25,8 +25,9 @@ def searched_economy(model, r, w, estate):
         return np.diff(below, prepend=0, append=1)
 
     draws, survival = np.array([landing(1, nodes), landing(1 + model.mu, nodes)]), 1 - model.death_rate
-    spare = (1 + r) * nodes[:, None] + w - nodes
-    free, paying = (np.where(c > 0, np.log(np.maximum(c, 1e-99)), -np.inf) for c in (spare, spare - model.psi))
+    spare = (1 + r * (1 - model.capital_tax)) * nodes[:, None] + w * (1 - model.labor_tax) - nodes
+    bought = (np.maximum(c, 1e-30) / (1 + model.consumption_tax) for c in (spare, spare - model.psi))
+    free, paying = (np.where(c > 1e-30, boxcox(c, 1 - model.sigma), -np.inf) for c in bought)
     worker = owner = np.zeros(nodes.size)
     for _ in range(80):
         later = model.beta * survival * np.array([draws[0] @ worker, draws[1] @ owner])
@@ -47,8 +48,12 @@ def searched_economy(model, r, w, estate):
     }
 
 
-def test_a_global_search_at_the_reported_prices_finds_the_same_economy():
-    found = solve(**SHORT_LIVES)
+@pytest.mark.parametrize(
+    "more",
+    [{}, {"sigma": 2.5, "labor_tax": 0.2, "capital_tax": 0.3, "consumption_tax": 0.1, "psi": 0.8}, {"sigma": 0.7}],
+)
+def test_a_global_search_at_the_reported_prices_finds_the_same_economy(more):
+    found = solve(**SHORT_LIVES | more)
     moments, nodes = found.moments, found.arrays["assets"]
     searched = searched_economy(found.model, moments["r"], moments["w"], moments["capital"])
     assert 0.1 < moments["entrepreneur_share"] < 0.9
@@ -89,6 +94,24 @@ def test_goods_and_people_add_up():
     assert (mass * found.arrays["consumption"]).sum() == pytest.approx(m["mean_consumption"], rel=1e-3)
 
 
+@pytest.mark.parametrize("balance", ["labor_tax", "capital_tax", "consumption_tax"])
+def test_a_government_pays_for_its_purchases_and_its_debt(balance):
+    m = solve(**SHORT_LIVES, sigma=2, spending_output=0.05, debt_output=0.3, balance=balance, n_assets=300).moments
+    held = m["capital"] + 0.3 * m["output"]
+    base = {"labor_tax": m["w"], "capital_tax": m["r"] * held, "consumption_tax": m["mean_consumption"]}[balance]
+    assert m[balance] * base == pytest.approx((0.05 + 0.3 * m["r"]) * m["output"], rel=1e-6)
+    used = m["mean_consumption"] + 0.08 * m["capital"] + m["entry_costs"] + 0.05 * m["output"]
+    assert used == pytest.approx(m["output"] + m["entrepreneur_capital_share"] * held * 0.08 / 1.08, rel=1e-6)
+
+
+def test_with_shocks_a_tax_pays_for_purchases():
+    given = SHORT_LIVES | {"sigma": 2, "labor_tax": 0.2, "n_assets": 150}
+    calm, shaken = solve(**given).moments, solve(**given, **SHOCKS, tfp_good=1.001, tfp_bad=0.999).moments
+    assert shaken["spending_output"] == pytest.approx(0.2 * 0.64)
+    assert shaken["goods_residual"] < 1e-8
+    assert shaken["capital"] == pytest.approx(calm["capital"], rel=1e-3)
+
+
 def test_the_two_values_are_equal_at_the_threshold_and_the_rich_are_those_who_enter():
     found = solve()
     nodes, threshold = found.arrays["assets"], found.moments["threshold"]
@@ -106,6 +129,9 @@ def test_the_histogram_has_the_pareto_tail_reported():
     far = (nodes > 1e4) & (nodes < 1e5)
     slope = np.polyfit(np.log(nodes[far]), np.log(mass[far]), 1)[0]
     assert found.moments["pareto_exponent"] == pytest.approx(-slope, abs=0.01)
+    variance, growth = math.log1p((0.15 / 1.02) ** 2), 0.96 * 0.975 * (1 + found.moments["r"]) * 1.02
+    exact = np.roots([variance / 2, math.log(growth) - variance / 2, math.log(0.975)]).max()
+    assert found.moments["pareto_exponent"] == pytest.approx(exact)
 
 
 def test_entry_falls_steadily_with_its_cost_even_on_a_coarse_grid():

@@ -52,7 +52,15 @@ def test_every_model_pays_a_users_tax_or_refuses_it_by_name(base):
         given |= {"liquidity_spread": 0.005, "refinements": 2}
         taxed, untaxed = moments(model(base, taxes=taxes)(**given)), moments(base(**given))
         assert 0.7 * (1 - taxed["labor_tax"]) == pytest.approx(1 - untaxed["labor_tax"], abs=2e-3)
-    elif issubclass(base, solver.Household | solver.Huggett | solver.Aiyagari | solver.TwoAssetHousehold):
+    elif issubclass(
+        base,
+        solver.Household
+        | solver.Huggett
+        | solver.Aiyagari
+        | solver.TwoAssetHousehold
+        | solver.Portfolio
+        | solver.Entrepreneurs,
+    ):
         taxed, untaxed = moments(model(base, taxes=taxes)(**given)), moments(base(**given))
         assert taxed["mean_consumption"] < 0.9 * untaxed["mean_consumption"]
     elif issubclass(base, solver.KrusellSmith | solver.Money | solver.Matching):

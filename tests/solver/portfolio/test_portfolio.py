@@ -21,35 +21,53 @@ def gross_returns(model, scores):
 
 
 def searched_policies(model, wealth):
-    """Savings and shares by value iteration and a search over both: no first-order condition is used."""
+    """Savings and shares by value iteration and a search over both: no first-order condition is used.
+
+    In a finite life they are those of the first age. The dead lose what they have, unless it is in annuities.
+    """
     income, scores, shares = ar1_income(0.6, 0.5, 2), np.linspace(-4, 4, 9), np.linspace(0, 1, 101)
     chances = np.exp(-(scores**2) / 2) / np.exp(-(scores**2) / 2).sum()
     nodes, options = (np.expm1(np.linspace(0, 1, n) ** 1.5 * 7) for n in (60, 4000))
     gross = 1 + model.r + shares[:, None] * (gross_returns(model, scores) - 1 - model.r)
     landing, friction = np.log1p(nodes[:, None, None] * gross).clip(max=7), model.friction / 2 * (shares - 0.5) ** 2
 
+    living = 1 - model.death_rate
+    price = living if model.estates == "annuities" else 1
+
     def utility(wealth):
-        c = (wealth + income.levels[:, None])[..., None] - options
+        c = ((wealth + model.w * income.levels[:, None])[..., None] - price * options) / (1 + model.consumption_tax)
         return np.maximum(c, 1e-9) ** -3 / -3 - model.eta1 / model.eta0 * np.exp(-model.eta0 * options)
 
     now, value = utility(nodes), np.zeros((2, nodes.size))
-    for _ in range(110):
+    if model.lifespan:
+        value = (((nodes + model.w * income.levels[:, None]) / (1 + model.consumption_tax)) ** -3) / -3
+    for _ in range(model.lifespan - 1 if model.lifespan else 110):
         expected = CubicSpline(np.log1p(nodes), income.transition @ value, axis=1)
-        by_share = model.beta * expected(landing) @ chances - friction
+        by_share = model.beta * living * expected(landing) @ chances - friction
         later = CubicSpline(np.log1p(nodes), by_share.max(axis=2), axis=1)(np.log1p(options))[:, None]
         value = (now + later).max(axis=2)
     savings = options[(utility(wealth) + later).argmax(axis=2)]
     by_share = [expected(np.log1p(savings[s, :, None, None] * gross))[s] @ chances for s in range(2)]
-    return savings, shares[(model.beta * np.array(by_share) - friction).argmax(axis=2)]
+    return savings, shares[(model.beta * living * np.array(by_share) - friction).argmax(axis=2)]
 
 
-@pytest.mark.parametrize("given", [{"eta1": 0}, {"eta1": 1.0, "eta0": 1.5, "friction": 0.02}])
+@pytest.mark.parametrize(
+    "given",
+    [
+        {"eta1": 0},
+        {"eta1": 1.0, "eta0": 1.5, "friction": 0.02},
+        {"eta1": 0.5, "friction": 0.01, "lifespan": 12, "death_rate": 0.05, "w": 1.3, "consumption_tax": 0.2},
+    ],
+)
 def test_policies_are_those_of_a_global_search(given):
     found = solve(**given)
     here = np.searchsorted(found.arrays["assets"], [0.5, 1, 2, 4, 8, 16])
     savings, share = searched_policies(found.model, found.arrays["assets"][here])
-    assert found.arrays["savings"][:, here] == pytest.approx(savings, rel=3e-3, abs=2e-3)
-    assert found.arrays["risky_share"][:, here] == pytest.approx(share, abs=0.008)
+    ours = [
+        found.arrays[name].reshape(-1, found.arrays["assets"].size)[:2, here] for name in ("savings", "risky_share")
+    ]
+    assert ours[0] == pytest.approx(savings, rel=3e-3, abs=2e-3)
+    assert ours[1] == pytest.approx(share, abs=0.008)
     assert np.ptp(share) > 0.2
 
 
@@ -72,12 +90,72 @@ def test_moments_are_those_of_a_simulated_panel():
     assert (found.arrays["distribution"] * nodes).sum() == pytest.approx(wealth.mean(), rel=0.015)
 
 
-def test_without_a_premium_or_a_penalty_it_is_the_household_model():
-    shared = {"beta": 0.95, "sigma": 2, "r": 0.03, "income_rho": 0.9, "income_sd": 0.4, "n_income": 5}
-    found, plain = solve(**shared, mu=0.02, eta1=0).moments, solver.solve(solver.Household(**shared)).moments
-    assert found["aggregate_risky_share"] == 0
-    for name in ("mean_assets", "wealth_gini", "top10_share", "consumption_gini"):
-        assert found[name] == pytest.approx(plain[name], rel=1e-3)
+LIFE = {"lifespan": 20, "retirement_age": 14, "pension": 0.4, "age_profile": np.linspace(0.7, 1.3, 14)}
+BEQUESTS = {"death_rate": 0.02, "bequest_weight": 2, "bequest_shift": 0.5}
+
+
+@pytest.mark.parametrize(
+    "more",
+    [
+        {},
+        LIFE,
+        LIFE | {"pension": 0, "w": 2, "equivalence_scale": np.linspace(1, 1.5, 20)},
+        LIFE | {"death_rate": 0.02, "population_growth": 0.01, "labor_tax": 0.2, "balance": "transfer_output"},
+        LIFE | BEQUESTS | {"estates": "shared"},
+        BEQUESTS | {"estates": "inherited", "consumption_tax": 0.1},
+        {"type_shares": [0.3, 0.7], "type_patience": [-0.02, 0], "labor_tax": 0.3, "tax_progressivity": 0.15},
+    ],
+)
+@pytest.mark.parametrize("mu", [0.02, 0.03])
+def test_without_a_premium_or_a_penalty_it_is_the_household_model(more, mu):
+    shared = {"beta": 0.95, "sigma": 2, "r": 0.03, "income_rho": 0.9, "income_sd": 0.4, "n_income": 3} | more
+    found, plain = solve(**shared, mu=mu, eta1=0), solver.solve(solver.Household(**shared))
+    assert found.moments["aggregate_risky_share"] == pytest.approx(0, abs=1e-8)
+    for name in found.errors.keys() & plain.errors.keys() - {"pareto_exponent"}:
+        allowed = found.errors[name] + plain.errors[name] + 1e-9
+        assert found.moments[name] == pytest.approx(plain.moments[name], abs=allowed), name
+    for name in ("assets_by_age", "consumption_by_age") if "lifespan" in more else ():
+        assert found.arrays[name] == pytest.approx(plain.arrays[name], rel=2e-3, abs=1e-3)
+
+
+def test_a_simulated_cohort_has_the_profiles_reported_and_takes_less_risk_as_it_nears_retirement():
+    found = solve(**LIFE, beta=0.96, sigma=6, eta1=0)
+    panel, share = solver.simulate(found, 30_000, 20), found.arrays["risky_share_by_age"]
+    assert panel.savings.mean("household")[:-1].values == pytest.approx(found.arrays["assets_by_age"][1:], rel=0.02)
+    assert panel.consumption.mean("household").values == pytest.approx(found.arrays["consumption_by_age"], rel=0.01)
+    assert panel.risky_share.where(panel.savings > 0).mean("household").values[5:15] == pytest.approx(
+        share[5:15], abs=0.02
+    )
+    assert share[3] > share[8] > share[13] > found.moments["merton_share"]
+
+
+def test_shared_estates_are_what_the_dead_leave_with_its_returns():
+    found = solve(death_rate=0.05, estates="shared", n_assets=200)
+    arrays = found.arrays
+    left = 0.05 * (arrays["distribution"] * arrays["savings"] * (1.01 + 0.03 * arrays["risky_share"])).sum()
+    assert arrays["distribution"].sum(axis=1) @ arrays["income"] == pytest.approx(1 + left, abs=1e-5)
+
+
+def test_the_tail_with_deaths_is_the_histograms():
+    found = solve(sigma=1.5, beta=0.97, mu=0.07, return_sd=0.2, death_rate=0.04, n_assets=400)
+    nodes, mass = found.arrays["assets"], found.arrays["distribution"].sum(axis=0)
+    far = (nodes > 1e4) & (nodes < 1e5)
+    assert found.moments["pareto_exponent"] == pytest.approx(
+        -np.polyfit(*np.log([nodes[far], mass[far]]), 1)[0], abs=0.02
+    )
+
+
+def test_a_tax_on_a_return_that_is_not_remembered_is_refused():
+    def taxes(self, h, v):
+        h.taxes += 0.2 * h.capital_income
+
+    class Taxed(solver.Portfolio, parts=[type("OnCapital", (solver.Part,), {"taxes": taxes})]):
+        pass
+
+    with pytest.raises(solver.InvalidParameter, match="own return is not remembered"):
+        solver.solve(Taxed(r=0, n_income=2))
+    with pytest.raises(solver.InvalidParameter, match="capital_tax is no parameter"):
+        solver.Portfolio(capital_tax=0.2)
 
 
 @pytest.mark.parametrize("friction", [0, 0.01])

@@ -1,24 +1,15 @@
-import math
-
 import numpy as np
 import pytest
 
 from solver.distributions.sparse import spread
 from solver.equilibrium.grid import Grid
+from solver.households.draws import gauss_hermite, lognormal
 from solver.households.endogenous_grid import WORK_ROWS, iron
-from solver.portfolio.returns import gauss_hermite, lognormal, pareto_exponent
 
 
 def test_a_lognormal_rule_has_the_mean_and_sd_asked_for():
     values, chances = lognormal(1.05, 0.3, gauss_hermite(16))
     assert (chances @ values, chances @ (values - 1.05) ** 2) == pytest.approx((1.05, 0.09), rel=1e-10)
-
-
-@pytest.mark.parametrize("survival", [1.0, 0.97])
-def test_the_pareto_exponent_of_lognormal_growth_is_the_root_of_a_quadratic(survival):
-    variance = math.log1p((0.15 / 0.98) ** 2)
-    exact = np.roots([variance / 2, math.log(0.98) - variance / 2, math.log(survival)]).max()
-    assert pareto_exponent(lognormal(0.98, 0.15, gauss_hermite(30)), survival) == pytest.approx(exact)
 
 
 def test_a_grids_top_loses_neither_people_nor_wealth():

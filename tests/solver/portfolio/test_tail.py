@@ -5,8 +5,7 @@ import pytest
 from scipy import optimize
 
 import solver
-from solver.models import portfolio
-from solver.portfolio.tail import Tail
+from solver.equilibrium import investors_tail
 
 NO_MEAN = {"beta": 0.95, "mu": 0.06, "sigma": 1.05, "n_income": 3}
 
@@ -29,7 +28,9 @@ def test_a_friction_that_binds_nobody_does_not_give_wealth_a_mean():
 
 
 def test_a_mean_taken_of_a_tail_that_has_none_is_a_failure(monkeypatch):
-    monkeypatch.setattr(portfolio, "tail", lambda problem: Tail(1.0, 0.5, 0.95, 4.3, 0.0))
+    monkeypatch.setattr(
+        investors_tail._Investors, "tail", lambda _: investors_tail.Tail(1.0, 0.5, 1.05, 0.95, 4.3, 0.0)
+    )
     with pytest.raises(solver.NotConverged, match="negative mass"):
         solve(**NO_MEAN, n_assets=200)
 
@@ -52,7 +53,7 @@ def test_the_rich_who_consume_a_vanishing_share_take_more_risk_than_mertons():
     assert (share, aversion, z) == pytest.approx((0.467, 3.47, 1.46), rel=2e-3)
     found = solve(beta=0.96, sigma=10, r=-0.03, mu=0.03, n_income=3, n_assets=200)
     assert found.moments["pareto_exponent"] == pytest.approx(z, rel=1e-5)
-    assert found.moments["richest_risky_share"] == pytest.approx(share, abs=0.04)
+    assert found.moments["richest_risky_share"] == pytest.approx(share, abs=0.002)
     assert found.moments["merton_share"] < 0.17
 
 

@@ -1,1 +1,0 @@
-"""An economy in which workers may pay, once, to earn more on their capital."""

@@ -1,1 +1,0 @@
-"""Risky returns, and the choice of how much to expose to them."""
