@@ -53,9 +53,6 @@ class OwnedCapital(Market):
         earnings = (self.times * outputs) @ (self.shares * firm.shares) / self.steady_shares
         return SteadyBudget(1 + r, np.maximum(earnings + firm.home - r * limit, 0.0), math.exp(level) + limit)
 
-    def steady_excess(self, held: float, budget: SteadyBudget) -> float:
-        return (budget.supply - held) / (budget.supply + held)
-
     def gini_unit(self, level: float) -> float:
         return 1 + self._limit(level) / math.exp(level)
 

@@ -26,6 +26,7 @@ class FixedSupply(Market):
     earnings: Matrix  # in goods, (z, s)
     steady_earnings: Vector
     steady_dividend: float = 0.0
+    glut_falls = -1
 
     def output(self, shock: int, aggregate: float) -> float:
         return float(self.wages[shock])
@@ -55,9 +56,6 @@ class FixedSupply(Market):
 
     def steady_budget(self, level: float) -> SteadyBudget:
         return SteadyBudget(1 + math.exp(level) * self.steady_dividend, math.exp(level) * self.steady_earnings, 1.0)
-
-    def steady_excess(self, held: float, budget: SteadyBudget) -> float:
-        return (held - 1) / (held + 1)
 
     def outlook(self, law: Matrix, shock: NDArray[np.int64], aggregate: Vector) -> Outlook:
         following, count = self.following(shock, aggregate), len(self.shocks)

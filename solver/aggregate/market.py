@@ -48,6 +48,7 @@ class Market(ABC):
     steady_shares: Vector
     parts: tuple[Part, ...] = ()
     stiff: tuple[float, float] = (0.0, 0.0)  # see `Households`
+    glut_falls = 1  # as the steady state's level rises; or with -1, as it falls
     resolution: float = 0.0  # the least relative change in a price that rounding lets demand show
 
     def marginal_penalty(self, assets: Vector) -> Vector:
@@ -114,10 +115,6 @@ class Market(ABC):
     @abstractmethod
     def steady_budget(self, level: float) -> SteadyBudget:
         """The budget without aggregate shocks."""
-
-    @abstractmethod
-    def steady_excess(self, held: float, budget: SteadyBudget) -> float:
-        """The gap between mean holdings and supply, signed so that it rises with the level."""
 
     @abstractmethod
     def start(self, level: float) -> tuple[Matrix, Vector]:

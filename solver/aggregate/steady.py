@@ -15,7 +15,7 @@ from solver.aggregate.market import Market
 from solver.common.errors import NotConverged
 from solver.distributions.histogram import lottery
 from solver.distributions.summaries import wealth_moments
-from solver.equilibrium.bracketing import root_from
+from solver.equilibrium.search import Root, find_root
 from solver.kernels.jit import Matrix, Vector
 
 _SIZES, _ALLOWED = (80, 160, 320, 640), {"wealth_gini": 1e-3}
@@ -26,11 +26,11 @@ _STEADY_TAIL = LARGEST_TAIL / 10  # and without aggregate shocks, which leaves t
 _NARROWEST = 1e-6  # of mean holdings: the least spread that a grid resolves
 _MOST_FITS = 16  # of the grid to the distribution that was found on it
 _ALIKE = 3  # two grids whose spreads and bends are within this factor serve equally well
-# The search for the level. It is loose while the grid is being fitted.
-_ROUGH, _PRECISION = 1e-7, 1e-10
-_POLICY_PER_LEVEL, _TIGHTEST_POLICY = 0.01, 1e-12  # the policy's tolerance over the level's, and its least
-_FIRST_STEP, _LONGEST_STEP, _REACH = 1e-3, 0.5, 17.0  # in the level
-_JUMP = 0.05  # an excess this large where its sign changes is a jump in demand, and no root
+# The search for the level, in excess supply. It is loose while the grid is being fitted.
+_ROUGH, _PRECISION = 1e-5, 1e-7
+_POLICY_PER_EXCESS = 1e-5  # the policy's tolerance over that. Wealth may take 10,000 periods to mix
+_TIGHTEST_POLICY, _FIRST_STEP = 1e-12, 1e-2  # the second is in the level
+_JUMP = 0.1  # an excess this large where the search ends is a jump in demand, and no root
 
 
 class WithoutShocks(NamedTuple):
@@ -38,6 +38,13 @@ class WithoutShocks(NamedTuple):
     grid: CentredGrid
     policy: Matrix  # (1, 1, own state, assets)
     mass: Matrix
+
+
+class _Tried(NamedTuple):
+    supply: float  # what households hold
+    demand: float
+    found: WithoutShocks
+    state: None = None
 
 
 def steady_state(market: Market, size: int | None) -> tuple[WithoutShocks, float]:
@@ -110,27 +117,25 @@ def _clear(market: Market, near: WithoutShocks, grid: CentredGrid, tolerance: fl
     policy = near.grid.policy_on(grid, near.policy)
 
     @functools.cache
-    def at(level: float) -> tuple[float, WithoutShocks]:
+    def at(t: float) -> _Tried:
         nonlocal policy
+        level = near.level + market.glut_falls * t
         budget, expectations = market.steady_budget(level), market.steady_expectations(level, grid.nodes)
-        policy = solve_households(policy, problem, expectations, max(tolerance * _POLICY_PER_LEVEL, _TIGHTEST_POLICY))
+        policy = solve_households(policy, problem, expectations, max(tolerance * _POLICY_PER_EXCESS, _TIGHTEST_POLICY))
         fill_cash(
             grid.nodes, budget.gross, budget.income, expectations.added[0, 0, 0], cash := np.empty(policy.shape[2:])
         )
         savings = cash - consumption_at(policy[0], problem, 0.0, cash)
         mass = _stationary(grid.nodes, savings, market.steady_moves, market.steady_shares)
-        held = float(mass.sum(axis=0) @ grid.nodes)
-        return market.steady_excess(held, budget), WithoutShocks(level, grid, policy, mass)
+        return _Tried(float(mass.sum(axis=0) @ grid.nodes), budget.supply, WithoutShocks(level, grid, policy, mass))
 
-    ends = near.level - _REACH, near.level + _REACH
-    if math.isinf(level := root_from(lambda x: at(x)[0], near.level, _FIRST_STEP, _LONGEST_STEP, ends, tolerance)):
-        raise NotConverged("No price was found that clears the asset market, even without aggregate shocks.")
-    if not abs(at(level)[0]) < _JUMP:
+    last = at(find_root(lambda t, *_: at(t), Root(0.0, stride=_FIRST_STEP), tolerance, 0.0).t)
+    if not abs(last.supply - last.demand) < _JUMP * last.demand:
         raise NotConverged(
-            "Without aggregate shocks, the demand for the asset jumps past its supply: own risk is too small to "
-            "resolve, or debt is possible only while r <= 0."
+            "Even without aggregate shocks, no price was found that clears the asset market: own risk may be too "
+            "small to resolve, or debt be possible only while r <= 0."
         )
-    return at(level)[1]
+    return last.found
 
 
 def _stationary(nodes: Vector, savings: Matrix, moves: Matrix, shares: Vector) -> Matrix:

@@ -176,6 +176,6 @@ class Arrays(Policies):
                 Terms(scaled, terms.budget.r, terms.unknowns, terms.budget), grid, guess, precision
             )
 
-        root = find_root(economy, solve_at, Root(0.0, start, slope=-1.0), _PRECISION, 0.0)
+        root = find_root(solve_at, Root(0.0, start, slope=-1.0), _PRECISION, 0.0, economy)
         assert root.state is not None
         return SteadyState(terms, root.state)

@@ -37,12 +37,12 @@ def clear_market(
         return Root(steady.r, steady.state), steady
     solve_at = solver_on(economy, grid)
     try:
-        root = find_root(economy, solve_at, start, precision, distance)
+        root = find_root(solve_at, start, precision, distance, economy)
     except NotConverged as error:
         if economy.work.left < 0 or (isinstance(error, SupplyFallsShort) and not may_turn_back(economy)):
             raise
         found = (scan_outward if economy.parts else scan_down)(economy, solve_at, error)
-        root = find_root(economy, solve_at, found, precision, 0.0)
+        root = find_root(solve_at, found, precision, 0.0, economy)
     assert root.state is not None
     # Slopes converge with the grid: the next change is a fraction of this one.
     change = abs(root.slope / start.slope - 1) if root.slope and start.slope and root.slope != start.slope else 1.0

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from solver.common.errors import NoEquilibrium, NotConverged
+from solver.common.errors import BewleyError, NoEquilibrium, NotConverged
 from solver.common.progress import PROGRESS
 from solver.equilibrium.economy import Economy
 from solver.equilibrium.grid import Grid
@@ -14,6 +14,7 @@ from solver.equilibrium.steady import Iterate, SteadyState
 from solver.kernels.jit import Matrix, Vector
 
 _REACH = 22.0  # of t: within 3e-10 of either end, relative to their distance
+_CLOSED = 1e-11  # a bracket this narrow has closed on a jump
 _FLOOR = 0.05  # keeps the log finite where nobody saves
 _TRIALS = 120  # enough to stride to either end of the reach, and then bisect to the last digit
 _MOST_RETREATS = 3  # from rates at which there is no steady state
@@ -30,7 +31,7 @@ _MARGIN = 10  # noise is kept this many times below the excess supply that is to
 _FAR = 0.1  # from an excess supply beyond this, the next trial's is a tenth of it, not its square
 _GLUT = 1e3  # stands for supply over demand where nothing is demanded
 
-Solver = Callable[[float, Iterate | None, float], SteadyState]
+Solver = Callable[[float, Iterate | None, float], Any]  # a `SteadyState`, or what has its supply, demand and state
 
 
 class SupplyFallsShort(NotConverged):
@@ -91,17 +92,12 @@ def cold_start(economy: Economy) -> Root:
     return root
 
 
-def find_root(
-    economy: Economy,
-    solve_at: Solver,
-    start: Root,
-    precision: float,
-    distance: float,
-) -> Root:
+def find_root(solve_at: Solver, start: Root, precision: float, distance: float, economy: Economy | None = None) -> Root:
     """Find the t at which `solve_at(t, guess, precision)` supplies what its budget demands; supply falls in t.
 
-    Trials far from the root are solved loosely. The last step is taken along the tangent, unsolved,
-    once its error is below `precision`.
+    Trials far from the root are solved loosely. Where t stands for an `economy`'s rate, the last step is taken along
+    the tangent, unsolved, once its error is below `precision`; and a failure is explained. Without one, the search
+    also ends at a jump or at the end of its reach, and the caller must look at what is left.
     """
     root, t, stride = start, start.t, start.stride
     low, high = -math.inf, math.inf  # excess supply is positive at `low`, negative at `high`
@@ -111,12 +107,8 @@ def find_root(
         try:
             trial = try_at(solve_at, t, root.moved_to(t), precision, distance)
         except NotConverged:  # with parts, there may be no steady state at rates beyond the root
-            if (
-                not economy.parts
-                or last is None
-                or economy.work.left < 0
-                or (retreats := retreats + 1) > _MOST_RETREATS
-            ):
+            retreats += 1
+            if not (economy and economy.parts) or last is None or economy.work.left < 0 or retreats > _MOST_RETREATS:
                 raise
             t, stride = (t + last.t) / 2, abs(t - last.t) / 4
             continue
@@ -124,22 +116,25 @@ def find_root(
         if last is not None:
             change, noise = trial.excess - last.excess, trial.precision + last.precision
             if abs(change) > _SIGNAL * noise or slope is None:
-                span, tangent = t - last.t, trial.steady.state.plus(-1.0, last.steady.state)
+                span, tangent = t - last.t, trial.steady.state and trial.steady.state.plus(-1.0, last.steady.state)
                 slope = change / span
                 slope_error = min(abs(t - last.t) + noise / max(abs(change), noise), 1.0)
-        stale, root = tangent is root.tangent, Root(t, trial.steady.state, tangent, span, slope)
+        stale, root = slope is root.slope, Root(t, trial.steady.state, tangent, span, slope)
         step = -trial.excess / slope if slope is not None and slope < 0 else math.copysign(stride, trial.excess)
         if trial.precision <= precision:
             # Across a jump in supply the slope is huge and the step tiny, so the excess itself must be small too.
             step_error = abs(trial.excess) * max(slope_error, abs(step), abs(trial.excess))
-            if step_error < precision and abs(step) < _LAST_STEP and tangent and _smooth(trial, step):
+            if economy and step_error < precision and abs(step) < _LAST_STEP and tangent and _smooth(trial, step):
                 return Root(t + step, root.moved_to(t + step), tangent, span, slope)
             if abs(trial.excess) < precision / _MARGIN:
                 return root
         low, high = (t, high) if trial.excess > 0 else (low, t)
         if high - low < precision and abs(trial.excess) < NOISE_FLOOR * precision:
             return root
-        _check_bracket(economy, trial, low, high)
+        if high <= -_REACH or low >= _REACH or high - low < _CLOSED:
+            if economy is None:
+                return root
+            raise _why_stuck(economy, trial, low, high)
         slow = last is not None and abs(trial.excess) > _SLOW * abs(last.excess)
         if slow and last is not None and stale:  # too short a step to tell that the slope is wrong
             step = math.copysign(max(abs(step), 3 * abs(t - last.t)), step)
@@ -175,22 +170,21 @@ def try_at(solve_at: Solver, t: float, guess: Iterate | None, precision: float, 
         asked = min(excess**2 if abs(excess) > _NEAR * precision else precision, abs(excess) / (2 * _SURE_SIGN))
 
 
-def _check_bracket(economy: Economy, trial: Trial, low: float, high: float) -> None:
-    """Raise, with the reason, if the search has reached an end of its range, or has closed on a jump."""
+def _why_stuck(economy: Economy, trial: Trial, low: float, high: float) -> BewleyError:
+    """The search has reached an end of its range, or has closed on a jump."""
     r = trial.steady.r
     if high <= -_REACH and (economy.rate_ceiling is not None or economy.parts):
-        raise SupplyFallsShort(f"Households hold too little at every rate tried, up to r = {r:.6g}.")
+        return SupplyFallsShort(f"Households hold too little at every rate tried, up to r = {r:.6g}.")
     if high <= -_REACH:
-        raise SupplyFallsShort(
+        return SupplyFallsShort(
             f"Households hold too little at every rate up to within 1e-9 of 1/beta - 1 = {r:.6g}: "
             "there is too little risk for the distribution to be computed."
         )
     if low >= _REACH:
-        raise NotConverged(f"Households hold more than is demanded at every rate tried, down to r = {r:.9g}.")
-    if high - low < 1e-11:
-        if abs(r) < 1e-9 and abs(trial.excess) > 1e-4:
-            raise NoEquilibrium(
-                "No rate clears the market: with zero income possible, the natural limit forbids debt at any r > 0, "
-                "and households save too much there, but they borrow too much at any r <= 0."
-            )
-        raise NotConverged(f"Excess supply changes sign at r = {r:.6g} without passing through zero.")
+        return NotConverged(f"Households hold more than is demanded at every rate tried, down to r = {r:.9g}.")
+    if abs(r) < 1e-9 and abs(trial.excess) > 1e-4:
+        return NoEquilibrium(
+            "No rate clears the market: with zero income possible, the natural limit forbids debt at any r > 0, "
+            "and households save too much there, but they borrow too much at any r <= 0."
+        )
+    return NotConverged(f"Excess supply changes sign at r = {r:.6g} without passing through zero.")
