@@ -50,7 +50,7 @@ def searched_economy(model, r, w, estate):
 
 @pytest.mark.parametrize(
     "more",
-    [{}, {"sigma": 2.5, "labor_tax": 0.2, "capital_tax": 0.3, "consumption_tax": 0.1, "psi": 0.55}, {"sigma": 0.7}],
+    [{}, {"sigma": 2.5, "labor_tax": 0.2, "capital_tax": 0.3, "consumption_tax": 0.1, "psi": 0.45}, {"sigma": 0.7}],
 )
 def test_a_global_search_at_the_reported_prices_finds_the_same_economy(more):
     found = solve(**SHORT_LIVES | more)
