@@ -16,7 +16,7 @@ def solve(**given):
 
 def searched_economy(model, r, w, estate):
     """Mean capital, entrepreneurs and the threshold at given prices, by trying every saving on a plain grid."""
-    nodes = np.append(0, estate * np.geomspace(0.01, 300, 800))
+    nodes = np.append(0, estate * np.geomspace(0.001, 300, 1000))
     edges = np.log(np.append(nodes[1] / 2, (nodes[2:] + nodes[1:-1]) / 2))
 
     def landing(mean, saved):
