@@ -16,7 +16,8 @@ def solve(**given):
 
 def searched_economy(model, r, w, estate):
     """Mean capital, entrepreneurs and the threshold at given prices, by trying every saving on a plain grid."""
-    nodes = np.append(0, estate * np.geomspace(0.001, 300, 1000))
+    lowest, count = (0.01, 800) if model.sigma <= 1 else (0.001, 1000)  # the very poor then save a little
+    nodes = np.append(0, estate * np.geomspace(lowest, 300, count))
     edges = np.log(np.append(nodes[1] / 2, (nodes[2:] + nodes[1:-1]) / 2))
 
     def landing(mean, saved):
