@@ -1,4 +1,10 @@
-"""Two economies with a discrete choice, as ours and as the packages that are made for them would solve each."""
+"""Two economies with a discrete choice, as ours and as the packages that are made for them would solve each.
+
+- Retirement is the model that dcegm ships, with 25 ages, taste shocks and independent wage shocks. Its time is for the
+  compiled policies alone.
+- Work or not has a taste_scale of 0.02, since sequence-jacobian's choice is a logit. Its `StageBlock` has a compiled
+  upper envelope, loosened tolerances and a good first guess of r, and starts each trial from the last.
+"""
 
 import functools
 import math

@@ -1,6 +1,15 @@
 """The benchmark economy as someone who cares for speed would solve it without us: in Fortran, or in sequence-jacobian.
 
 A solver takes a line of economies, and gives r and the wealth Gini of each. It starts each from those before it.
+
+The economy is `aiyagari` with 7 Rouwenhorst states, income_rho 0.9, alpha 0.36, delta 0.08 and no borrowing. Both peers
+have a grid that suits it, start each trial from the last policy and distribution, and find r by secant steps from a
+parabola through the last three roots.
+
+- Fortran is the textbook's endogenous grid and histogram, compiled with `-Ofast -march=native`. In the manual's table
+  it extrapolates from 101 and 201 points.
+- sequence-jacobian 1.0.0 has 400 points there, and loosened tolerances. It is called below its public `steady_state`,
+  which would drop the first guesses.
 """
 
 import ctypes

@@ -3,6 +3,15 @@
 The blocks and calibrations are the package's own examples. `tuned` is how a speed-minded user would run them: every
 trial of the steady state starts from the last, and tolerances are a hundred times looser than the defaults.
 Either way, grids are built once, and both shocks share one set of Jacobians and one factorisation.
+
+With one asset, responses converge slowly on both sides, since the MPC jumps where the limit stops binding.
+
+With two, the tests use this peer's extrapolated values, from up to 69 by 400 points, which are less exact than our
+finest grid. Their share_no_liquid is 0.503. The peer's falls from 0.528 to 0.498 on 25 to 200 by 70 points, towards
+0.494; ours is 0.488 by default, and 0.495 at 8 refinements. The response of w to rstar differs from the tests' by 15%
+or more of its peak on those grids, and by 1.3% on 40 by 700 points with tops of 20 and 150; ours by 1.3% by default,
+and 2.0% at 8 refinements, which is 0.7% from the peer's best. It hangs on the 1% of households who have almost nothing,
+and whose marginal utility weighs most in the setting of wages.
 """
 
 # ruff: noqa: RET504 - sequence-jacobian reads the names of a function's outputs from its return statement
