@@ -1,3 +1,5 @@
+import functools
+
 import numpy as np
 import pytest
 from support.economies import JOBS, aiyagari, huggett
@@ -26,6 +28,7 @@ RECORDED = {
 }
 
 
+@functools.cache
 def responses(method):
     solution = solver.solve(solver.Aiyagari(**AUCLERT, **TFP, shock_method=method))
     return {name: solution.arrays[f"{name}_path"] - solution.moments[level] for name, level in LEVELS.items()}

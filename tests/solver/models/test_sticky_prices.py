@@ -1,6 +1,7 @@
 """The models with sticky prices, against sequence-jacobian's recorded results and what is never imposed."""
 
 import dataclasses
+import functools
 import importlib.util
 import json
 import shutil
@@ -57,11 +58,17 @@ def test_the_steady_state_with_two_assets_matches():
     assert m["share_poor_hand_to_mouth"] + m["share_wealthy_hand_to_mouth"] == pytest.approx(m["share_no_liquid"])
 
 
+@functools.cache
+def two_assets_after_a_cut():
+    return solver.solve(shocked(TWO, "monetary", "linear"))
+
+
 @pytest.mark.parametrize("method", ["linear", "nonlinear"])
 @pytest.mark.parametrize("shock", ["monetary", "tfp"])
 @pytest.mark.parametrize(("case", "allowed"), [(ONE, 3e-3), (TWO, 0.025)], ids=["one asset", "two assets"])
 def test_responses_match(case, allowed, shock, method):
-    solution = solver.solve(shocked(case, shock, method))
+    is_shared = case is TWO and (shock, method) == ("monetary", "linear")
+    solution = two_assets_after_a_cut() if is_shared else solver.solve(shocked(case, shock, method))
     for name, theirs in case[method][shock].items():
         level = solution.moments["mean_consumption" if name == "consumption_path" else name.removesuffix("_path")]
         assert solution.arrays[name][:20] - level == pytest.approx(theirs, abs=allowed * np.abs(theirs).max()), name
@@ -77,7 +84,7 @@ def test_responses_match(case, allowed, shock, method):
 
 
 def test_with_two_assets_the_error_of_a_path_covers_a_finer_grid():
-    usual = solver.solve(model := shocked(TWO, "monetary", "linear"))
+    model = (usual := two_assets_after_a_cut()).model
     finer = dataclasses.replace(model, refinements=usual.pinned["refinements"] + 2).graph()
     paths, gaps = finer.linear({"rstar": model.r - 0.0025 * 0.61 ** np.arange(300)}), []
     for name in ("output", "investment", "w", "r"):

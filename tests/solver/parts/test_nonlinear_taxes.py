@@ -85,7 +85,7 @@ def test_a_step_that_grows_from_nothing_with_an_unknown_gets_its_nodes():
 
 @pytest.mark.parametrize("name", ["nearly flat above an allowance", "brackets"])
 def test_a_reform_ends_at_the_steady_state_of_its_new_wage(name):
-    model, given = paying(TAXES[name][0]), LIFE | {"retirement_age": 6, "pension": 0.4, "refinements": 2}
+    model, given = paying(TAXES[name][0]), LIFE | {"lifespan": 4, "retirement_age": 3, "pension": 0.4, "refinements": 2}
     path = solver.solve(model(**given, reform_w=1.1, horizon=12)).arrays["consumption_path"]
     after = solver.solve(model(**given, w=1.1))
     assert (
