@@ -13,11 +13,12 @@ run: $(INSTALLED)
 	$(BIN)/sweep calibrate results/us_wealth.toml --store results/us_wealth.zarr
 	$(BIN)/sweep report results/us_wealth.zarr results/us_wealth.html
 
-# One process more than there are cores, since the tests of batch systems mostly wait; and one thread in each, since
-# BLAS's idle ones spin. Hundreds of processes import the source, and may not be allowed to save its bytecode.
+# Four processes for two cores, since many tests wait for a batch system, a disk or another's compiling; and one thread
+# in each, since BLAS's idle ones spin. A file stays in one process, so that what its tests share is made once.
+# Hundreds of processes import the source, and may not be allowed to save its bytecode.
 test: $(INSTALLED)-dev
 	$(BIN)/python -m compileall -q solver sweep
-	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist worksteal
+	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest -n 4 --dist loadfile --no-loadscope-reorder
 
 lint: $(INSTALLED)-dev
 	$(BIN)/ruff check .

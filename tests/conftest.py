@@ -7,10 +7,17 @@ from support.dask_cluster import users_cluster
 from solver.common import progress
 from sweep.execution.processes import GC_THRESHOLD
 
+# Each process takes one file at a time, in this order and then in the usual one, so that no long file is left to the
+# end. Those that wait for a batch system are spread among those that compute, and begin while the kernels compile.
+LONG_FILES = """
+    slurm grid_engine notebooks papers slurm_faults docs every_part sticky_prices present_bias slurm_guest brute_force
+    resume stores posterior bad_points damage report transitions time_series losses reuse run
+"""
+
 
 def pytest_collection_modifyitems(items):
-    """The notebooks are the longest tests. At the end, one would run on alone."""
-    items.sort(key=lambda item: item.path.name != "test_notebooks.py")
+    ranks = {f"test_{name}": rank for rank, name in enumerate(LONG_FILES.split())}
+    items.sort(key=lambda item: ranks.get(item.path.stem, len(ranks)))
 
 
 def pytest_collection_finish():
