@@ -1,4 +1,11 @@
-"""Krusell and Smith's (1998) two economies beside their published figures, and the time to solve each."""
+"""Krusell and Smith's (1998) two economies beside their published figures, and the time to solve each.
+
+The gaps come from rounding and from the history drawn: 640 asset points move either Gini by less than 1e-4, and an
+intercept magnifies any gap in its slope by log K, about 2.45. With the paper's independent draws, over seeds 0 to 7,
+the benchmark's mean K runs from 11.58 to 11.65 and its Gini from 0.240 to 0.246. With stochastic beta, over seeds 0 to
+5, they run from 11.75 to 11.81 and from 0.815 to 0.818. Explicit aggregation gives the benchmark slopes of 0.9635 and
+0.9658, and a den Haan error of 0.30%.
+"""
 
 import tempfile
 import time

@@ -1,4 +1,7 @@
-"""Solve the papers in papers.toml, and write docs/papers.md: each published figure beside ours."""
+"""Solve the papers in papers.toml, and write docs/papers.md: each published figure beside ours.
+
+On a path, our error is `path_error` times the largest move.
+"""
 
 import dataclasses
 import math

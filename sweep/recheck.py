@@ -1,4 +1,8 @@
-"""Solving a few stored points again before a store gains others. No hash sees data files, libraries or the solver."""
+"""Solving a few stored points again before a store gains others. No hash sees data files, libraries or the solver.
+
+Five points are solved, or fewer if they are slow, and must agree within their errors. CPUs of different types may
+differ in the last digits.
+"""
 
 import contextlib
 import math

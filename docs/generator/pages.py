@@ -37,7 +37,7 @@ def _place(source: Path) -> str:
         return "index.md"
     if DOCS in source.parents:
         return source.relative_to(DOCS).as_posix()
-    return f"repository/{source.relative_to(ROOT).as_posix()}.md"
+    return f"repository/{source.relative_to(ROOT).as_posix().removesuffix('.md')}.md"
 
 
 def _relinked(text: str, source: Path) -> tuple[str, list[Path]]:

@@ -4,6 +4,7 @@ import dataclasses
 import importlib
 import inspect
 import json
+import pkgutil
 import re
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -11,7 +12,8 @@ from typing import Any
 import click
 
 import solver
-from solver.composition.grouping import parameters_by_part
+import solver.parts
+from solver.composition.grouping import parameters_by_part, rules_of_part
 from solver.parameters import Parameter
 from sweep.cli import main
 from sweep.spec.published import PUBLISHED
@@ -27,11 +29,55 @@ _FOR_USERS = {
     "Population": ("mean",),
 }
 
+# The modules whose docstrings have rules that users may need, besides those of the parts.
+_RULES = {
+    "Other models, and your own": {
+        "Aggregate risk": ["solver.aggregate.aggregate_risk"],
+        "Two assets": ["solver.two_asset.model"],
+        "Several equilibria": ["solver.equilibrium.several"],
+        "Your own parts and markets": ["solver.composition.composed"],
+        "Your own files": ["sweep.spec.user_code"],
+    },
+    "Specs and files": {
+        "Grids": ["sweep.spec.points"],
+        "Samples and lists of points": ["sweep.spec.point_lists"],
+        "Entries of a list": ["sweep.spec.entries"],
+        "Shares, percentiles and ratios": ["sweep.spec.measures"],
+        "Tables": ["sweep.files.table"],
+        "Lists and matrices": ["sweep.data.lists"],
+        "Time series": ["sweep.data.series"],
+    },
+    "Calibration": {
+        "Targets": ["sweep.spec.targets"],
+        "Published tables": ["sweep.spec.published_tables"],
+        "Surveys": ["sweep.survey.estimates", "sweep.survey.replicates"],
+        "Beginning from a fit": ["sweep.calibration.from_fit"],
+        "Posteriors": ["sweep.calibration.posterior", "sweep.calibration.chains"],
+    },
+    "Stores": {
+        "Attributes": ["sweep.store.layout"],
+        "A search's store": ["sweep.calibration.ledger"],
+        "Resuming and reusing": ["sweep.recheck", "sweep.store.lease", "sweep.store.reuse"],
+        "Damage": ["sweep.store.checked"],
+    },
+    "Workers and batch jobs": {
+        "Slow and harmful points": ["sweep.execution.pace"],
+        "Profiles": ["sweep.submission.profile"],
+        "The queue": ["sweep.submission.queue", "sweep.submission.succession", "sweep.submission.record"],
+        "The reserve": ["sweep.submission.reserve"],
+        "Estimates of cost": ["sweep.submission.estimate"],
+    },
+}
+
 
 def pages() -> dict[str, str]:
     """The text of each page, by its place in the site."""
     models = {f"reference/{name}.md": _model(name, model) for name, model in solver.MODELS.items()}
-    return models | {"reference/commands.md": _commands(), "reference/python.md": _python()}
+    return models | {
+        "reference/commands.md": _commands(),
+        "reference/python.md": _python(),
+        "reference/rules.md": _rules(),
+    }
 
 
 def contents() -> str:
@@ -42,8 +88,9 @@ def contents() -> str:
     return _joined(
         "\n## Models",
         _table(("model", "economy"), models),
-        "## Commands and Python",
-        "[Commands](reference/commands.md) has every option, and [Python](reference/python.md) every public name.",
+        "## Commands, Python and rules",
+        "[Commands](reference/commands.md) has every option, [Python](reference/python.md) every public name, and "
+        "[Rules in detail](reference/rules.md) the rare cases.",
         "## Published figures",
         _table(("moment", *(f"`{name}`" for name in PUBLISHED)), figures),
         _table(("set", "source"), [(f"`{name}`", _prose(each.source)) for name, each in PUBLISHED.items()]),
@@ -51,7 +98,11 @@ def contents() -> str:
 
 
 def _model(name: str, model: type[solver.Model]) -> str:
-    pieces = [f"# `{name}`", _prose(inspect.getdoc(model)), f"In Python it is `solver.{model.__name__}`."]
+    pieces = [
+        f"# `{name}`",
+        _prose(inspect.getdoc(model)),
+        f"In Python it is `solver.{model.__name__}`. The [rules of its parts](rules.md#parts) cover rare cases.",
+    ]
     for table in ("parameters", "numerics"):
         groups = parameters_by_part(model, table)
         pieces += [f"## `[{table}]`"] * bool(groups)
@@ -93,8 +144,19 @@ def _parameter(each: Parameter) -> tuple[str, ...]:
     return f"`{each.key}`", default, _prose(each.meaning), _prose(each.valid)
 
 
+def _rules() -> str:
+    names = [each.name for each in pkgutil.iter_modules(solver.parts.__path__)]
+    parts = {name.replace("_", " ").capitalize(): [f"solver.parts.{name}"] for name in names if rules_of_part(name)}
+    pieces = ["# Rules in detail", "Conventions, limits and rare cases, from the modules that apply them."]
+    for title, topics in ({"Parts": parts} | _RULES).items():
+        pieces.append(f"## {title}")
+        for topic, modules in topics.items():
+            pieces += [f"### {topic}", *(_prose(inspect.getdoc(importlib.import_module(name))) for name in modules)]
+    return _joined(*pieces)
+
+
 def _commands() -> str:
-    pieces = ["# Commands", "[Specs](../spec.md#running-a-spec) has the exit statuses, and what `--json` prints."]
+    pieces = ["# Commands", "[Specs](../spec.md#running-a-spec) has the exit statuses."]
     for name, command in main.commands.items():
         context = click.Context(command, info_name=name)
         usage = " ".join(["sweep", name, *command.collect_usage_pieces(context)])
@@ -110,7 +172,7 @@ def _python() -> str:
     models = {model: name for name, model in solver.MODELS.items()}
     for module_name in MODULES:
         module = importlib.import_module(module_name)
-        pieces.append(f"## `{module_name}`")
+        pieces += [f"## `{module_name}`"] + [_prose(module.__doc__)] * (module_name == "sweep.plot")
         for name in sorted(module.__all__, key=lambda name: (name[0].isupper(), name)):
             if inspect.ismodule(thing := getattr(module, name)):
                 continue
@@ -161,10 +223,10 @@ def _summary(thing: Any) -> str:
 
 
 def _prose(text: str | None) -> str:
-    """Plain text as Markdown: outside backticks, the signs of its formulas are not markup."""
-    pieces = re.split(r"(`[^`]*`)", (text or "").replace("\b\n", ""))
+    """Plain text as Markdown: outside backticks and indented lines, the signs of its formulas are not markup."""
+    pieces = re.split(r"(`[^`]*`|(?<=\n)    .*)", (text or "").replace("\b\n", ""))
     return "".join(
-        piece if piece.startswith("`") else re.sub(r"([*\[\]])", r"\\\1", piece).replace("<", "&lt;")
+        piece if piece.startswith(("`", "    ")) else re.sub(r"([*\[\]])", r"\\\1", piece).replace("<", "&lt;")
         for piece in pieces
     )
 

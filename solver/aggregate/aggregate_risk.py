@@ -1,4 +1,16 @@
-"""What the models with aggregate shocks share: the history, the loop's settings, and their outputs."""
+"""What the models with aggregate shocks share: the history, the loop's settings, and their outputs.
+
+- Business-cycle moments use the quarterly `hp_smoothing` of 1600, and in `entrepreneurs` its annual equivalent, 6.25
+  (Ravn and Uhlig 2002).
+- In `money` and `matching`, `den_haan_max_error` is the error in the forecast price. `spending_output` is the mean of
+  purchases.
+- With little own risk, as under generous benefits, inequality may never settle. The law and the aggregates hardly
+  depend on it. Ginis and shares are NaN where the grid and that drift put `wealth_gini_error` above 0.03.
+- Raise `n_replications` to narrow the errors, or `n_periods` to lessen the luck itself. With none, errors are NaN, and
+  `wealth_gini_error` leaves the history out.
+- `draws = "independent"` gives plain Markov draws. In `krusell_smith` with taxed benefits of 0.5, those gave Ginis from
+  0.33 to 0.40 over ten seeds, and the default from 0.354 to 0.356 over four.
+"""
 
 import contextlib
 import dataclasses

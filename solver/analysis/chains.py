@@ -25,6 +25,9 @@ def transition_matrix(solution: Solution) -> "sparse.csr_array":
     A saving between two nodes goes to each with the chance that keeps its mean (Young 2010).
     Whoever dies is replaced by a newborn of the same patience type, so the distribution is stationary under it only
     if the population does not grow.
+
+    The solver shares a saving among four nodes, so this chain's stationary distribution is a little more unequal than
+    that array. Raise `n_assets` to close the gap.
     """
     return _chain(States(solution), with_deaths=True)
 
@@ -73,7 +76,10 @@ def policy_transition_matrix(assets: ArrayLike, savings: ArrayLike, income_trans
 
 
 def expectation(solution: Solution, variable: str, horizon: int) -> "xarray.DataArray":
-    """What a household at each state expects of `variable` up to `horizon` periods ahead, if alive; else NaN."""
+    """What a household at each state expects of `variable` up to `horizon` periods ahead, if alive; else NaN.
+
+    `variable` is "assets", "income", "consumption", "savings", "mpc" or "hours".
+    """
     import xarray  # slow to import
 
     states = States(solution)

@@ -67,6 +67,8 @@ def equilibria(model: Model, r: ArrayLike | None = None) -> list[Solution]:
     """Every stationary equilibrium found along the curves, lowest rate first; `r` replaces the rates tried.
 
     Each solution's `model` has the `r_min` and `r_max` that pick it.
+
+    It can miss curves that only touch, and crossings beyond the last rates at which supply is found.
     """
     model = exact = changed(with_market(model), r_min=None, r_max=None)
     if model.distribution == "monte_carlo":

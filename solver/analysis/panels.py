@@ -36,6 +36,8 @@ def simulate(
 
     Nobody in it dies early. In a finite life it follows one cohort from birth, so time is age. With a random walk in
     income, amounts are in levels, not ratios.
+
+    Budgets add up exactly. A `portfolio` solution will do too, and then each household's return is drawn.
     """
     import xarray  # slow to import
 

@@ -35,7 +35,10 @@ class Policy(Solution):
 
 
 def policy(model: Model) -> Policy:
-    """The best policy of a `Household`, whether or not its wealth has a stationary distribution."""
+    """The best policy of a `Household`, whether or not its wealth has a stationary distribution.
+
+    Consumption is accurate to 100 times `tolerance`, as `errors["consumption"]` shows, up to a million mean incomes.
+    """
     if not isinstance(model, Household):
         raise InvalidParameter("model", "must be a Household: a market's prices depend on the distribution.")
     try:

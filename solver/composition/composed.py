@@ -1,4 +1,20 @@
-"""A model made of parts, whose parameters are all its own, flat: so each one sweeps and calibrates."""
+"""A model made of parts, whose parameters are all its own, flat: so each one sweeps and calibrates.
+
+- `h.people.mean(table)` averages what depends only on age and state. `statistics` may read `h.mpc`.
+- `h.limit = np.inf` leaves only the ability to repay. With a limit by state, households compare values, and nobody
+  borrows so much that some next state's limit could not be met. `effective_borrowing_limit` is then only a bound.
+- For a return that is fixed for life and runs in families, write `solver.markov_chain(returns, np.eye(len(returns)),
+  heirs=chances)`.
+- An unknown is searched for from its `guess` at every point, so that picks among several roots. One that works only by
+  moving r, such as the debt that gives a chosen rate, needs `outermost=True`.
+- If you declare a name that a built-in part has too, that part stays at its default, and your moment replaces ours.
+  Some names keep our meaning, and declaring one again only changes its default: the parameters and settings of the
+  plain models, of a finite life, of `frisch` hours, of `household`'s random walk, and of `[reform]` and `[shock]` in
+  `aiyagari` and `huggett`.
+- In your own `economy()`, `limit_at(r, lowest_income)` is the stated limit, or the natural one if it is tighter. With
+  `frisch`, `prices` gets a budget whose `demand` has been scaled by the hours worked. Paths build on it once your class
+  says `holds_in_every_period = True`, which a tax that services a constant debt does not.
+"""
 
 import copy
 import functools

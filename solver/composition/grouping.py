@@ -2,6 +2,7 @@
 
 import inspect
 import re
+import sys
 
 from solver.composition.composed import taken_names
 from solver.contract import Model
@@ -25,6 +26,12 @@ def parameters_by_part(model: type[Model], table: str = "parameters") -> dict[st
             owner = owner or owners.get(parameter.key) or owners[parameter.name]
             groups.setdefault(_title(owner), []).append(parameter)
     return groups
+
+
+def rules_of_part(title: str) -> str:
+    """The rules for rare cases of our part with that title: all but the first line of its file's docstring."""
+    module = sys.modules.get(f"solver.parts.{title.replace(' ', '_')}")
+    return (module and module.__doc__ or "").partition("\n")[2].strip()
 
 
 def _first_declared(classes: list[type]) -> dict[str, type]:

@@ -32,6 +32,11 @@ class HouseholdBlock(Block):
 
     The outputs are mean `assets`, as chosen in each period, mean `consumption`, `labor` if hours are chosen, and the
     means of the parts' flows. `steady` has the steady value of every input and output.
+
+    The inputs are `r`, `w`, `transfer`, `limit`, `beta`, the parameters that the model gives its parts, their unknowns,
+    and `tax_rate` if benefits are taxed. From `huggett`, `r` is paid a period after it is agreed, and `assets` and
+    `limit` count bonds at their price. For a model with a reform, `household_block` and `graph` take
+    `after_reform=True`. A model with `[start]` gives households who begin there.
     """
 
     dated_terms: DatedTerms

@@ -106,7 +106,24 @@ class Entrepreneurs(
     parts=(Firm, Ages, Mortality, Government, Growth, Entry),
     without=(Ages, Growth, "survival", "population_growth"),
 ):
-    """Capital is multiplied each period by a draw of mean 1, or of mean 1 + mu for those who have once paid psi."""
+    """Capital is multiplied each period by a draw of mean 1, or of mean 1 + mu for those who have once paid psi.
+
+    - Everyone supplies one unit of labour, and has log utility unless `sigma` is given. `psi = 0` makes everyone an
+      entrepreneur, and `mu = 0` nobody. `psi` uses up goods: Y = C + `investment` + psi `entry_rate`.
+    - Each newborn starts with K times a worker's draw, and may enter at once. There are no annuities and no bequest
+      motive.
+    - Capital income is r x, for assets x: the draw's gain is not taxed. Public debt is part of x, and is multiplied
+      like the rest.
+    - A worker far below the threshold may give up and consume everything, while one a little richer saves hard. So
+      consumption jumps down as wealth rises, `share_constrained` can be large, and `euler_error_max` a few percent.
+    - With log utility, the Pareto exponent z solves (1 - death_rate) E[(beta (1 - death_rate) (1 + r) e)^z] = 1, for
+      the draw e. Larger estates mean more entry, which could support several equilibria. One is reported.
+    - The grid doubles until errors are under 0.0001 in `r`, 0.002 in `wealth_gini` and `top10_share`, and 0.003 in
+      `entrepreneur_share`. Those reported are twice as large, since choices jump. Arrays show each node's best choice,
+      so sums over them miss the moments slightly.
+    - With `aggregate_shocks`, simulated series replace the policy arrays, and the law for K ignores how capital is
+      split between workers and entrepreneurs.
+    """
 
     beta: float = parameter("the discount factor per period, given survival", default=0.96, gt=0, lt=1)
     sigma: float = parameter("relative risk aversion; 1 is log utility", default=1.0, ge=0.2, le=10)

@@ -96,7 +96,18 @@ _HEIRS = ("income_heirs", "type_heirs")
 
 @dataclass(frozen=True, kw_only=True)
 class Hank(Household, parts=[Shareholders], without=[*_LEFT_OUT, *_TRENDS, *_SET_HERE, *_OTHER_HOURS, *_HEIRS]):
-    """Sticky prices: c + a' = (1 + r) a + (w n + profits - taxes) y, Y = tfp E[y n], and a Taylor rule."""
+    """Sticky prices: c + a' = (1 + r) a + (w n + profits - taxes) y, Y = tfp E[y n], and a Taylor rule.
+
+    A shock may move `beta`, though in a nonlinear one it must stay below 1. Any subclass of a one-asset model can do as
+    this does:
+
+    - `market(households)` returns the `Graph` around their block, in place of the built-in market.
+    - `market_shocks` names its exogenous variables that are no parameters, and `market_only` its parameters that leave
+      the steady state alone.
+    - `without=[...]` takes parts or parameters out of the model.
+    - A part's `Unknown(..., calibrated=True)` is a parameter that the steady state sets and a path leaves alone.
+      `market` reads it as `households.steady_state.aggregates.beta`.
+    """
 
     frisch: float = parameter("the Frisch elasticity of hours", ge=0.01, le=10)
     bonds: float = parameter("the government's debt, which is all that households hold", gt=0)

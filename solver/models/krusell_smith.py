@@ -28,7 +28,17 @@ _ROUNDING = 1e-12  # incomes in and out of work that differ by less are equal
 
 @dataclass(frozen=True, kw_only=True)
 class KrusellSmith(Forecasting, CyclicalJobs, PatienceShocks):
-    """Good and bad times move productivity and jobs: c + a' = (1 + r) a + w y, Y = z K^alpha L^(1 - alpha), K = E a."""
+    """Good and bad times move productivity and jobs: c + a' = (1 + r) a + w y, Y = z K^alpha L^(1 - alpha), K = E a.
+
+    - Unemployment u is exactly `unemployment_good` or `unemployment_bad`. The chances of staying out of work are given,
+      and those of losing work follow. The `labor_endowment` l of 0.3271 is that of replications.
+    - Benefits count as labour, so L = l (1 - u + b u). With `benefit = "taxed"`, L = l (1 - u), and workers pay the tax
+      b u/(1 - u). Home production is neither labour nor output.
+    - Stochastic beta never moves from one extreme to the other. It gives wealth a Pareto tail, which no grid holds
+      where `beta_step` times `beta_duration` is large.
+    - The natural limit applies where it is tighter than `borrowing_limit`. With no income out of work it is 0.
+    - In arrays, `own_state` runs through employment fastest, unemployed first, and then through patience, least first.
+    """
 
     sigma: float = parameter("relative risk aversion; 1 is log utility", default=1.0, ge=0.05, le=30)
     alpha: float = parameter("capital's share of output", default=0.36, gt=0, lt=1)

@@ -33,7 +33,17 @@ _STIFFEST = 1e9  # beyond this curvature, rounding hides the effect of the price
 
 @dataclass(frozen=True, kw_only=True)
 class Matching(Forecasting, GoodAndBadTimes):
-    """A firm posts vacancies, and households save in its shares: ln c - F(s'), c + p s' = w e + (p + d) s."""
+    """A firm posts vacancies, and households save in its shares: ln c - F(s'), c + p s' = w e + (p + d) s.
+
+    - The firm discounts at `beta`, and not at any household's marginal utility, so employment n has an exact law. It
+      posts no vacancy where a worker is worth nothing. Matches may exceed vacancies, since `nu1` and `psi` set their
+      unit. The dividend may be negative in some periods, but not on average.
+    - As the penalty's curvature, eta1 eta0 exp(-eta0), grows, s tends to 1. Above 1, a higher `eta0` flattens it. Above
+      a curvature of 1e7, rounding loosens `law_tolerance`.
+    - n varies little within a state, so `r_squared` can be low while forecasts are close.
+    - A share's price feeds on its own forecast, so a small bias in the law can move it a hundred times as much.
+      Explicit aggregation that would move it by more than 1% is `not_converged`.
+    """
 
     beta: float = parameter("the discount factor per period, of households and the firm", default=0.99, gt=0, lt=1)
     w: float = parameter("the wage, which is fixed", default=0.9, gt=0)

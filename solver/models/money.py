@@ -34,7 +34,15 @@ _QUICK = {"n_periods": 200, "burn_in": 50, "n_replications": 0, "n_assets": 120,
 
 @dataclass(frozen=True, kw_only=True)
 class Money(Forecasting, parts=(Skills, Jobs)):
-    """Money in the utility function: ln c + mu ln(M/P), P c + M = P y + M(-1), with a fixed supply of money."""
+    """Money in the utility function: ln c + mu ln(M/P), P c + M = P y + M(-1), with a fixed supply of money.
+
+    - Holdings stay positive by choice, so there is no borrowing limit. The mean endowment a is on `n_tfp` of
+      Rouwenhorst's nodes, which no error covers. Own risk has `income_rho = 0.9` and `income_sd = 0.4` unless given.
+    - In the exact solution P a is constant, and aggregate shocks leave the distribution alone. A line cannot follow
+      1/a, so prices miss by an amount of the order of `tfp_sd` squared, unless `n_tfp = 2`.
+    - Without own risk, P = M (1 - beta)/(mu a). `method = "representative_agent"` takes the law from this, and so
+      ignores precautionary demand. In the example its mean price is 0.82, against 0.287 by either other method.
+    """
 
     beta: float = parameter("the discount factor per period", default=0.99, gt=0, lt=1)
     mu: float = parameter("the weight on real balances in utility", default=0.01, ge=1e-6, le=100)

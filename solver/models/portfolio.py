@@ -67,7 +67,21 @@ class Portfolio(
     parts=(Prices, *EARNERS, Needs, Estates, Government, Growth, RiskyShare),
     without=(Growth, *_ON_CAPITAL, "income_innovation_sd", "chain_rho"),
 ):
-    """Saving in a safe and a risky asset: c + s = w y + (1 + (1 - share) r + share r') s(-1), with s >= 0."""
+    """Saving in a safe and a risky asset: c + s = w y + (1 + (1 - share) r + share r') s(-1), with s >= 0.
+
+    - Wealth moments are of savings s. Arrays are indexed by x, savings with their return, and in a part `h.assets` is
+      x/(1 + r). Policies would be the same under a common return.
+    - The penalty on low savings has no linear term, which would make the rich shed their wealth at any return.
+    - It is solved by the endogenous grid method, with Newton's method for the share. The grid doubles until errors are
+      within 0.001 in `wealth_gini`, `top10_share` and `aggregate_risky_share`, 0.003 in `mean_risky_share`, and 0.2% in
+      `mean_assets`. Wealth beyond the grid is kept at its top, so the stored distribution is too thick in its last two
+      or three powers of ten.
+    - The rich save the fraction g = min(1, (beta E[R^(1 - sigma)])^(1/sigma)) of their wealth, so `pareto_exponent` z
+      solves E[(g R)^z] = 1. Where g is 1, they take more risk than `merton_share`. With a friction, z is taken at the
+      wealth of one household in a million, and a large error means that the tail has no one exponent.
+    - At z <= 1 mean wealth is infinite: means, Ginis and wealth shares are NaN, while policies, the median and
+      `mean_risky_share` are reported. z is NaN above 100, or with no risky holding, and shares are NaN if nobody saves.
+    """
 
     beta: float = parameter("the discount factor per period; it may reach 1 only with death", default=0.92, gt=0, le=2)
     sigma: float = parameter("relative risk aversion; 1 is log utility", default=3.0, ge=0.05, le=30)

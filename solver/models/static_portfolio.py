@@ -19,7 +19,16 @@ _NO_RISK = 1e-5  # with a smaller s.d., rounding would choose the share
 
 @dataclass(frozen=True, kw_only=True)
 class StaticPortfolio(Model):
-    """One period, two independent assets of equal mean: max E u(share R1 + (1 - share) R2), less a friction."""
+    """One period, two independent assets of equal mean: max E u(share R1 + (1 - share) R2), less a friction.
+
+    `share` is found by Gauss-Hermite quadrature. It lies in [0, 1], since with a lognormal return a short or levered
+    position could end in negative wealth. With A = sigma (1 + mu)^(-sigma - 1), `second_order_share` is
+
+        (A s2^2 + friction target_share) / (A (s1^2 + s2^2) + friction)
+
+    With `returns = "normal"` and no friction the two are equal. Expected CRRA utility of a normal does not strictly
+    exist, so that case is defined on the quadrature's nodes.
+    """
 
     friction: float = friction_parameter()
     target_share: float = target_parameter()

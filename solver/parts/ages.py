@@ -1,4 +1,10 @@
-"""A finite life: income by age, retirement, and pensions."""
+"""A finite life: income by age, retirement, and pensions.
+
+- Income risk is optional, and the equilibrium rate may be above 1/beta - 1. Arrays gain a dimension `age`.
+- At each age the limit is the tighter of `borrowing_limit` and what the lowest incomes still to come can repay.
+  `effective_borrowing_limit` is the largest of them.
+- `equivalence_scale` scales neither reported consumption nor the utility of a bequest.
+"""
 
 import math
 

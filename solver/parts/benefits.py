@@ -1,4 +1,8 @@
-"""Who pays for the income of those out of work."""
+"""Who pays for the income of those out of work.
+
+With `benefit = "taxed"`, the unemployed get `b` times the wage that they would earn in work. With chosen hours they do
+not work, and get `b` times what their skill earns in workers' mean hours. Benefits bear the other taxes on earnings.
+"""
 
 from typing import Literal
 

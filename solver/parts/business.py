@@ -1,4 +1,7 @@
-"""Entrepreneurs, who may borrow only against their own assets."""
+"""Entrepreneurs, who may borrow only against their own assets.
+
+The profit is taxed as capital income. `capital` and `output` count both the businesses and the firm.
+"""
 
 from collections.abc import Mapping
 

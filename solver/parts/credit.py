@@ -1,4 +1,13 @@
-"""Debt: its limit and its price."""
+"""Debt: its limit and its price.
+
+- The natural limit is what the worst state can repay after taxes and transfers, and is the same for all types. It is
+  infinite at r <= 0. If income can be zero, "natural" means 0 at every r.
+- At the natural limit, or with zero income, consumption comes arbitrarily near zero. For high `sigma`, `welfare` and
+  `incomplete_markets_cost` are then NaN, and the array `value` can be minus infinity.
+- In `huggett`, "discounted" is the lowest income for ever, discounted at beta in place of q: b/(1 - beta) with
+  employment risk alone. It is a little tighter than the natural limit, and does not move with the price.
+- `borrowing_premium` is not deductible, and uses up goods.
+"""
 
 import math
 from collections.abc import Mapping

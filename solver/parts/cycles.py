@@ -1,4 +1,9 @@
-"""The `[cycles]` table: recurring AR(1) shocks, the second moments that they cause, and the likelihood of data."""
+"""The `[cycles]` table: recurring AR(1) shocks, the second moments that they cause, and the likelihood of data.
+
+`log_likelihood` is -(log det V + y' V^-1 y)/2, without the constant in 2 pi. Each observation stands for its own
+period, and not for a sum over several. Each worker keeps its last steady state and Jacobians; in `hank` and with two
+assets, points with a `[shock]` share them too.
+"""
 
 import dataclasses
 import functools

@@ -1,4 +1,8 @@
-"""Consumer default, which lenders foresee."""
+"""Consumer default, which lenders foresee.
+
+The natural limit does not apply. Re-entry comes at the end of a period. On a path in a market, news makes more or fewer
+default than loans were priced for, and everyone bears an equal share.
+"""
 
 from collections.abc import Mapping
 from typing import Any

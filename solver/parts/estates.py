@@ -1,4 +1,10 @@
-"""What becomes of the assets of the dead, and whether they care."""
+"""What becomes of the assets of the dead, and whether they care.
+
+- Shared estates arrive in the next period with their interest, which is taxed as capital income. Those of
+  `inheritance_age` foresee them.
+- An inherited estate may be a debt, but nobody who may die owes more than a newborn can repay.
+- With a bequest motive, the dying owe at most `bequest_shift`.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal

@@ -1,4 +1,7 @@
-"""Expenses that must be paid and give no utility, such as medical bills; and a floor under what is left."""
+"""Expenses that must be paid and give no utility, such as medical bills; and a floor under what is left.
+
+In a market the government pays the floor's benefit, so `balance` must name the tax that does.
+"""
 
 from collections.abc import Mapping
 from typing import Any

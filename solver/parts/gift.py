@@ -1,4 +1,9 @@
-"""The MPC out of a gift of a stated size."""
+"""The MPC out of a gift of a stated size.
+
+`gift_mpc` is the mean of (outlay on consumption with the gift - outlay without it) / gift, in its period. It comes to
+one household at a time, and no tax or means test sees it. Hours and options may change with it, so it can be negative.
+A part's `statistics` can read `h.gift_mpc`, for that of any group.
+"""
 
 from collections.abc import Mapping
 

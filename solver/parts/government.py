@@ -1,4 +1,13 @@
-"""Taxes, transfers, purchases and public debt, of which one balances the budget."""
+"""Taxes, transfers, purchases and public debt, of which one balances the budget.
+
+- With `balance = "spending_output"`, purchases take a deficit too, and goods then come from outside.
+- Debt balances a budget only at r above the growth of output. `household` has no debt.
+- `labor_tax` falls on earnings after payroll taxes. Pensions and transfers are not taxed. The MPC is of the outlay, tax
+  included.
+- A tax on capital or wealth that balances the budget is found from 0 upwards, so it is on the rising side of its Laffer
+  curve. `r_min`, `r_max` and `asset_curves` then take only rates that are possible without it.
+- The verdict that no budget balances comes from a search over all rates, and is no proof.
+"""
 
 import dataclasses
 from collections.abc import Mapping, Sequence

@@ -1,4 +1,11 @@
-"""Balanced growth in labour's productivity."""
+"""Balanced growth in labour's productivity.
+
+- Limits, pensions and house prices grow with the trend g. The natural limit is the lowest income over r - g.
+- The solver multiplies beta by the growth of utility, (1 + g)^(1 - sigma), or with `consumption_share` that to the
+  power of the share. `taste_scale`, and whatever a part adds to `h.utility`, grow as utility does.
+- `welfare` and `value` are from a trend of 1. They are NaN if beta, times any survival, reaches 1 in an endless life.
+- On a path, a period's g is the growth to the next. A change that moves it reports no gains in welfare.
+"""
 
 from solver.common.errors import InvalidParameter
 from solver.households.population import Population

@@ -1,4 +1,8 @@
-"""Chosen hours: a disutility of work, or a utility of leisure."""
+"""Chosen hours: a disutility of work, or a utility of leisure.
+
+`mean_hours` and `earnings_gini` count the retired too. The MPC is out of unearned income. Out of work, `b` scales the
+hourly wage. With `frisch` hours have no upper bound, so there is no natural limit unless the wage can be zero.
+"""
 
 import dataclasses
 import math

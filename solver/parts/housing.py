@@ -1,4 +1,7 @@
-"""Renting a house, or owning one with a mortgage."""
+"""Renting a house, or owning one with a mortgage.
+
+The Gini and shares of wealth are of net worth, with the house at `house_price`.
+"""
 
 from collections.abc import Mapping
 from typing import Any

@@ -1,4 +1,15 @@
-"""Skills: an AR(1) in logs, a given Markov chain, or the product of both."""
+"""Skills: an AR(1) in logs, a given Markov chain, or the product of both.
+
+- Income states run through the AR(1), the given chain and employment in turn: employment changes fastest, unemployed
+  first. A part's new states join `income_state`, and change faster still.
+- The array `income` and `income_gini` are of all that a household with no assets would receive, after tax.
+- For chances that vary with age, give `income_transition` one matrix below another, for each age but the last. The
+  newborn then have the long-run shares of the first. A reform keeps the number of rows.
+- A state that nobody is in at an age does not tighten the limit, and the arrays have no meaning there.
+- `income_heirs` holds whatever becomes of estates. In a growing population, the extra newborn are like the heirs.
+- A continuous AR(1) has other states at each point, so a store pads `income_state` with NaN. `ds.dropna("income_state",
+  how="all")` trims it.
+"""
 
 import dataclasses
 import functools

@@ -1,4 +1,10 @@
-"""The risk of losing work."""
+"""The risk of losing work.
+
+Zero income, b = 0, can take the equilibrium away in two ways. With a positive `borrowing_limit`, debt is possible at r
+<= 0 and impossible at any r > 0, so excess supply may jump over zero. With no credit, expected utility is finite only
+if beta p (1 + r)^(1 - sigma) < 1, where p is the chance that zero income goes on, and households may hold too much at
+every such rate.
+"""
 
 from solver.chains.markov import Chain, employment
 from solver.parameters import parameter

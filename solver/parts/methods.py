@@ -1,4 +1,23 @@
-"""The settings: how the economy is solved, and how accurately."""
+"""The settings: how the economy is solved, and how accurately.
+
+- `n_assets` or `refinements` fix the grid, and errors are then reported but not enforced. `chain_refinements` fixes the
+  chains. `solver.policy`, `household_block` and `graph` use the first chains that the solver would try, and leave their
+  error out.
+- The error allowed in r and q is relative to q/10 where q is above 10. That in Ginis and shares is larger where mean
+  wealth is so near zero that the Gini is above 5. `median_wealth` and `income_gini` have no bound.
+- A solution is `not_converged` if it loses households, if a market or a budget misses by more than 1e-3, or if a Gini
+  or a share is impossible by more than its error.
+- Arrays are solved once more, on `n_assets` points or else 300, so that a sweep can stack them. Their nodes, `assets`,
+  differ from point to point. Budgets add up exactly, and the grid's error is left in the Euler equation. Where the
+  histogram dips below zero, the dips are pooled with their neighbours, keeping its mass and mean.
+- Other equilibria are looked for where the rate is far below 1/beta - 1, or where excess supply has an elasticity below
+  8 in 1 + r.
+- Only "egm" solves a return that rises with wealth, as risky returns with debt have.
+- Where households compare values, hours are chosen among 20 values or more, which are refined with the grid. There are
+  no Euler errors and no `incomplete_markets_cost`. `mean_mpc` is of those who keep their option, and is not known with
+  chosen hours. Arrays are read off the finest grid. `method`, `distribution` and quadratic utility are refused, and so
+  is `permanent_sd`, but for Epstein-Zin preferences alone. Nobody saves so as to risk having no open option.
+"""
 
 from typing import Literal
 

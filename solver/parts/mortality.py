@@ -1,4 +1,8 @@
-"""Death, by age or at a constant rate, and the growth of the population."""
+"""Death, by age or at a constant rate, and the growth of the population.
+
+Each cohort is 1 + n times the one before, so capital plus public debt is E[p a']/(1 + n), where p is the price of a'.
+The newborn have nothing unless they inherit, and `share_constrained` leaves them out.
+"""
 
 import numpy as np
 

@@ -1,4 +1,10 @@
-"""The discount factor: one, a spread of permanent ones, or one that changes."""
+"""The discount factor: one, a spread of permanent ones, or one that changes.
+
+- With `beta_spread`, type i of `n_beta` has beta + beta_spread ((2i + 1)/n_beta - 1). `incomplete_markets_cost` is at
+  the same prices, and insures households only within their type and age.
+- With `beta_sd`, beta is an AR(1) in levels, and today's value discounts tomorrow. `n_beta` puts it on Rouwenhorst's
+  nodes.
+"""
 
 from collections.abc import Mapping
 

@@ -1,4 +1,13 @@
-"""A random walk in income."""
+"""A random walk in income.
+
+- The problem must scale with permanent income P. So pensions, transfers, shares of estates, `bequest_shift` and a
+  part's amounts are in proportion to P. Quadratic utility, a progressive tax and inherited estates are refused, and so
+  are separable hours unless `sigma` is 1.
+- In ratios, households count equally, and an endless life needs beta (1 + r) E[1/growth]^sigma < 1.
+- Arrays are ratios to this period's P, or for assets to that of the period in which they were saved.
+- `welfare`, `value`, `earnings_gini`, `hours_cv` and `hours_wage_correlation` are not reported, nor in levels
+  `wealth_income_correlation`.
+"""
 
 from collections.abc import Mapping
 from typing import Literal

@@ -1,4 +1,12 @@
-"""Returns that differ among savers, from one period to the next or for long."""
+"""Returns that differ among savers, from one period to the next or for long.
+
+Savers earn r + x - `return_offset`, where x is an AR(1) in levels with mean 0, drawn on entering the period.
+`household` has no offset. A continuous x is held above a loss of 90%, and then moved to keep its mean; `n_return` puts
+it on Rouwenhorst's nodes.
+
+With a Pareto exponent near 2 or below, wealth has no variance that a grid can hold, and `wealth_income_correlation` is
+NaN.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any

@@ -1,4 +1,11 @@
-"""The utility of consumption."""
+"""The utility of consumption.
+
+- Quadratic utility has c >= 0, and in `aiyagari` its bliss point moves with the wage. Without a limit, an endless life
+  then has no stationary distribution.
+- With Epstein-Zin preferences, `welfare` is the mean of (v^(1 - rho) - 1)/((1 - rho) (1 - beta)), where rho is
+  1/`intertemporal_elasticity`. That is the usual one at rho = `sigma`.
+- With `taste_scale` s, a state is worth s log sum exp(v/s), over its options' values v.
+"""
 
 import dataclasses
 from typing import Literal

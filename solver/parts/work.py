@@ -1,4 +1,8 @@
-"""Whether to work at all: afresh in each period, or until retiring for good."""
+"""Whether to work at all: afresh in each period, or until retiring for good.
+
+L counts only those at work. Until `retirement_age`, the retired get `early_pension` times what workers would earn on
+average if none had retired. In `aiyagari` workers pay for that by `early_pension_tax`.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar

@@ -1,4 +1,14 @@
-"""What the models with two assets share: their households' parameters, and how they are solved and reported."""
+"""What the models with two assets share: their households' parameters, and how they are solved and reported.
+
+- Ginis are of the assets brought into a period. Plot one asset with `sweep.plot.distribution(eq, of="liquid_assets")`.
+  A mean taken from the array `distribution`, whose grid has a fixed size, can be 3% from the moment, and `chi1` is good
+  to 3%.
+- To a part, `h.assets` is both assets, and `h.liquid` and `h.illiquid` are each. The tax that the illiquid asset alone
+  would bring is paid out of that account. In `two_asset_hank`, what a part raises lowers `labor_tax`, and unions do not
+  heed it.
+- The policy comes from endogenous grids in both assets. A `chi2` near its least, 1.2, makes the cost nearly linear, and
+  the illiquid grid is then much finer near 0.
+"""
 
 import dataclasses
 import functools

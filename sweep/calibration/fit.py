@@ -67,6 +67,12 @@ class Fit(Answer):
 
     `status` is "ok"; or "not_unique" or "not_identified", where the targets are met but other
     parameters meet them too; or else "not_met", "not_converged", "no_equilibrium" or "invalid".
+
+    `moments` are all of the model's, exactly as `sweep solve` gives them there. `gaps` are the model's values less the
+    targets, and `margins` each target's `within`. `errors` are the solver's in each targeted moment, and what they
+    could do to each parameter. `sensitivity` is the change in each parameter for a unit rise in each target. `binding`
+    names the bound that holds a parameter, and `evaluation` is the point's number in the store. `--json` prints the
+    same fields.
     """
 
     standard_errors: dict[str, float] = field()
@@ -98,6 +104,9 @@ class Optimum(Answer):
     `status` is "ok"; "at_bound", where it would be better still beyond a bound; "not_unique" or "not_identified",
     where other parameters do as well; or else "not_converged", "no_equilibrium" or "invalid". Those that
     maximise "log_likelihood" have `standard_errors`; `notes` say why any is NaN.
+
+    "not_converged" also covers a kink, a jump, or a goal that is still improving where equilibria end. A parameter's
+    entry in `errors` is how far it can move before the goal is worse by the solver's error.
     """
 
     goal: str

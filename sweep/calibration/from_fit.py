@@ -1,4 +1,13 @@
-"""Specs that begin where a search ended: `from_fit = "fit.zarr"` gives the model and its parameters."""
+"""Specs that begin where a search ended: `from_fit = "fit.zarr"` gives the model and its parameters.
+
+- The new store keeps the values, and needs nothing more of the old. A search that missed its targets is taken only as
+  `{ store = "fit.zarr", unmet = true }`.
+- Under `[grid]`, `around_se = 2` places an axis two standard errors to each side of the fit.
+- For standard errors, a parameter counts as exact if the spec replaces it, or if a bound held it. A calibration that
+  builds on another's estimates hands on no covariance. In `[covariance]`, a pair that is left out is 0.
+- The best policy hands on the covariance of the calibration before it. Results at that policy then have standard
+  errors, but the policy itself has none.
+"""
 
 import json
 import math

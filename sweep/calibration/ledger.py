@@ -1,4 +1,12 @@
-"""A search's evaluations: read from its store if they are there, or else solved by workers and stored."""
+"""A search's evaluations: read from its store if they are there, or else solved by workers and stored.
+
+Until the search ends, the store has room for the longest possible, and the unused points are pending. `stage` is 0 for
+the scan, 1 for a step and 2 for a derivative. `pinned` has the settings that the solver chose, or at stage 2 was held
+to. A posterior's `fit` lists under `draws` the evaluation that each chain was at.
+
+To resume, the search is replayed on the stored points. Only another version's points for a derivative are solved anew:
+those before the row in the attribute `last_version_from`.
+"""
 
 import contextlib
 import dataclasses

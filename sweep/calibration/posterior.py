@@ -1,4 +1,10 @@
-"""Draws from the posterior: chains run until they agree, and the verdict on them."""
+"""Draws from the posterior: chains run until they agree, and the verdict on them.
+
+A warm-up brings points from all over the bounds to the posterior by tempering. Then emcee runs the chains, until
+ArviZ's diagnostics pass, in the bulk and the tails, on all but the first fifth of their steps. The draws depend on the
+seed, and not on the workers. Targets from a survey bring their whole covariance, and a `within` serves for a missing
+`se`.
+"""
 
 import math
 from collections.abc import Sequence

@@ -47,6 +47,7 @@ def describe(model: str | None, topic: tuple[str, ...], everything: bool) -> Non
     TOPIC is what to explain in full: a part, a table of a spec, a kind of output, a name, or a word in names.
     """
     import solver
+    from solver.composition.grouping import rules_of_part
     from sweep.spec.catalog import find_model
 
     if model is None:
@@ -64,6 +65,8 @@ def describe(model: str | None, topic: tuple[str, ...], everything: bool) -> Non
     click.echo(f"{model}: {_summary(declared)}")
     for title, text in blocks:
         click.echo(f"\n{click.style(title, bold=True)}\n{text}")
+    if rules := rules_of_part({"reform": "changes", "start": "changes"}.get(word := "_".join(topic), word)):
+        click.echo(f"\n{click.style('Rules', bold=True)}\n{rules}")
     if not (topic or everything):
         click.echo(f"\nTo explain any heading or name: sweep describe {model} WORD. For all of them: --all", err=True)
 

@@ -16,7 +16,11 @@ from sweep.wording import counted, printable
 @click.argument("spec")
 @json_option
 def solve(spec: str, json: bool) -> None:
-    """Solve the one economy in SPEC, and print it."""
+    """Solve the one economy in SPEC, and print it.
+
+    With --json it prints status, parameters, moments, paths and a reform's groups, with errors or a reason. What is
+    undefined is null.
+    """
     from sweep.api import one_economy, say_chain_notes
     from sweep.calibration.specs import read_spec
     from sweep.cli.verdicts import blank_answer, solution_in_words, solved_answer

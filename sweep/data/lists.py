@@ -1,4 +1,17 @@
-"""A list or a matrix from a table."""
+"""A list or a matrix from a table.
+
+Beside `file`, a spec may give:
+
+- `column`, for a list: a heading, or a position from 1. `columns`, for a matrix: a list, or the first and last, as in
+  "to1:to3".
+- `rows`: [first, last], counting the rows of data from 1.
+- `variable`, in a .mat file that has several: its name, or a structure's field, as in "par.P".
+- `transform`: "exp" for logs, "complement" for 1 less the value, or "percent". A cell such as 5% is 0.05 either way.
+
+Rows that are numbered under a heading such as `state` or `age` are put in that order, and a chain's columns follow its
+rows' labels: `to2` or `2` for the state 2, and `low` or `to_low` for `low`. A store keeps the values and not the path,
+so it resumes unless a value has changed.
+"""
 
 import math
 import re

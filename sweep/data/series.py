@@ -1,4 +1,17 @@
-"""Time series from a table: a row for each period in order, with None for each observation that is missing."""
+"""Time series from a table: a row for each period in order, with None for each observation that is missing.
+
+Dates may be as in 2010-04-01, 4/1/2010, 2010Q2, Apr 2010 or 2010.25. A file without them is read from the top down.
+Beside `file`, `[cycles.data]` may give:
+
+- `columns`: a heading or a position for each series; by default their names, with or without `log_` or `growth_`.
+- `transform`: a list of steps, or one for each series, as in `{ log_output = ["log", "detrend"], r = ["percent",
+  "annualized", "demean"] }`.
+- `period`: the model's "month", "quarter" or "year". Observations within one are averaged. By default it is the usual
+  step between the dates, so give it if a quarterly model has a monthly series.
+- `between`: the first and last dates to use, as in `["1984Q1", "2007Q4"]`.
+- `date`: the column of dates, or those of a year and a quarter, if they are not found; `false` to ignore dates.
+- `missing`: codes for no observation, as in `[-999]`.
+"""
 
 import re
 from collections.abc import Mapping, Sequence

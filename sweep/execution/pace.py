@@ -1,4 +1,9 @@
-"""How long a job's points take, and so when one is taking far too long."""
+"""How long a job's points take, and so when one is taking far too long.
+
+A slow point waits, with its tile, until the others are solved; unless a dozen or more for each worker are that slow.
+Compiling does not count towards a time limit. A point that crashes or runs out of memory fails only if it does so again
+as the first of a fresh worker. Programs that a model started end with its worker; after a crash, only on Linux.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any

@@ -1,4 +1,15 @@
-"""Tables as people save them: text, workbooks, Stata, Parquet or MATLAB, packed or not. Every table is read here."""
+"""Tables as people save them: text, workbooks, Stata, Parquet or MATLAB, packed or not. Every table is read here.
+
+A table is looked for beside the spec, and its format is told by its content.
+
+- Text may be in UTF-8, UTF-16, UTF-32 or Windows-1252, with cells apart by commas, semicolons, tabs, bars or spaces. It
+  may have Fortran's 1.3D-01, blank rows, and comments after "# ". Give `decimal = ","` where that is ambiguous.
+- A workbook is .xlsx, .xlsb, .xls or .ods. A formula gives its saved value, and an error such as #DIV/0! is a blank. In
+  Stata's files a labelled value is its label.
+- Packing may be gzip, bzip2, xz, Zstandard, or the one table in a zip file.
+- A survey may have 2 GB, 20 million rows, and 400 million cells in the columns used. Any other table may have 200 MB;
+  and a list, a matrix or a time series 100,000 rows and 4 million cells. A spec may have 10 MB.
+"""
 
 import re
 from pathlib import Path

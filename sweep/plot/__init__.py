@@ -2,6 +2,9 @@
 
 sweep.plot.heatmap(ds, "wealth_gini", x="beta", y="sigma")
 sweep.plot.lorenz(sweep.solution(ds.sel(beta=0.96, sigma=2)), data="scf1992")
+
+Names are labelled as in a paper, and no style or backend is changed. Except in `supply_demand`, a solution may also be
+one point of a store that keeps the arrays. `heatmap`, `lines` and `paths` read only the points that they use.
 """
 
 from sweep.plot.calibration import fit, pairs

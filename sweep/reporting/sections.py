@@ -33,6 +33,9 @@ def report(results: Results, file: str | os.PathLike[str]) -> None:
     """Write tables and plots of `results` to `file`, as one HTML page that needs no network.
 
     One point of a built-in model is solved again, for its policies and distribution. Your own is never imported.
+
+    In a sweep's chart, the reader chooses the moment and the parameters. That holds up to 500,000 values, and says so
+    if it leaves points out.
     """
     path = user_path(file)
     if path.suffix.lower() not in (".html", ".htm"):

@@ -39,6 +39,11 @@ def export(
     among the moments and arrays; with an array, a table has a row for each of its elements at each point.
     With `errors`, each moment of a store is followed by NAME_error. For a selection, use `sweep.open(S, errors=True)`.
     In LaTeX, errors set the digits instead. That also takes a search's result or its store, and any DataFrame.
+
+    CSV is UTF-8 with every digit, and NaN is an empty cell. Parquet has the store's attributes and each column's
+    meaning as metadata. Stata's file is for version 14 and later, with meanings as labels; long names are cut, and
+    infinity becomes missing. netCDF has the whole store, with its arrays. LaTeX has four digits at most, and any
+    standard error in parentheses. An export may have 200 million values.
     """
     path = user_path(file)
     if (suffix := path.suffix.lower()) not in (*_TABLES, ".nc", ".tex"):

@@ -27,6 +27,9 @@ def sobol_indices(results: Results, moment: str) -> pd.DataFrame:
     `first` is the share that the parameter explains alone, and `total` that with all its interactions. `first_se` and
     `total_se` are their standard errors, by bootstrap. Rows are in order of `total`. With a `[grid]` too, select one
     of its points first.
+
+    One sweep serves every moment. It has `num` times (parameters + 2) points, as in Saltelli and others (2010), and the
+    estimates are scipy's. The bootstrap standard errors are too large for so even a sample.
     """
     ds = selection.dataset(results)
     with contextlib.suppress(StoreError):  # a copy keeps no errors

@@ -1,6 +1,10 @@
 """One entry of a list or matrix, such as `income_levels[2]`, as a parameter in its own right.
 
 Its name is all that a store, a job or a search knows of it. Only `build` puts it into its list.
+
+Select it as `ds.sel({"income_levels[2]": 30})`. Under `[parameters]`, an entry changes its list. A chance off the
+diagonal takes from the chance of staying, unless that is 0 or is set too. Any other takes from the rest of its row, in
+proportion.
 """
 
 import dataclasses

@@ -3,6 +3,9 @@
     wealth_gini    assets_by_age[10]    assets_by_age[5..14]    assets_by_age[5..14] over mean_assets
 
 The name is all that a store knows of one. It is a folder's name there, so it has no colon and no slash.
+
+Shares and percentiles are of the steady state before any reform, and each quantity is ranked by itself. A random walk
+in levels has only the usual ones. Without a spec, give the model `extra_moments=["top20_share"]`.
 """
 
 import functools

@@ -1,4 +1,9 @@
-"""Points that are listed one by one: the tables `[sample]` and `[points]` of a spec."""
+"""Points that are listed one by one: the tables `[sample]` and `[points]` of a spec.
+
+A sample is a scrambled Sobol sequence. A longer one with the same seed and bounds begins with the shorter, so it can
+reuse it. In a file, a column of row numbers or of remarks is passed over. A few points can be typed under
+`[points.values]`, as a list for each parameter. There may be 1,048,576.
+"""
 
 import hashlib
 import re

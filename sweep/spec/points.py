@@ -1,4 +1,10 @@
-"""The points of a sweep, numbered from 0 with the last dimension changing fastest."""
+"""The points of a sweep, numbered from 0 with the last dimension changing fastest.
+
+- Ranges are rounded to 12 digits, so `ds.sel(beta=0.95)` works. An axis that mixes numbers and words, such as `[0, 1,
+  "natural"]`, is labelled by text: "0", "1", "natural".
+- In any table, β and σ stand for `beta` and `sigma`, and letter case does not matter.
+- A grid may have 1e10 points, 1e7 of them on one axis, and must fit the free disk at 8 bytes a value and 4 an error.
+"""
 
 import math
 import operator

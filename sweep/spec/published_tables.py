@@ -1,4 +1,13 @@
-"""The table `[calibrate.published]`: targets from a file of shares, with a row or a column for each country."""
+"""The table `[calibrate.published]`: targets from a file of shares, with a row or a column for each country.
+
+Headings may name the rows instead, and then `column` picks the figures. A column such as `Top 10% se`, or `se` beside
+named rows, gives standard errors. `[calibrate.targets]` can add to what is taken, or replace it.
+
+- `where`: the value of each column that picks the rows.
+- `of`: "wealth", "income" or "consumption", where a heading does not say; wealth by default.
+- `transform`: "percent" divides shares by 100, and a Gini above 2.
+- `moments`, `within`: take only these; the gap at which each counts as hit.
+"""
 
 import re
 from collections.abc import Mapping

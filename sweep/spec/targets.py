@@ -1,4 +1,16 @@
-"""The table `[calibrate]` of a spec, checked."""
+"""The table `[calibrate]` of a spec, checked.
+
+- Relative weights divide by 1 where a target is 0, and let one near zero, such as `lorenz20`, dominate a compromise.
+- Under "diagonal" and "optimal", a target with neither `se` nor `within` acts as a constraint. With more targets than
+  parameters, those without `se` must still be hit. Published surveys have no `se`.
+- `within` decides only the verdict: the search still gets as close as the solver's errors can tell.
+- In a range of entries, ages are weighted by their households. Arrays have no error estimates, so with such a target
+  the parameters' errors are NaN.
+- A parameter that `start` leaves out begins midway between its bounds. With `starts = 1`, nothing else is tried.
+- On a grid, a point that misses its targets is `not_met`, with the closest values in its reason. `sweep calibrate` then
+  exits with 1, and `sweep run` with 0. Only answers are stored, so a resumed job repeats the searches that were in
+  hand.
+"""
 
 from collections.abc import Mapping
 from pathlib import Path

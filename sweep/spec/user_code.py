@@ -2,6 +2,10 @@
 
 Each version is imported as a private package. So workers need no shared disk, and neither a long-lived
 process nor a compiler's cache can mix two versions, or two projects' `helpers.py`.
+
+A spec names it as "module:Class", where an installed module will do, or as "../models/mymodule.py:Class". For a class
+in a notebook, the hash is of its methods and parts, and of the functions, classes, numbers and tables that they name.
+numba functions work, with `cache=True` too.
 """
 
 import ast

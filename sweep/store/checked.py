@@ -1,4 +1,13 @@
-"""A store as every reader sees it: a point that has lost its result is pending, and has no values."""
+"""A store as every reader sees it: a point that has lost its result is pending, and has no values.
+
+- `sweep status` and `sweep.open` read up to 400 MB, and compare only the sizes of the remaining files. Damage that
+  shows later, when values are read, is a `StoreError`. Functions that are given a damaged store's path refuse it.
+- A stored value that is edited counts as damage. Variables and attributes that you add do not.
+- A copy that xarray has saved opens and exports, but cannot be checked or resumed. It can be reused if it keeps its
+  dimensions, as `ds.sel(beta=[0.96])` does.
+- Format 1 has no checksums of its own, so a missing or stale chunk may not show. Such a store gains them when it is
+  next written to, and after that version 0.1.0 should not resume it.
+"""
 
 import dataclasses
 from collections.abc import Iterator

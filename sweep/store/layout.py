@@ -1,4 +1,17 @@
-"""What a store holds, and making an empty one. `docs/store.md` describes the format."""
+"""What a store holds, and making an empty one. `docs/store.md` describes the format.
+
+`status` has CF flags, and diagnostics have the attribute `diagnostic`. A moment with the name of a swept parameter is
+that coordinate. Dask cannot size the text of `reason`, so other readers need `chunks={}` or `None`, and not "auto". An
+array may take 2 GB at one point. Besides `spec` and `format_version`, the attributes are:
+
+- `model`, its name; and for a user's own, `model_digest`, a hash of its code.
+- `points_digest` and `data_digest`: hashes of the values read from `[points]`, and from a survey.
+- `defaults`, as JSON: those with which it was begun, which later versions keep to.
+- `held_estimates`, as JSON: in a search with `from_fit`, the parameters that an earlier fit estimated.
+- `notes` and `chain_notes`, as JSON: how the spec was read, and what a fixed number of states costs.
+- `versions` and `written_by`, as JSON: those of this package and its main libraries that began it, and a list of all
+  whose results it holds.
+"""
 
 import copy
 import json

@@ -2,6 +2,8 @@
 
 A file lock settles it on one machine, and is freed however the writer dies. Some cluster file systems
 lock only within a node, or not at all, so the writer also keeps a heartbeat that other hosts can read.
+
+A writer on another host counts as live until its heartbeat is a minute old.
 """
 
 import _thread

@@ -1,4 +1,8 @@
-"""Copying the solved points of one store into another. The old store is only read."""
+"""Copying the solved points of one store into another. The old store is only read.
+
+Points that failed are solved again. An earlier release's store can be reused too: what it never had is NaN at the
+copied points. The new store takes its defaults, so that all are of one economy, except that a deficit needs `balance`.
+"""
 
 import json
 from collections.abc import Iterator

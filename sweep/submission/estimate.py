@@ -1,4 +1,7 @@
-"""What a job will cost, from a few trial points solved on this machine."""
+"""What a job will cost, from a few trial points solved on this machine.
+
+For a calibration the figures are upper bounds, which a search seldom comes near.
+"""
 
 import math
 import time

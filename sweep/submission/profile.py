@@ -1,4 +1,16 @@
-"""A cluster's profile, checked: dask-jobqueue's settings for one batch system, from a file or from Dask's own."""
+"""A cluster's profile, checked: dask-jobqueue's settings for one batch system, from a file or from Dask's own.
+
+- A profile's keys replace those of your Dask configuration. `processes`, `nanny`, `worker-command`,
+  `worker-extra-args`, `name`, `job-name`, `protocol`, `security`, `shared-temp-directory` and `use-stdin` change
+  nothing.
+- An extra directive, such as a walltime or `--mem-per-cpu`, takes the place of the line that it excludes.
+- Variables such as `SBATCH_ACCOUNT` and `SBATCH_PARTITION` are written into the script where the profile is silent.
+- The prologue runs in the folder from which you submitted. A worker waits `death-timeout`, 60 seconds, for a
+  controller.
+- The controller's job has the workers' directives, less those for cores, whole nodes and GPUs; or all of them, if the
+  site refuses that job. What is given under `controller` is never changed.
+- Jobs sent elsewhere by Slurm's `--clusters` or PBS's `queue@server` are followed there.
+"""
 
 import os
 import re

@@ -1,4 +1,8 @@
-"""One submission's jobs in the batch system's queue: listed, queued once, and cancelled, through its bad minutes."""
+"""One submission's jobs in the batch system's queue: listed, queued once, and cancelled, through its bad minutes.
+
+The queue is asked only for your own jobs, about once a minute while nothing changes. A submission that times out is
+repeated only if the queue does not show the job.
+"""
 
 import contextlib
 import time

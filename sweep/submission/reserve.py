@@ -3,6 +3,9 @@
 Only a running controller can find out whether they may. Unless it says so while the user waits,
 `submit` queues a reserve: chains of worker jobs, each of which starts when the one before it ends,
 and one of which runs the controller too. A controller that can submit cancels them.
+
+The controller takes about 250 MB of that job. A reserve has as a rule up to 200 jobs, and those that are left over
+start and leave at once.
 """
 
 import contextlib

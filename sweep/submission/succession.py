@@ -1,4 +1,8 @@
-"""Handing the work on before a controller's walltime: to a successor in the queue, or else to a worker job."""
+"""Handing the work on before a controller's walltime: to a successor in the queue, or else to a worker job.
+
+A run stops if three controllers in a row store nothing, or if no worker starts for two days. Points that are lost with
+seven workers stay pending, and are named once the rest are solved.
+"""
 
 import os
 import signal

@@ -1,4 +1,24 @@
-"""Targets from micro data, with their covariance: by bootstrap or replicate weights, and across imputations."""
+"""Targets from micro data, with their covariance: by bootstrap or replicate weights, and across imputations.
+
+The keys of `[calibrate.data]` give columns by name, or by position from 1:
+
+- `wealth`, for its Gini, shares and percentiles, `share_in_debt`, `median_wealth` and `mean_assets`; `income` and
+  `consumption`, likewise; `cash`, for `cash_gini`. Values may be negative. Percentiles and means are matched in the
+  file's units.
+- `weight`; and `household`, whose rows are resampled together.
+- `imputation` orders a household's rows, or is `true` if they are in order. Estimates are combined by Rubin's rules.
+  Stata's imputation 0 is left out.
+- `bootstrap` and `seed`, without replicates: the number of resamples, 1000, and their seed, 0. They know nothing of
+  strata.
+- `missing` lists codes for no answer, and `amounts` true values that look like codes. A code that looks like any other
+  amount cannot be recognised. Rows with a blank, NA, Stata's dot, such a code or a weight of 0 are left out.
+- `totals = false` keeps a row that looks like a total.
+- `age`, with `first_age = 20` for the model's age 0 and `age_groups = [25, 35, 45]`, makes the moment "assets_by_age
+  over mean_assets" one target for ages 25 to 34 and one for 35 to 44. `income_by_age` and `consumption_by_age` go
+  likewise. If a model's period is several years, give it as `period`.
+
+A moment from the survey may also stand in `[calibrate.targets]` with no `value`, to give it a `weight` or a `within`.
+"""
 
 import hashlib
 from collections.abc import Iterator, Mapping

@@ -1,4 +1,13 @@
-"""A survey's own replicate weights, which carry its strata and clusters: the table `[calibrate.data.replicates]`."""
+"""A survey's own replicate weights, which carry its strata and clusters: the table `[calibrate.data.replicates]`.
+
+Leave out `file` if they are in the survey's own. A file apart has one row for each household, and its own `household`
+if that column has another name.
+
+For the HFCS, stack its five imputations in one file, and give `wealth = "dn3001"`, `weight = "hw0010"`, `household =
+"id"` and `imputation = "im0100"`, with `weights = "wr"` from its file W. The ACS takes `method = "sdr"`, and the SIPP
+`method = "brr"` with `fay = 0.5`. Those two methods measure deviations from the full sample's estimate, and the others
+from the replicates' mean.
+"""
 
 import collections
 import itertools
