@@ -8,6 +8,7 @@ import tomllib
 from pathlib import Path
 
 import pytest
+from click.testing import CliRunner
 
 import solver
 import sweep
@@ -126,3 +127,10 @@ def test_the_reference_has_every_parameter_output_option_and_public_name():
     assert [flag for flag in options if flag.startswith("--") and f"`{flag}" not in text["reference/commands.md"]] == []
     names = {*solver.__all__, *sweep.__all__, *sweep.plot.__all__} - {"plot"}
     assert [name for name in names if f"### `{name}`" not in text["reference/python.md"]] == []
+
+
+def test_a_parts_rules_are_in_the_reference_and_in_the_terminal():
+    rule = "The natural limit does not apply."
+    assert rule in reference.pages()["reference/rules.md"].partition("### Default")[2].partition("###")[0]
+    assert rule in CliRunner().invoke(main, ["describe", "aiyagari", "default"]).stdout
+    assert rule not in CliRunner().invoke(main, ["describe", "aiyagari", "housing"]).stdout

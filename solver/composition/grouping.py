@@ -31,7 +31,7 @@ def parameters_by_part(model: type[Model], table: str = "parameters") -> dict[st
 def rules_of_part(title: str) -> str:
     """The rules for rare cases of our part with that title: all but the first line of its file's docstring."""
     module = sys.modules.get(f"solver.parts.{title.replace(' ', '_')}")
-    return (module and module.__doc__ or "").partition("\n")[2].strip()
+    return (module.__doc__ or "").partition("\n")[2].strip() if module else ""
 
 
 def _first_declared(classes: list[type]) -> dict[str, type]:
