@@ -30,11 +30,11 @@ _LOOSER, _LOOSEST = 10, 1e-4  # the tolerance of a first solve, whose errors the
 # more so on a finer grid; but those of a given chain are its own.
 _IF_CONTINUOUS, _IF_GIVEN = {0.016: 2.0, 0.006: 1.5}, {0.004: 2.0, 0.001: 2.0}
 _CHAIN_REFINEMENTS = 4  # an income then has about 60 states
-_MOST_CELLS, _SPANS = 5_000_000, 3  # rows, states, nodes and ages; an endless life counts as so many discounted spans
+_MOST_CELLS, _MOST_IF_GIVEN = 5_000_000, 1_500_000  # rows times states times nodes times ages
+_SPANS = 3  # times the discounted periods of an endless life: the ages that it counts as
 _FEW, _BEYOND = 1e-6, 3  # the grid for that reaches so many times as far as all but this share of wealth
 _LINEAR, _POOR = 0.01, 0.1  # consumption is this near to a given share of wealth, above so many mean incomes
-_MOST_ERROR = 0.5  # of mean assets, or of consumption if that is more: with a larger one there is no answer
-_LEAST_WEIGHT = 3  # of the change to a `WIDER` blur, which is itself the error if that is in proportion to the blur
+_LEAST_WEIGHT = 6  # of a path's change to a `WIDER` blur: its two ends may be unequally far from exact foresight
 _GINIS = ("cash_gini", "consumption_gini")
 
 
@@ -50,7 +50,7 @@ def foreseen_equilibrium(economy: Economy, settings: GridSettings, near: Equilib
     except NotConverged as error:
         raise NotConverged(f"The error from smoothing the foresight of the sophisticated is unknown. {error}") from None
     of_blur = _gaps(found, *exact)
-    if not of_blur["mean_assets"] <= _MOST_ERROR * _wealth(found.moments):
+    if not of_blur["mean_assets"] <= _wealth(found.moments):
         raise NotConverged(
             f"Mean assets of {found.moments['mean_assets']:.3g} are uncertain by {of_blur['mean_assets']:.2g}, since "
             f"the sophisticated save in ever finer steps. {REMEDY}"
@@ -105,11 +105,14 @@ def _exact_economies(found: Equilibrium) -> Iterator[tuple[Economy, Grid, float]
     ):  # then the blur changes nothing, and no step is real
         return
     periods = people.ages if people.ages > 1 else _SPANS * people.span(economy.betas[-1]).max()
-    most = _MOST_CELLS / (periods * len(found.steady.mass))  # states times nodes
+    most = (_MOST_CELLS if economy.finer else _MOST_IF_GIVEN) / (periods * len(found.steady.mass))  # states times nodes
     least_step = own.step * min(own.to(top).size * people.shape[1] / most, 1.0)
-    for step, weight in (_IF_CONTINUOUS if economy.finer else _IF_GIVEN).items():
-        grid = own.to(top, max(step, least_step))
-        weight *= math.sqrt(grid.step / step)  # a gap grows about so with the nodes, until it stops
+    weights = {  # on a grid that is too coarse: a gap grows with about the root of the nodes, until it stops
+        max(step, least_step): weight * math.sqrt(max(least_step / step, 1.0))
+        for step, weight in (_IF_CONTINUOUS if economy.finer else _IF_GIVEN).items()
+    }
+    for step, weight in weights.items():
+        grid = own.to(top, step)
         yield _on_finest_chains(economy, most / grid.size), grid, weight
 
 

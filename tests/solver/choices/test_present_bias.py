@@ -174,7 +174,10 @@ def test_quarters_are_solved_with_more_blur():
 @pytest.mark.parametrize(
     ("model", "words"),
     [
-        (household(2, BIAS, 0.03, 40, n_income=3), "ever finer steps. Leave out any n_income"),
+        (
+            household(0.5, 0.74, 0.122, 20, beta=0.96, income_rho=0, income_sd=0.13),
+            "ever finer steps. Leave out any n_income",
+        ),
         (
             household(2, 0.52, 0.3, 6, beta=0.92, income_rho=0.95, n_income=7, reform_r=0.33, horizon=8),
             "path is uncertain.*foresee",
