@@ -6,7 +6,10 @@ import sys
 import time
 from pathlib import Path
 
+from click.testing import CliRunner
+
 import sweep
+from sweep.cli import main
 
 SWEEP = [sys.executable, "-m", "sweep"]
 _PACED = """model = "paced:Paced"
@@ -21,6 +24,12 @@ PACED_GRID = "[grid]\nbeta = { start = 0.94, stop = 0.97, num = 40 }\nsigma = { 
 
 def command(*arguments, **options):
     return subprocess.run([*SWEEP, *map(str, arguments)], capture_output=True, text=True, timeout=600, **options)
+
+
+def command_here(*arguments):
+    """The same in this process, which saves a second of imports where the process itself is not at issue."""
+    done = CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
+    return subprocess.CompletedProcess(arguments, done.exit_code, done.stdout, done.stderr)
 
 
 def start(*arguments, **options):

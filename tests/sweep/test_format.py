@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
-from support.commands import command, snapshot, toy_spec
+from support.commands import command, command_here, snapshot, toy_spec
 
 import solver
 import sweep
@@ -118,7 +118,7 @@ def test_a_calibration_resumes_after_its_model_has_gained_an_output(client, stor
 
 
 def test_status_gives_a_stored_calibrations_verdict(tmp_path):
-    assert "The targets are met at" in command("status", unpack("fit", tmp_path)[1]).stdout
+    assert "The targets are met at" in command_here("status", unpack("fit", tmp_path)[1]).stdout
 
 
 @pytest.mark.parametrize(

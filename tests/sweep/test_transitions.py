@@ -36,6 +36,7 @@ def test_a_reform_is_calibrated_to_a_welfare_gain(client, store):
     target = moments(huggett(reform_b=0.55, horizon=1))["cev_mean"]
     spec = {"model": "huggett", "parameters": ECONOMY | {"sigma": 2}, "numerics": {"horizon": 1}}
     spec["calibrate"] = {"free": {"reform_b": [0.4, 0.8]}, "targets": {"cev_mean": target}}
+    spec["calibrate"] |= {"start": {"reform_b": 0.7}, "starts": 1}
     assert sweep.calibrate(spec, store=store, client=client).parameters["reform_b"] == pytest.approx(0.55, abs=1e-3)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import support.curves
 import xarray
-from support.commands import command, snapshot, solved_so_far, start, wait_until
+from support.commands import command, command_here, snapshot, solved_so_far, start, wait_until
 from support.curves import curves_spec, fit_here
 from support.economies import FIRM, PROCESS, SEVEN
 
@@ -127,7 +127,7 @@ def test_missed_targets_exit_with_1_and_a_table(tmp_path, store):
     assert done.returncode == 1 and "the upper binds" in done.stdout and "not met" in done.stdout
     assert ["square", "9", "4", "-5", "1e-09"] in [line.split() for line in done.stdout.splitlines()]
     for arguments in (["solve", spec], ["run", spec, "--store", tmp_path / "other.zarr"]):
-        done = command(*arguments)
+        done = command_here(*arguments)
         assert done.returncode == 2 and "sweep calibrate" in done.stderr
 
 
@@ -136,7 +136,7 @@ def test_a_grid_reports_its_missed_and_ambiguous_points(tmp_path, store):
     spec = curves_file(tmp_path, tables)
     swept = command("run", spec, "--store", store, "--workers", 1)
     assert swept.returncode == 0 and "At 1 point, other parameters fit as well" in swept.stdout
-    done = command("calibrate", spec, "--store", store, "--json")
+    done = command_here("calibrate", spec, "--store", store, "--json")
     fits = json.loads(done.stdout)
     assert (done.returncode, fits["status"], fits["statuses"]) == (1, "not_met", ["no_equilibrium", "ok", "ok"])
     assert fits["parameters"]["x"][:2] == [None, pytest.approx(-2)] and fits["moments"]["identified"] == [None, 1, 0]

@@ -11,7 +11,7 @@ import pytest
 import xarray
 import zarr
 from support import bowl
-from support.commands import command, snapshot
+from support.commands import command_here, snapshot
 
 import sweep
 from sweep.results import exporting, formats
@@ -84,7 +84,7 @@ def test_parquet_carries_the_spec_and_the_meanings(stores, tmp_path):
 
 
 def test_arrays_are_said_to_be_left_out_and_take_rows_when_named(stores, tmp_path):
-    done = command("export", stores("bowl"), tmp_path / "new" / "out.CSV")
+    done = command_here("export", stores("bowl"), tmp_path / "new" / "out.CSV")
     assert (done.returncode, "left out" in done.stderr, "--variable ramp" in done.stderr) == (0, True, True)
     sweep.export(stores("bowl"), tmp_path / "long.csv", ["ramp", "height"])
     table = pd.read_csv(tmp_path / "long.csv").query("status == 'ok'")

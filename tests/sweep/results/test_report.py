@@ -16,7 +16,7 @@ import vl_convert
 import xarray
 import zarr
 from support import bowl
-from support.commands import command
+from support.commands import command_here
 
 import sweep
 
@@ -150,11 +150,12 @@ def test_a_million_points_make_a_small_page(tmp_path):
     assert (tmp_path / "page.html").stat().st_size < 2e6
 
 
-def test_the_command_refuses_bad_input_in_a_line(stores, tmp_path):
+def test_the_command_refuses_bad_input_in_a_line(stores, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     for arguments, message in [
         ((tmp_path, "a.html"), "not a bewley-sweep store"),
         ((stores("bowl"), "a.pdf"), ".html"),
     ]:
-        done = command("report", *arguments, cwd=tmp_path)
+        done = command_here("report", *arguments)
         assert (done.returncode, message in done.stderr, done.stderr.count("\n")) == (2, True, 1)
     assert not list(tmp_path.iterdir())

@@ -4,7 +4,7 @@ import psutil
 import pytest
 import yaml
 from support.batch import CLUSTER, Site, finish, gated_spec, ids, logs, running_site, wait_for, wait_for_more
-from support.commands import command, wait_until
+from support.commands import command, command_here, wait_until
 
 import sweep
 
@@ -62,7 +62,7 @@ def test_workers_that_are_suspended_or_in_error_hand_their_work_on(sge, client, 
     wait_until(lambda: solver.status() == psutil.STATUS_STOPPED)
     state = wait_for(store, lambda state: ids(state, "worker", "suspended"))
     assert state["seconds_left"] is None
-    assert f"Worker job {worker} is suspended" in command("status", store).stdout
+    assert f"Worker job {worker} is suspended" in command_here("status", store).stdout
     sge("qconf", "-mattr", "queue", "slots", "8", "all.q")
     finish(spec, store, client)
     wait_until(lambda: sge("qstat") == "")

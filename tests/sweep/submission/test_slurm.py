@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 import xarray as xr
 from support.batch import ids, logs, wait_for, wait_for_end, wait_for_more
-from support.commands import PACED_GRID, SWEEP, command, paced_spec, toy_spec
+from support.commands import PACED_GRID, SWEEP, command, command_here, paced_spec, toy_spec
 from support.releases import begun
 from support.slurm import profile
 
@@ -107,7 +107,7 @@ def test_a_calibration_is_cancelled_alone_and_resumes_to_the_same_fit(slurm, cli
     assert slurm.jobs() == [bystander]
     state = sweep.status(store)
     assert (state["state"], state["fit"], state["message"]) == ("stopped", None, "It was cancelled.")
-    assert "The search has not ended" in command("status", store).stdout
+    assert "The search has not ended" in command_here("status", store).stdout
 
     sweep.submit(spec, store, cluster, workers=1)
     slurm("scancel", *ids(wait_for_more(store), "controller"))
@@ -119,7 +119,7 @@ def test_a_calibration_is_cancelled_alone_and_resumes_to_the_same_fit(slurm, cli
     state, fit = wait_for_end(store), sweep.calibrate(spec, tmp_path / "local.zarr", client)
     assert (state["state"], state["pending"], state["fit"]["parameters"]) == ("finished", 0, fit.parameters)
     xr.testing.assert_identical(sweep.open(store), sweep.open(tmp_path / "local.zarr"))
-    assert "The targets are met at beta = 0.9" in command("status", store).stdout
+    assert "The targets are met at beta = 0.9" in command_here("status", store).stdout
 
 
 def test_a_submission_carries_its_model_and_its_points_and_reuses_a_store(slurm, client, store, tmp_path):
@@ -132,7 +132,7 @@ def test_a_submission_carries_its_model_and_its_points_and_reuses_a_store(slurm,
 
     points.write_text("x,y\n0,2\n3,4\n")
     submit = ("submit", spec, "--store", store, "--cluster", cluster, "--reuse", tmp_path / "old.zarr")
-    assert ["points", "1"] in [line.split() for line in command(*submit, "--dry-run").stdout.splitlines()]
+    assert ["points", "1"] in [line.split() for line in command_here(*submit, "--dry-run").stdout.splitlines()]
     assert "Reused 1 point " in command(*submit).stderr
     points.unlink()
     (tmp_path / "toy.py").write_text("edited")
@@ -196,7 +196,7 @@ def test_a_controller_that_cannot_start_is_dead_with_its_last_words(slurm, store
 
 def test_what_slurm_refuses_is_said_at_once(slurm, store, tmp_path):
     spec = toy_spec(tmp_path, "[grid]\nx = [1, 2]")
-    done = command("submit", spec, "--store", store, "--cluster", profile(tmp_path, queue="no such $queue"))
+    done = command_here("submit", spec, "--store", store, "--cluster", profile(tmp_path, queue="no such $queue"))
     assert done.returncode == 2
     assert "invalid partition specified: no such $queue" in done.stderr
     assert not sweep.status(store)["running"]

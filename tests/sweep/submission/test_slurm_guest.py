@@ -4,7 +4,7 @@ import getpass
 
 import pytest
 from support.batch import finish, gated_spec, wait_for, wait_for_end, wait_for_more
-from support.commands import SWEEP, command, toy_spec, wait_until
+from support.commands import SWEEP, command_here, toy_spec, wait_until
 from support.slurm import profile
 
 import sweep
@@ -73,7 +73,7 @@ def test_slurm_gets_the_script_that_a_dry_run_shows_whatever_its_variables_say(s
         monkeypatch.setenv(f"SBATCH_{name}", value)
     cluster = profile(tmp_path, queue="debug", **MAY_SUBMIT, **{"job-extra-directives": ["--hold"]})
     spec = toy_spec(tmp_path, GRID)
-    shown = command("submit", spec, "--store", store, "--cluster", cluster, "--dry-run")
+    shown = command_here("submit", spec, "--store", store, "--cluster", cluster, "--dry-run")
     assert {"#SBATCH -t 20:00", "#SBATCH -p debug", "#SBATCH --account=lab"} <= set(shown.stdout.splitlines())
     assert "SBATCH_TIMELIMIT is not used" in shown.stderr
     job = sweep.submit(spec, store, cluster)
