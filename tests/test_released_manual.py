@@ -105,3 +105,19 @@ def test_a_subclass_may_replace_each_documented_part_of_the_economy():
 def test_the_names_that_it_says_keep_our_meaning_do(base, name, value, is_shared):
     mine = type("Mine", (base,), {"__annotations__": {name: type(value)}, name: value})
     assert (name in mine._names.taken) != is_shared
+
+
+def test_a_helper_called_choices_is_told_to_change_its_name():
+    class Tax(solver.Part):
+        def choices(self):
+            return 0.1
+
+        def taxes(self, h, v):
+            h.taxes += self.choices() * h.earnings
+
+    @dataclasses.dataclass(frozen=True, kw_only=True)
+    class Taxed(solver.Aiyagari, parts=[Tax]):
+        pass
+
+    with pytest.raises(solver.InvalidParameter, match="Call a helper of your own _choices"):
+        solver.solve(Taxed(**BASE))

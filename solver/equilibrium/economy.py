@@ -254,7 +254,11 @@ def populated(income: Chain, parts: tuple[Part, ...], sigma: float) -> Populatio
 def choices_of(parts: tuple[Part, ...]) -> dict[str, Choice]:
     found: dict[str, Choice] = {}
     for part in parts:
-        for name, choice in type(part).choices(part).items() if callable(type(part).choices) else ():
+        if not isinstance(offered := type(part).choices(part) if callable(type(part).choices) else {}, Mapping):
+            raise InvalidParameter(
+                "parts", "have a choices() that returns no {name: solver.Choice}. Call a helper of your own _choices."
+            )
+        for name, choice in offered.items():
             if name in found or not isinstance(choice, Choice):
                 why = "Rename yours." if name in found else "Write solver.Choice([0, 1])."
                 raise InvalidParameter("parts", f"have a choice {name} that is there already, or is no Choice. {why}")
