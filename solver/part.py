@@ -146,6 +146,9 @@ class Accounts:
         def __getattr__(self, name: str) -> Any:
             if name == "gift_mpc" and "mpc" in vars(self):
                 raise InvalidParameter("gift", "is missing, but a part reads h.gift_mpc. Give its size.")
+            if name == "capital_income":
+                problem = "but a household's own return is not remembered. It has (1 + v.r) h.assets with that return."
+                raise InvalidParameter("parts", f"read h.capital_income, {problem}")
             if name in CHOSEN:
                 where = "statistics()" if name.endswith("mpc") else "flows() or statistics()"
                 raise InvalidParameter(

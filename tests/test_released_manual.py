@@ -121,3 +121,21 @@ def test_a_helper_called_choices_is_told_to_change_its_name():
 
     with pytest.raises(solver.InvalidParameter, match="Call a helper of your own _choices"):
         solver.solve(Taxed(**BASE))
+
+
+@pytest.mark.parametrize(
+    ("base", "name", "given"),
+    [
+        (solver.Portfolio, "wealth_tax", {"n_income": 2, "n_assets": 60}),
+        (solver.Portfolio, "income_innovation_sd", {"n_income": 2, "n_assets": 60}),
+        (solver.Entrepreneurs, "lifespan", {"n_assets": 100}),
+        (solver.Entrepreneurs, "population_growth", {"n_assets": 100}),
+    ],
+)
+def test_a_subclass_may_declare_a_name_that_our_model_leaves_out(base, name, given):
+    mine = dataclasses.dataclass(frozen=True, kw_only=True)(
+        type("Mine", (base,), {"__annotations__": {name: float}, name: 0.5})
+    )
+    model = mine(**given, **{name: 0.25})
+    assert getattr(model, name) == 0.25
+    assert solver.solve(model).moments["wealth_gini"] == solver.solve(base(**given)).moments["wealth_gini"]

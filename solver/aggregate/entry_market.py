@@ -1,5 +1,7 @@
 """The market of workers and entrepreneurs, and its moments: in the stationary economy, and in the simulated one."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from solver.accuracy.refining import Attempt, on_doubling_grids
@@ -27,6 +29,8 @@ from solver.equilibrium.occupations import (
 from solver.equilibrium.search import Root, SupplyFallsShort, cold_start
 from solver.equilibrium.terms import Terms
 from solver.kernels.jit import Matrix, Vector
+from solver.part import BY_VALUE
+from solver.parts.entry import Entry
 from solver.parts.firm import Firm
 
 _POINTS = (150, 300, 600, 1200, 2400, 4800)
@@ -55,8 +59,10 @@ def refined(economy: Economy, firm: Firm, n_assets: int | None) -> Attempt[Choos
             root, steady = clear_market(economy, grid, start, precision, distance)
         except SupplyFallsShort as error:
             raise NotConverged(
-                f"{error} There entrepreneurs' mean wealth becomes infinite, so a vanishing few would hold the rest. "
-                "Lower psi, mu or return_sd, or raise death_rate; for no entrepreneurs, set mu = 0."
+                f"{error} There mean wealth becomes infinite, so a vanishing few would hold the rest. "
+                "Lower psi, mu, return_sd or sigma, or raise death_rate."
+                + " For no entrepreneurs, set mu = 0."
+                * (firm.mu > 0)
             ) from None
         assert isinstance(steady, Choosing)
         check_meaning(steady, precision)
@@ -102,8 +108,12 @@ def simulated(cycle: Cycle, smoothing: float) -> tuple[dict[str, float], dict[st
 
 def _check_solvable(economy: Economy, firm: Firm) -> None:
     terms = Terms(economy, 1e-9 - firm.delta, economy.guess)
-    if np.any(terms.rules.limit) or not vars(terms.rules).keys().isdisjoint(("repaid", "property", "business_output")):
-        raise InvalidParameter("parts", "set a limit or a business of their own, but entrepreneurs can have neither.")
+    entry = Terms(replace(economy, parts=tuple(p for p in economy.parts if isinstance(p, Entry))), 0.0, np.empty(0))
+    h = terms.accounts(terms.unit * grid_of(_POINTS[0]).nodes[None, None], 1.0)
+    changed = {"limit": np.any(h.limit), "allowed": np.any(h.allowed != entry.rules.allowed)}
+    for name in ("limit", *BY_VALUE):
+        if changed.get(name, name in vars(h) and name != "floor"):
+            raise InvalidParameter("parts", f"set h.{name}, but may change only what entrepreneurs receive and pay.")
     if (growth := terms.rich(economy.betas[0]).wealth_growth() / (1 - firm.death_rate)) >= 1 and not economy.unknowns:
         raise NoEquilibrium(
             f"Entrepreneurs' capital grows without bound, by a factor of {growth:.6g} a period, even if it earns no "

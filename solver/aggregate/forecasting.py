@@ -14,7 +14,7 @@ from solver.aggregate.moments import choices_in, household_moments, moments_of_p
 from solver.bewley.earners import active_parts
 from solver.bewley.funding import check_not_negative
 from solver.common.errors import InvalidParameter
-from solver.composition.composed import Composed
+from solver.composition.composed import Composed, part_of
 from solver.contract import Array, Moment, Solution
 from solver.distributions.dips import without_dips
 from solver.kernels.jit import Matrix, Vector
@@ -64,8 +64,8 @@ class Forecasting(AggregateRisk, Composed, parts=(Government,), without=("consum
 
     def check(self) -> None:
         super().check()
-        if self.balance not in (None, "spending_output"):
-            problem = f'is "{self.balance}", but under aggregate risk only purchases can take what is left. Remove it.'
+        if (balance := part_of(self, Government).balance) not in (None, "spending_output"):
+            problem = f'is "{balance}", but under aggregate risk only purchases can take what is left. Remove it.'
             raise InvalidParameter("balance", problem)
 
     @property
@@ -114,7 +114,7 @@ class Forecasting(AggregateRisk, Composed, parts=(Government,), without=("consum
         of_parts = {"spending_output": 0.0}
         if found.market.parts:
             of_parts = moments_of_parts(found, [out.name for part in found.market.parts for out in part.reports()])
-        if self.balance is None:
+        if part_of(self, Government).balance is None:
             check_not_negative(of_parts["spending_output"], self.law_tolerance)
         return Solution(
             moments=consistent(

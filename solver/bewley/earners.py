@@ -35,7 +35,7 @@ class Earners(Composed):
         if income is None or income.is_riskless or income.lowest <= 0:
             problem = "needs risk, and must stay above 0. Give income_rho and an income_sd above 0, or income_levels."
             raise InvalidParameter("income", problem)
-        scale = part_of(self, Ages).mean_income() if self.lifespan else None
+        scale = ages.mean_income() if (ages := part_of(self, Ages)).lifespan else None
         return income if scale is None else dataclasses.replace(income, levels=income.levels * scale)
 
     @property

@@ -2,6 +2,7 @@
 
 So a parameter that we add never changes a user's model. Our part then sees that parameter at its default, and the
 user's output replaces ours. Only what describes the plain economy is shared: to declare it again changes its default.
+A name that our model leaves out is free.
 """
 
 import copy
@@ -50,6 +51,8 @@ def settle_names(model: Any) -> Names | None:
         for name, parameter in _yielding(model, kind).items()
         if name in declared_by_them
     }
+    if freed := parent._hidden & taken.keys():
+        model._hidden -= freed
     for name in taken:
         _keep_theirs(model, next(b for b in theirs if name in vars(b) or name in inspect.get_annotations(b)), name)
     if isinstance(outputs := model.outputs, tuple | list) and all(isinstance(o, Moment | Array) for o in outputs):
@@ -79,7 +82,7 @@ def _is_ours(kind: type) -> bool:
 
 def _yielding(model: Any, kind: type[Part]) -> dict[str, Any]:
     """Those of a part's parameters that a user may give another meaning."""
-    shared = _SHARED.union(model._also_shared)
+    shared = (_SHARED - next(filter(_is_ours, model.__mro__))._hidden).union(model._also_shared)
     return {name: each for name, each in kind.parameters().items() if is_optional(kind) and name not in shared}
 
 

@@ -71,6 +71,7 @@ class Economy:
     kinked: bool = False  # whether the return jumps at zero assets at any date of a path
     not_concave: bool = False  # whether a user's budget has been found not to be
     straight: bool = False  # or is taken to be linear in assets, and so solved as our parts' are
+    fixed_labor: bool = False  # whether its discrete choices leave labour alone
     blur: float = 1.0  # times that with which the sophisticated usually foresee their present bias
     extra_moments: tuple[str, ...] = ()  # shares and percentiles, by name
     continuous_skills: int = 1  # for those: the number of nodes that stand for a continuous income
@@ -132,7 +133,7 @@ class Economy:
 
     @lazy
     def labor_is_chosen(self) -> bool:
-        return self.people.preferences.labor is not None or bool(self.menu.choices)
+        return self.people.preferences.labor is not None or (bool(self.menu.choices) and not self.fixed_labor)
 
     @lazy
     def unknowns(self) -> tuple[Unknown, ...]:

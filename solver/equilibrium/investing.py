@@ -62,6 +62,7 @@ class Investing(SteadyState):
     @lazy
     def accounts(self) -> Accounts:
         h = super().accounts
+        del h.capital_income  # it is at the safe rate alone
         if self.people.estates == "shared":
             vars(h)["property_sold"] = (1 - self.people.surviving[..., None]) * self.gains * self.terms.unit
         return h

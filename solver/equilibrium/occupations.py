@@ -22,6 +22,7 @@ STAYING, ENTERING, _LEAVING, CONTINUING = range(4)  # the rows of the menu
 # The means that `Occupations.tables` give. Entrepreneurs are counted once the period's entrants have paid.
 CONSUMPTION, ENTRANTS, ENTREPRENEURS, SAVINGS, ENTREPRENEUR_SAVINGS, NET_TAXES, TOTALS = range(7)
 _CHOSEN, _STATUS = np.array([0, 1, 0, 1]), np.array([0, 0, 1, 1])  # by row
+_MOST_SPENT = 1e25  # where a floor leaves nothing to save for
 
 
 class Occupations:
@@ -30,7 +31,7 @@ class Occupations:
     def __init__(self, problem: Problem, plans: Plans, values: Matrix, layouts: Sequence[ChoiceLayout]) -> None:
         self.problem, self.plans, self.values, self.nodes = problem, plans, values, problem.nodes[0]
         self.chances, self.spending, self.savings = plans.found[[CHANCE, SPENDING, MEAN], :, 0]  # (row, state, assets)
-        self.layouts, self.price = layouts, layouts[0].terms.price.item()
+        self.layouts, self.price = layouts, np.concatenate([layout.terms.price for layout in layouts])
 
     @lazy
     def tables(self) -> Matrix:
@@ -124,10 +125,12 @@ class Occupations:
         problem, nodes, (rows, states, n) = self.problem, self.nodes, self.chances.shape
         assert problem.spread is not None
         sigma, gross = problem.rows.aversion, np.gradient(problem.rows.cash[:, 0], nodes, axis=-1)
-        marginal = self._by_status(gross * np.maximum(self.spending, 1e-9) ** -sigma).reshape(-1, n)
+        weight = self.price ** (sigma - 1)
+        marginal = self._by_status(gross * weight * np.maximum(self.spending, 1e-9) ** -sigma).reshape(-1, n)
         drawn = before_draw(problem.spread, nodes * marginal)
         drawn[:, 1:], drawn[:, 0] = drawn[:, 1:] / nodes[1:], marginal[:, 0]
-        sure = np.maximum(problem.discount[0, :, None] * problem.chances[0] @ drawn, 1e-300) ** (-1 / sigma)
+        expected = problem.discount[0, :, None] * problem.chances[0] @ drawn / np.tile(weight, (2, 1))
+        sure = np.maximum(expected, _MOST_SPENT**-sigma) ** (-1 / sigma)
         gaps = np.empty((rows, states, n))
         for row, state in np.ndindex(rows, states):
             implied = np.interp(self.savings[row, state], nodes, sure[problem.rows.future[row] * states + state])

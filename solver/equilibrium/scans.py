@@ -102,7 +102,8 @@ def scan_outward(economy: Economy, solve_at: Solver, failure: NotConverged) -> R
     if short and isinstance(failure, SupplyFallsShort) and economy.people.has_dynasties:
         raise failure
     elsewhere = min(errors, key=lambda error: not isinstance(error, Unbalanced), default="")
-    raise NoRate(
+    beyond_scan = short and economy.people.investment and not errors  # supply has no bound just below the highest rate
+    raise (SupplyFallsShort if beyond_scan else NoRate)(
         f"Households hold {'less' if short else 'more'} than is demanded at every rate from {min(rates):.4g} to "
         f"{max(rates):.4g}{' at which there is a steady state' * bool(errors)}. {elsewhere}".strip()
     )

@@ -87,10 +87,13 @@ class Terms:
         r, wage, limit, demand, face_value = self.budget
         return Budget(r, wage, limit, demand * (labor / self.economy.income.mean), face_value)
 
-    def accounts(self, assets: Matrix, hours: Any, menu: Menu | None = None, **more: Matrix) -> Accounts:
+    def accounts(
+        self, assets: Matrix, hours: Any, menu: Menu | None = None, luck: float = 0.0, **more: Matrix
+    ) -> Accounts:
+        """`luck` is added to the return on assets."""
         (r, wage, limit), economy = self.budget[:3], self.economy
         transfer = self.transfer - self.values.get(LOAN_LOSS.name, 0.0) * economy.unit(self.budget)
-        h = Accounts(self.people, assets, hours, r, wage, limit, transfer)
+        h = Accounts(self.people, assets, hours, r + luck, wage, limit, transfer)
         vars(h).update(more)
         return budgeted(self.parts, h, self.expected, menu or economy.menu if economy.by_value else None)
 
@@ -195,9 +198,23 @@ class Terms:
 
     def rich(self, beta: float) -> Rich:
         if beta not in self._rich:
-            draws = self.people.investment.growth() if self.people.investment else None
-            self._rich[beta] = Rich(self.people, beta, self.return_on_fortunes, self.felt_price, draws)
+            investment = self.people.investment
+            if investment and self.economy.by_value:
+                gross, status = self._richest_status(investment.means)
+            else:
+                gross, status = self.return_on_fortunes, 0
+            draws = investment.growth(status=status) if investment else None
+            self._rich[beta] = Rich(self.people, beta, gross, self.felt_price, draws)
         return self._rich[beta]
+
+    def _richest_status(self, means: tuple[float, ...]) -> tuple[Matrix, int]:
+        """Of those that the newborn may take for good, that whose return and mean draw make fortunes grow fastest."""
+        n, assets = len(means), _FORTUNE * self.unit * np.array([[[1.0, 2.0]]])
+        h = self.accounts(assets, 1.0)
+        extra = np.broadcast_to(self.beyond_interest(h, assets), (n * n, 1, 1, 2))[:: n + 1]
+        gross = np.maximum(1 + self.budget.r + np.diff(extra).ravel() / assets.item(0), 1e-9)
+        status = int((gross * means * np.ravel(h.allowed)[:n]).argmax())
+        return np.full((1, 1), gross[status]), status
 
     @lazy
     def _rich(self) -> dict[float, Rich]:

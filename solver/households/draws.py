@@ -67,7 +67,7 @@ class Investment:
         draws = np.array([lognormal(mean, self.sd, normal).values for mean in self.means])
         return draws / self.safe - 1, normal.chances
 
-    def growth(self, share: float = 1.0) -> Draws:
-        """That of savings with this `share` in the draw whose mean is the highest."""
+    def growth(self, share: float = 1.0, status: int = 0) -> Draws:
+        """That of savings with this `share` in the draw."""
         excess, chances = self.excess()
-        return Draws(1 + share * excess[np.argmax(self.means)], chances)
+        return Draws(1 + share * excess[status], chances)

@@ -232,6 +232,7 @@ class Entrepreneurs(
             budget=budget,
             prices=lambda at: {"output": at.wage / (1 - self.alpha)},
             lowest_rate=-self.delta,
+            fixed_labor=True,
             parts=active_parts(self),
             reported=frozenset(self.outputs),
         )

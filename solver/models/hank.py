@@ -116,6 +116,7 @@ class Hank(Household, parts=[Shareholders], without=[*_LEFT_OUT, *_TRENDS, *_SET
     tfp: float = parameter("output per unit of labour", default=1.0, gt=0)
     beta: float = 0.5  # until the steady state sets it
 
+    _also_shared = (*ages.Ages.parameters(), *_SET_HERE, "utility", *Household._also_shared)
     holds_in_every_period = True
     market_shocks = ("rstar", "beta")
     market_only: ClassVar[tuple[str, ...]] = ("kappa", "taylor")

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import ClassVar
 
 from solver.bewley.dynamic import Dynamic
 from solver.bewley.earners import active_parts
@@ -44,7 +45,7 @@ _ROUNDING = 1e-14  # so that r = 1/beta - 1 counts as beta (1 + r) = 1
 class Household(Dynamic, parts=(*_PARTS, RandomWalkOrRatios, Growth, Needs, *CHOICES, Gift, Methods, Changes, Cycles)):
     """Saving at given prices: c + a' = (1 + r) a + w y, and the distribution that it leads to."""
 
-    _also_shared = ("permanent_sd", "permanent_growth", "n_permanent")
+    _also_shared: ClassVar[tuple[str, ...]] = ("permanent_sd", "permanent_growth", "n_permanent")
     _calls = tuple(name for name in EFFECTS if name != "bonds")
     _why_not_all = "has no market in which to sell them. Use Huggett or Aiyagari."
     dynamic_outputs = (

@@ -36,6 +36,7 @@ from solver.parts.estates import Estates
 from solver.parts.government import Government
 from solver.parts.growth import Growth
 from solver.parts.income import Skills
+from solver.parts.mortality import Mortality
 from solver.parts.prices import Prices
 from solver.parts.risky_share import RiskyShare
 
@@ -57,6 +58,11 @@ _SHARED = {
 _STATE = ("income_state", "asset_node")
 _POLICIES = ("distribution", "consumption", "savings", "risky_share", "assets", "income")
 _PRECISION = 1e-7  # of any unknowns
+_PROBED, _LUCK = (
+    np.geomspace(1e-3, 1e6, 64),
+    (0.0, 1.0, -0.5),
+)  # assets and excess returns, which no budget may tell apart
+_ROUNDING = 1e-9  # in a budget, relative
 _ON_CAPITAL = ("capital_tax", "income_tax", "wealth_tax", "debt_output")
 _UNTAXED = "but a household's own return is not remembered, so it cannot be taxed. Tax earnings or consumption."
 
@@ -118,11 +124,12 @@ class Portfolio(
 
     def check(self) -> None:
         super().check()
-        if self.beta >= 1 and not (self.lifespan or self.death_rate):
+        balance = part_of(self, Government).balance
+        if self.beta >= 1 and not (self.lifespan or part_of(self, Mortality).death_rate):
             raise InvalidParameter("beta", f"is {self.beta:g}, but it must be below 1 where households live for ever.")
-        if self.balance in _ON_CAPITAL:
-            raise InvalidParameter("balance", f'is "{self.balance}", {_UNTAXED}')
-        if self.estates == "inherited" and self.lifespan:
+        if balance in _ON_CAPITAL:
+            raise InvalidParameter("balance", f'is "{balance}", {_UNTAXED}')
+        if part_of(self, Estates).estates == "inherited" and self.lifespan:
             raise InvalidParameter(
                 "estates", 'cannot be "inherited" in a finite life with a risky share. Use "shared".'
             )
@@ -219,7 +226,7 @@ def _by_age(output: Moment | Array) -> Moment | Array:
 
 def _solvable(terms: Terms) -> Terms:
     """Refuse what the stage of a risky share cannot solve."""
-    people, one = terms.people, np.ones((1, 1, 1))
+    people, assets = terms.people, terms.unit * _PROBED[None, None]
     if (
         terms.economy.by_value
         or people.income_growth is not None
@@ -229,8 +236,8 @@ def _solvable(terms: Terms) -> Terms:
         raise InvalidParameter("parts", "set a floor, a limit, hours or a random walk, but a risky share has none.")
     if terms.economy.outermost:
         raise InvalidParameter("parts", "have a calibrated unknown, which a risky share cannot. Use sweep calibrate.")
-    usual, lucky = (terms.accounts(one, 1.0, capital_income=(terms.budget.r + x) * one) for x in (0.0, terms.unit))
-    if not np.allclose(terms.beyond_interest(lucky, one) - terms.unit, terms.beyond_interest(usual, one)):
+    usual, *others = (terms.beyond_interest(terms.accounts(assets, 1.0, luck=x), assets) - x * assets for x in _LUCK)
+    if any((np.abs(other - usual) > _ROUNDING * (assets + terms.unit)).any() for other in others):
         raise InvalidParameter("parts", f"read h.capital_income, {_UNTAXED}")
     check_concave(terms)
     return terms

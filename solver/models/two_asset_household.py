@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from solver.common.errors import InvalidParameter
+from solver.composition.composed import part_of
 from solver.dynamics import Graph, block
 from solver.dynamics.blocks import Series, Values
 from solver.dynamics.markets import MarketBlock
@@ -44,7 +45,7 @@ class TwoAssetHousehold(
         if self.r_liquid >= self.r_illiquid:
             problem = f"is {self.r_liquid:g}, so nobody would hold the illiquid asset. Lower it below r_illiquid."
             raise InvalidParameter("r_liquid", problem)
-        if self.balance == "debt_output":
+        if part_of(self, Government).balance == "debt_output":
             raise InvalidParameter("balance", "needs a market in which to sell the debt. Name a tax, or the transfer.")
 
     def calibration(self) -> Calibration:

@@ -39,6 +39,7 @@ from solver.parameters import parameter, setting
 from solver.parts.credit import Credit
 from solver.parts.cycles import Cycles
 from solver.parts.income import Skills
+from solver.parts.mortality import Mortality
 from solver.parts.patience import Patience
 from solver.parts.shock import SHOCK_NAMES, Shock
 from solver.two_asset.block import TwoAssetBlock
@@ -150,8 +151,9 @@ class TwoAssets(Earners, parts=(*EARNERS, Credit, Shock, Cycles)):
             raise InvalidParameter("horizon", "is set, but there is no path. Remove it, or give [shock].")
 
     def reports(self) -> tuple[Moment | Array, ...]:
-        idle = {"cev_by_cohort"} if not (self.lifespan or self.death_rate or self.population_growth) else set()
-        idle |= set() if self.lifespan else {"cev_by_age", "in_favor_by_age"}
+        life = part_of(self, Mortality)
+        idle = {"cev_by_cohort"} if not (life.lifespan or life.death_rate or life.population_growth) else set()
+        idle |= set() if life.lifespan else {"cev_by_age", "in_favor_by_age"}
         kept = [
             _with_dims(output, self._leading)
             for output in super().reports()
@@ -180,7 +182,8 @@ class TwoAssets(Earners, parts=(*EARNERS, Credit, Shock, Cycles)):
     @property
     def _leading(self) -> dict[str, int]:
         """The dimensions that arrays have before the state, where there is more than one of each."""
-        return {dim: n for dim, n in (("patience", len(self._spread)), ("age", self.lifespan or 1)) if n > 1}
+        sizes = {"patience": len(self._spread), "age": part_of(self, Mortality).lifespan or 1}
+        return {dim: n for dim, n in sizes.items() if n > 1}
 
     def allowed_errors(self, moments: Mapping[str, float]) -> Mapping[str, float]:
         return allowed_errors(moments, self.tolerance)

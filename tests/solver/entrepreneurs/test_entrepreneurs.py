@@ -113,6 +113,46 @@ def test_with_shocks_a_tax_pays_for_purchases():
     assert shaken["capital"] == pytest.approx(calm["capital"], rel=1e-3)
 
 
+def with_taxes(taxes):
+    return type("Mine", (solver.Entrepreneurs,), {}, parts=[type("Taxes", (solver.Part,), {"taxes": taxes})])
+
+
+def test_with_shocks_a_transfer_of_what_a_tax_on_earnings_raises_changes_nothing():
+    given = SHORT_LIVES | SHOCKS | {"n_assets": 150}
+    plain, repaid = solve(**given).moments, solve(**given, labor_tax=0.2, transfer_output=0.2 * 0.64).moments
+    assert repaid["capital"] == pytest.approx(plain["capital"], rel=1e-6)
+
+
+def test_with_log_utility_a_tax_on_consumption_that_moves_with_the_cycle_leaves_spending_alone():
+    def taxes(self, h, v):
+        h.consumption_tax += v.w**4
+
+    given = SHORT_LIVES | SHOCKS | {"n_assets": 150}
+    plain, taxed = solve(**given).arrays, solver.solve(with_taxes(taxes)(**given)).arrays
+    spent = taxed["consumption_series"] * (1 + taxed["w_series"] ** 4)
+    assert spent == pytest.approx(plain["consumption_series"], rel=1e-4)
+
+
+@pytest.mark.parametrize(("tax", "kept", "mean"), [(0.005, 0.005, 1.02), (0.04, 0.0, 1.0)])
+def test_the_tail_is_of_those_whose_fortunes_grow_faster_after_a_tax_on_entrepreneurs(tax, kept, mean):
+    def taxes(self, h, v):
+        h.taxes += tax * h.assets * h.state["entrepreneur"]
+
+    found = solver.solve(with_taxes(taxes)(n_assets=200)).moments
+    variance, growth = math.log1p((0.15 / mean) ** 2), 0.96 * 0.975 * (1 + found["r"] - kept) * mean
+    exact = np.roots([variance / 2, math.log(growth) - variance / 2, math.log(0.975)]).max()
+    assert found["pareto_exponent"] == pytest.approx(exact)
+
+
+@pytest.mark.parametrize("name", ["utility", "allowed", "equivalence_scale", "limit"])
+def test_a_part_that_changes_more_than_resources_is_refused(name):
+    def taxes(self, h, v):
+        setattr(h, name, h.assets < 10 if name == "allowed" else 1.0 + h.choice["entrepreneur"])
+
+    with pytest.raises(solver.InvalidParameter, match=f"set h.{name}, but"):
+        solver.solve(with_taxes(taxes)())
+
+
 def test_the_two_values_are_equal_at_the_threshold_and_the_rich_are_those_who_enter():
     found = solve()
     nodes, threshold = found.arrays["assets"], found.moments["threshold"]
@@ -189,6 +229,8 @@ def test_small_shocks_leave_the_stationary_economy():
     [
         ({"mu": 0.5}, solver.NoEquilibrium, "without bound"),
         ({"mu": 0.05, "psi": 1000}, solver.NotConverged, "a vanishing few"),
+        ({"mu": 0.06, "psi": 100}, solver.NotConverged, "a vanishing few"),
+        ({"sigma": 5}, solver.NotConverged, "return_sd or sigma"),
         (SHOCKS | {"max_rounds": 2, "n_assets": 100}, solver.NotConverged, "law of motion did not converge"),
         ({"tfp_good": 1.02}, solver.InvalidParameter, "set aggregate_shocks = true"),
         (SHOCKS | {"tfp": 2}, solver.InvalidParameter, "give tfp_good"),

@@ -101,7 +101,7 @@ BEQUESTS = {"death_rate": 0.02, "bequest_weight": 2, "bequest_shift": 0.5}
         LIFE,
         LIFE | {"pension": 0, "w": 2, "equivalence_scale": np.linspace(1, 1.5, 20)},
         LIFE | {"death_rate": 0.02, "population_growth": 0.01, "labor_tax": 0.2, "balance": "transfer_output"},
-        LIFE | BEQUESTS | {"estates": "shared"},
+        LIFE | BEQUESTS | {"estates": "shared", "inheritance_age": 8},
         BEQUESTS | {"estates": "inherited", "consumption_tax": 0.1},
         {"type_shares": [0.3, 0.7], "type_patience": [-0.02, 0], "labor_tax": 0.3, "tax_progressivity": 0.15},
     ],
@@ -145,15 +145,27 @@ def test_the_tail_with_deaths_is_the_histograms():
     )
 
 
-def test_a_tax_on_a_return_that_is_not_remembered_is_refused():
-    def taxes(self, h, v):
-        h.taxes += 0.2 * h.capital_income
+@pytest.mark.parametrize(
+    ("method", "does"),
+    [
+        ("taxes", lambda h: setattr(h, "taxes", h.taxes + 0.2 * h.capital_income)),
+        ("taxes", lambda h: setattr(h, "taxes", h.taxes + 0.2 * np.maximum(h.capital_income - 5, 0))),
+        ("taxes", lambda h: setattr(h, "taxes", h.taxes + 0.2 * np.minimum(h.capital_income, 0))),
+        ("flows", lambda h: {"returns": h.capital_income}),
+        ("statistics", lambda h: {"returns": h.capital_income.mean()}),
+    ],
+)
+def test_a_part_cannot_read_a_return_that_is_not_remembered(method, does):
+    members = {method: lambda self, h, v: does(h), "outputs": (solver.Moment("returns", "mean capital income"),)}
 
-    class Taxed(solver.Portfolio, parts=[type("OnCapital", (solver.Part,), {"taxes": taxes})]):
+    class Reading(solver.Portfolio, parts=[type("OnCapital", (solver.Part,), members)]):
         pass
 
     with pytest.raises(solver.InvalidParameter, match="own return is not remembered"):
-        solver.solve(Taxed(r=0, n_income=2))
+        solver.solve(Reading(r=0, n_income=2))
+
+
+def test_our_tax_on_capital_is_refused():
     with pytest.raises(solver.InvalidParameter, match="capital_tax is no parameter"):
         solver.Portfolio(capital_tax=0.2)
 
