@@ -40,6 +40,7 @@ from solver.parts.mortality import Mortality
 from solver.parts.prices import Prices
 from solver.parts.risky_share import RiskyShare
 
+_USUAL_INCOME = {"income_rho": 0.9, "income_sd": 0.4}
 _POINTS = (50, 100, 200, 400, 800, 1600, 3200)
 _ARRAY_POINTS = 200  # unless n_assets is given, so that a sweep can stack the arrays
 _QUICK_POINTS = 160  # enough to tell two chains apart, as the grid's error is much the same on both
@@ -92,8 +93,12 @@ class Portfolio(
     beta: float = parameter("the discount factor per period; it may reach 1 only with death", default=0.92, gt=0, le=2)
     sigma: float = parameter("relative risk aversion; 1 is log utility", default=3.0, ge=0.05, le=30)
     r: float = parameter("the safe asset's net return per period", default=0.01, gt=-1, le=10)
-    income_rho: float | None = parameter("the autocorrelation of log income", default=0.9, gt=-1, lt=1)
-    income_sd: float | None = parameter("the unconditional s.d. of log income", default=0.4, gt=0, le=2)
+    income_rho: float | None = parameter(
+        "the autocorrelation of log income; 0.9 unless this or income_levels is given", default=None, gt=-1, lt=1
+    )
+    income_sd: float | None = parameter(
+        "the unconditional s.d. of log income; 0.4 unless this or income_levels is given", default=None, gt=0, le=2
+    )
     n_income: int | Literal["auto"] | None = size_setting("the AR(1)", ge=2, le=31)
     most_states: int = most_states_setting(60)
     n_assets: int | None = setting(
@@ -121,6 +126,12 @@ class Portfolio(
         *(output for output in ARRAYS if output.name in ("assets_by_age", "consumption_by_age")),
         Array("risky_share_by_age", "with lifespan: mean_risky_share at each age", ("age",), always=True),
     )
+
+    def __post_init__(self) -> None:
+        for name, usual in _USUAL_INCOME.items() if self.income_levels is None else ():
+            if getattr(self, name) is None:
+                object.__setattr__(self, name, usual)
+        super().__post_init__()
 
     def check(self) -> None:
         super().check()

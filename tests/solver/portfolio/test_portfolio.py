@@ -165,6 +165,11 @@ def test_a_part_cannot_read_a_return_that_is_not_remembered(method, does):
         solver.solve(Reading(r=0, n_income=2))
 
 
+def test_a_given_chain_takes_the_place_of_the_usual_income():
+    chain = {"income_levels": [0.5, 1.5], "income_transition": [[0.9, 0.1], [0.1, 0.9]]}
+    assert solver.solve(solver.Portfolio(**chain, n_assets=60)).arrays["income"] == pytest.approx([0.5, 1.5])
+
+
 def test_our_tax_on_capital_is_refused():
     with pytest.raises(solver.InvalidParameter, match="capital_tax is no parameter"):
         solver.Portfolio(capital_tax=0.2)
