@@ -68,6 +68,16 @@ _RULES = {
         "Estimates of cost": ["sweep.submission.estimate"],
     },
 }
+_FIRST_LINE_IS_OF_CODE = {
+    "solver.aggregate.aggregate_risk",
+    "solver.composition.composed",
+    "solver.parts.changes",
+    "solver.two_asset.model",
+    "sweep.execution.pace",
+    "sweep.spec.targets",
+    "sweep.store.layout",
+    "sweep.submission.queue",
+}
 
 
 def pages() -> dict[str, str]:
@@ -101,7 +111,7 @@ def _model(name: str, model: type[solver.Model]) -> str:
     pieces = [
         f"# `{name}`",
         _prose(inspect.getdoc(model)),
-        f"In Python it is `solver.{model.__name__}`. The [rules of its parts](rules.md#parts) cover rare cases.",
+        f"In Python it is `solver.{model.__name__}`. For rare cases, see the [rules in detail](rules.md).",
     ]
     for table in ("parameters", "numerics"):
         groups = parameters_by_part(model, table)
@@ -147,12 +157,18 @@ def _parameter(each: Parameter) -> tuple[str, ...]:
 def _rules() -> str:
     names = [each.name for each in pkgutil.iter_modules(solver.parts.__path__)]
     parts = {name.replace("_", " ").capitalize(): [f"solver.parts.{name}"] for name in names if rules_of_part(name)}
+    parts["Reforms and shocks"] = parts.pop("Changes")
     pieces = ["# Rules in detail", "Conventions, limits and rare cases, from the modules that apply them."]
     for title, topics in ({"Parts": parts} | _RULES).items():
         pieces.append(f"## {title}")
         for topic, modules in topics.items():
-            pieces += [f"### {topic}", *(_prose(inspect.getdoc(importlib.import_module(name))) for name in modules)]
+            pieces += [f"### {topic}", *map(_rules_in, modules)]
     return _joined(*pieces)
+
+
+def _rules_in(module: str) -> str:
+    text = inspect.getdoc(importlib.import_module(module)) or ""
+    return _prose(text.partition("\n")[2] if module in _FIRST_LINE_IS_OF_CODE else text)
 
 
 def _commands() -> str:

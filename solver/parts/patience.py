@@ -4,6 +4,24 @@
   the same prices, and insures households only within their type and age.
 - With `beta_sd`, beta is an AR(1) in levels, and today's value discounts tomorrow. `n_beta` puts it on Rouwenhorst's
   nodes.
+
+With `present_bias`:
+
+- A bequest counts as part of the future, and lenders foresee default as it really is. Wealth is bounded up to a rate
+  above 1/beta - 1, and the search for r goes that far. Epstein-Zin preferences, `permanent_sd` and `max_assets` are
+  refused.
+- The naive act on z(a'), the discounted value of a saving to someone with no bias. The sophisticated act on z - B,
+  where B blurs D, the true loss from later bias: B - (s z')^2 B_zz / 2 = D, with B = D at the limit, and s = 1.5 (1 -
+  present_bias) (present_bias z')^(-1/sigma) / sigma. Ripples grow unless s is at least (1 - present_bias) c / sigma.
+- Where consumption is linear in wealth, as without risk or a limit, the blur changes nothing. A life of 2 or 3 periods
+  has none. A point that does not settle is tried with twice and then four times the blur, and `foresight_blur` says
+  which.
+- Exact foresight is by backward induction on two fine grids, with about 60 states for a continuous income, and an
+  endless life taken to be 6/(1 - beta) periods from its end. Each error gains 1.5 or 2 times the larger gap, after
+  allowing for how prices would move. That takes up to about 3 s. `mean_mpc` is often too uncertain to be reported.
+- For a path, `cev` and cycles, the change from doubling the blur is multiplied by the ratio of the steady state's own
+  error to its own change, and by at least 6.
+- A point is `not_converged` if its errors pass both mean assets and mean consumption, or a path's largest move.
 """
 
 from collections.abc import Mapping
