@@ -1,6 +1,7 @@
 """One rule picks among several equilibria, in a single solve and in any sweep."""
 
 import contextlib
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,11 @@ DISASTER = {"delta": 1, "income_levels": [0.01, 1], "income_transition": [[0.6, 
 AXES = {"beta": np.linspace(0.5, 0.66, 17), "sigma": [4.3, 4.5], "alpha": [0.39, 0.4]}
 
 
+@functools.cache
+def solved_alone(point):
+    return solver.solve(solver.Aiyagari(**DISASTER, **dict(zip(AXES, point, strict=True)))).moments
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_a_sweep_in_any_order_gives_the_values_of_single_solves(seed, store, client, capsys):
     rng = np.random.default_rng(seed)
@@ -20,7 +26,7 @@ def test_a_sweep_in_any_order_gives_the_values_of_single_solves(seed, store, cli
     grid = {name: order(AXES[name]).tolist() for name in rng.permutation(list(AXES)).tolist()}
     ds = sweep.run({"model": "aiyagari", "parameters": DISASTER, "grid": grid}, store, client, progress=False)
     for point, row in ds[["r", "other_equilibria"]].to_dataframe(list(AXES)).iterrows():
-        alone = solver.solve(solver.Aiyagari(**DISASTER, **dict(zip(AXES, point, strict=True)))).moments
+        alone = solved_alone(point)
         assert (row.r, row.other_equilibria) == pytest.approx((alone["r"], alone["other_equilibria"]), abs=2e-5)
     several = int((ds.other_equilibria > 0).sum())
     assert 5 < several < ds.r.size
