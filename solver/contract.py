@@ -145,6 +145,12 @@ class Model:
         """The model's own work. Users call `solver.solve`."""
         raise NotImplementedError(f"{type(self).__name__} must define solve(self, start).")
 
+    def _look_ahead(self, later: Sequence["Model"], start: "Solution", turn_to: Callable[[int], None]) -> None:
+        """It may begin on models that a sweep is about to solve in turn, from this one's solution as the `start`.
+
+        That must change no result and raise nothing. `turn_to` is told the number of the model in hand.
+        """
+
 
 @per_class
 def _defaults(model: Any) -> list[tuple[str, Any, Parameter]]:

@@ -1,5 +1,6 @@
 """What a worker does: solve a batch of points. A point's result depends only on the job and its tile."""
 
+import contextlib
 import errno
 import functools
 import itertools
@@ -25,6 +26,7 @@ REUSED = "reused"  # in a store, and in a batch's columns: the point has its res
 ERRORS = "_errors"  # a store's group in which each moment's error has the moment's name
 _LONGEST_REASON = 600  # characters: a few sentences, where an exception might print a whole array
 _LARGEST_ARRAY = 2_000_000_000  # bytes: one point's must fit in a chunk
+_AHEAD = 13  # points that are taken through each step of a solve together
 _LARGEST_TILE = 64_000_000  # bytes of results
 _EXHAUSTED = (errno.ENOMEM, errno.EMFILE)  # a process has no more memory, or may open no more files
 
@@ -148,7 +150,8 @@ class Job:
         derived = [name for name in estimated if is_derived(name)]
         names, nans = [variable.name for variable in self.variables], itertools.repeat(math.nan)
         arrays = [(k, variable) for k, variable in enumerate(self.variables) if variable.dims]
-        for number, point in enumerate(rows(batch.columns, batch.count), batch.first):
+        points, ahead = [*rows(batch.columns, batch.count)], list[solver.Model]()
+        for number, point in enumerate(points, batch.first):
             if number % self.tile == 0:
                 solution = leader = None
             leads = self.line and number % self.line == 0
@@ -157,9 +160,14 @@ class Job:
                 solution = start
                 yield Outcome(Status.pending)
                 continue
+            if start is not None and not ahead and type(self).solve is Job.solve:
+                count = min(_AHEAD, *(length - number % length for length in (self.tile, self.line or self.tile)))
+                ahead = self._looked_ahead(
+                    points[number - batch.first : number - batch.first + count], number, start, begin
+                )
             begin(number)
             try:
-                solved = self.solve(point, start)
+                solved = solver.solve(ahead.pop(0), start) if ahead else self.solve(point, start)
                 found = with_measures(solved, derived) if derived else solved
                 values: list[Any] = [*map(found.moments.get, names, nans), *map(found.errors.get, estimated, nans)]
                 for k, variable in arrays:
@@ -170,6 +178,20 @@ class Job:
                     raise
                 outcome = failure(fault)
             yield outcome
+
+    def _looked_ahead(
+        self, points: Sequence[dict[str, Any]], first: int, start: solver.Solution, begin: Callable[[int], None]
+    ) -> list[solver.Model]:
+        """The models of the `points`, up to any that is reused or invalid. They may have been begun on."""
+        models = []
+        with contextlib.suppress(Exception, SystemExit):  # which is met again in that point's turn
+            for number, point in enumerate(map(dict, points), first):
+                if point.pop(REUSED, False):
+                    break
+                begin(number)
+                models.append(self.economy(point))
+        start.model._look_ahead(models, start, lambda k: begin(first + k))
+        return models
 
     def has_array(self, solution: solver.Solution, name: str) -> bool:
         return any(output.name == name for output in solution.model.reports())

@@ -1,9 +1,10 @@
 """Households that insure their income with one asset, in a steady state: from a model's parts to its solution."""
 
+import contextlib
 import dataclasses
 import functools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
@@ -34,7 +35,7 @@ from solver.equilibrium.economy import Economy, FinerChains, choices_of
 from solver.equilibrium.level import GridSettings
 from solver.equilibrium.limits import stated_limits
 from solver.equilibrium.rates import highest_rate, lowest_rate
-from solver.equilibrium.refine import Equilibrium
+from solver.equilibrium.refine import Equilibrium, look_ahead
 from solver.outputs import Outputs, applicable, of_choices
 from solver.part import EFFECTS, Part, is_regular
 from solver.parts.ages import Ages
@@ -340,8 +341,8 @@ class Bewley(Composed):
 
     def solve(self, start: Solution | None) -> Solution:
         near = start.state if start is not None and isinstance(start.state, Equilibrium) else None
-        economy, continuous = self.judging_chains(type(self).stationary_economy), self.chain_ladder.is_continuous
-        equilibrium = self.equilibrium(economy, self.grid_settings(), near)
+        economy = vars(self).pop("_economy", None) or self.judging_chains(type(self).stationary_economy)
+        equilibrium, continuous = self.equilibrium(economy, self.grid_settings(), near), self.chain_ladder.is_continuous
         if economy.parts and self._must_be_funded:
             check_not_negative(purchases(equilibrium), self.tolerance)
         (names, idle), skills = _to_report(type(self), self.reports()), part_of(self, Skills)
@@ -357,6 +358,22 @@ class Bewley(Composed):
             pinned=pinned | {"chain_refinements": self._refinements} if continuous else pinned,
             state=equilibrium,
         )
+
+    def _look_ahead(self, later: Sequence[Any], start: Solution, turn_to: Callable[[int], None]) -> None:
+        near, economies = start.state, []
+        if not isinstance(near, Equilibrium) or near.trail is None or _may_have_several_roots(self, near.economy):
+            return
+        with contextlib.suppress(Exception):  # which is met again when that model is solved
+            for k, model in enumerate(later):
+                turn_to(k)
+                if not model.judges_chains or model.grid_settings() is not near.settings:
+                    break
+                if near.economy.finer and model._refinements != start.pinned["chain_refinements"]:
+                    break
+                economies.append(
+                    vars(model).setdefault("_economy", model.judging_chains(type(model).stationary_economy))
+                )
+        look_ahead(economies, near, turn_to)
 
     def judging_chains(self, make: Callable[[Self], Economy]) -> Economy:
         """The economy that `make` gives, with the same on finer chains if its errors are to include the chains'."""
@@ -386,10 +403,7 @@ class Bewley(Composed):
         return has_part(self, Bracket)
 
     def equilibrium(self, economy: Economy, settings: GridSettings, near: Equilibrium | None = None) -> Equilibrium:
-        # A user's equation may have several roots. A neighbour would keep to its own, and not to that from the guess.
-        if has_irregular_parts(type(self)) and any(not is_regular(type(p)) and p.unknowns() for p in economy.parts):
-            near = None
-        equilibrium = foreseen_equilibrium(economy, settings, near)
+        equilibrium = foreseen_equilibrium(economy, settings, None if _may_have_several_roots(self, economy) else near)
         if self.distribution != "monte_carlo":
             return equilibrium
         from solver.equilibrium.monte_carlo import simulated_equilibrium  # slow to import
@@ -414,6 +428,11 @@ def _grid_settings(
 @per_class
 def _declared(model: Any) -> frozenset[Moment | Array]:
     return frozenset(model.outputs)
+
+
+def _may_have_several_roots(model: Bewley, economy: Economy) -> bool:
+    """A user's equation may. A neighbour would then keep to its own root, and not to that from the guess."""
+    return has_irregular_parts(type(model)) and any(not is_regular(type(p)) and p.unknowns() for p in economy.parts)
 
 
 def _moves_wealth(part: Part) -> bool:

@@ -7,6 +7,7 @@ households together along stored tangents, to where the targets are met. One tri
 This finds the fixed point that `solver.equilibrium.search` does, on the same nodes. Where in doubt, it gives up.
 """
 
+import itertools
 import math
 import operator
 from collections.abc import Sequence
@@ -26,6 +27,10 @@ from solver.kernels.jit import Matrix, Vector, kernel
 
 _FARTHEST = 0.7  # between two places, from one of which the other may be reached
 _STRAIGHT, _EVEN = 0.9, 3.0  # steps are along one line if their cosine is above the first, and their ratio within this
+# A parabola through the last three points multiplies what iteration left in them by 7, and the next step is then long.
+# So where places are nearer than this, it goes through every other one of the last five.
+_NEAR = 0.05
+_NEAR_ENOUGH = 2  # times the precision: a step in the prices that is not worth making the tables again for
 _MOST_TRIALS = 10
 _LONGEST_STEP = 0.3  # the share of wealth that a step along the tangents may move
 _LEAST_SHRINKING = 5  # a step that is not this many times shorter than the last calls for new tangents
@@ -51,7 +56,9 @@ class Line(NamedTuple):
     """The last economies on the way to a new one, and the weights on them that predict it."""
 
     past: Sequence[Solved]
-    weights: tuple[float, float, float]  # on the first, the second and the last; Lagrange's, in the distance travelled
+    weights: tuple[
+        float, float, float
+    ]  # on the first, the middle one and the last; Lagrange's, in the distance travelled
 
     def predicted(self, scale: float) -> tuple[Vector, Iterate]:
         """The prices, and the state on a grid of this `scale`."""
@@ -127,9 +134,10 @@ def line_to(place: Place, past: Sequence[Solved]) -> Line | None:
         if step / _EVEN < last < step * _EVEN and both**2 - step**2 - last**2 > 2 * _STRAIGHT * step * last:
             if len(past) == 2:
                 return Line(past, (-step / last, 0.0, 1 + step / last))
-            first = math.dist(past[-2].place, past[-3].place)
-            a, b, c = first + last + step, last + step, step
-            return Line(past[-3:], (b * c / first / (a - c), -a * c / first / last, a * b / last / (a - c)))
+            past = past[-5 if step < _NEAR else -3 :]
+            steps = [step, *(math.dist(x.place, y.place) for x, y in itertools.pairwise(reversed(past)))]
+            a, b, c = sum(steps), sum(steps[: len(past) - len(past) // 2]), step
+            return Line(past, (b * c / (a - b) / (a - c), -a * c / (a - b) / (b - c), a * b / (b - c) / (a - c)))
     return Line(past[-1:], (0.0, 0.0, 1.0))
 
 
@@ -208,7 +216,7 @@ def follow(
         prices, state = prices + step, steady.state
         for distance, tangent in zip(step.tolist(), tangents.states, strict=True):
             state = state.plus(distance, tangent)
-        if length < precision == asked:
+        if length < _NEAR_ENOUGH * precision and asked == precision:
             return steady, prices, state, tangents
         if length < LAST_STEP * precision and asked == precision:
             terms = terms_at(economy, prices)

@@ -8,12 +8,13 @@ import numpy as np
 
 from solver.accuracy.estimates import worst_error
 from solver.accuracy.thresholds import beside_limit
+from solver.common.caching import lazy
 from solver.common.errors import NotConverged
 from solver.equilibrium.chord import LEAST_WEALTH
 from solver.equilibrium.comparison import Comparison
 from solver.equilibrium.diagnostics import EULER_ERRORS, check_meaning, residuals
 from solver.equilibrium.economy import Economy
-from solver.equilibrium.following import Place, Solved, Tangents, elasticity_of, follow, line_to
+from solver.equilibrium.following import Place, Solved, Tangents, elasticity_of, follow, line_to, place_of
 from solver.equilibrium.grid import Grid
 from solver.equilibrium.judge import Judged, allowed_at, coarser_would_do, judged, reported
 from solver.equilibrium.level import GridSettings, overflow_over_allowed
@@ -74,26 +75,49 @@ class Trail(NamedTuple):
     sharing: int = 0  # the economies that have those errors
 
 
-def along_trail(
-    economy: Economy, settings: GridSettings, place: Place, scale: float, trail: Trail
-) -> tuple[SteadyState, Judged, int, Trail]:
-    """The steady state at `place`, its moments and errors, the refinements of its grid, and the trail that it leaves.
+class Reached:
+    """An economy that has been followed from a `trail`, and not yet judged. Raises `NotConverged` if it cannot be."""
 
-    Raises `NotConverged` wherever a search from cold might find something else.
+    def __init__(self, economy: Economy, settings: GridSettings, place: Place, scale: float, trail: Trail) -> None:
+        if (line := line_to(place, trail.past)) is None:
+            raise NotConverged("The last economy is too far away.")
+        self.before, self.line, self.place = trail.past, line, place
+        self.is_loose = trail.tangents is not None and settings.refinements is None
+        self.precision = settings.precision * (_ALONG_A_LINE if self.is_loose else 1)
+        given = trail.tangents if trail.age < _LASTING else None
+        self.steady, prices, state, self.tangents = follow(economy, line, scale, given, self.precision)
+        check_meaning(self.steady, self.precision)
+        self.past, self.age = (*line.past, Solved(place, prices, state)), trail.age + 1 if self.tangents is given else 0
+
+    @lazy
+    def moments(self) -> dict[str, float]:
+        found = moments(self.steady, self.precision)
+        self.past[-1].state.visits = self.steady.state.visits
+        return found
+
+    def after(self, trail: Trail) -> Trail:
+        """The trail that it will leave, unless its grid is found wanting."""
+        if self.steady.terms.parts:
+            _ = self.moments  # the next one's welfare starts from this one's
+        return Trail(self.past, trail.refinements, None, self.tangents, self.age)
+
+
+def along_trail(
+    economy: Economy, settings: GridSettings, scale: float, trail: Trail, reached: Reached | None = None
+) -> tuple[SteadyState, Judged, int, Trail]:
+    """The steady state, its moments and errors, the refinements of its grid, and the trail that it leaves.
+
+    It may have been `reached` from this trail already. Raises `NotConverged` wherever a search from cold might find
+    something else.
     """
+    place = reached.place if reached else place_of(economy)
     for _ in range(_MOST_NEW_GRIDS + 1):
-        past, depth, finer, tangents, age, shared, sharing = trail
-        if (line := line_to(place, past)) is None:
-            break
-        loose = tangents is not None and settings.refinements is None
-        precision, given = settings.precision * (_ALONG_A_LINE if loose else 1), tangents if age < _LASTING else None
-        steady, prices, state, tangents = follow(economy, line, scale, given, precision)
-        check_meaning(steady, precision)
-        found, age = moments(steady, precision), age + 1 if tangents is given else 0
+        _, depth, finer, _, _, shared, sharing = trail
+        now, reached = reached or Reached(economy, settings, place, scale, trail), None
+        steady, found, past, tangents, age = now.steady, now.moments, now.past, now.tangents, now.age
         if found["pareto_exponent"] <= 1:
             break
-        state.visits = steady.state.visits
-        values, past = np.array([*found.values()]), (*line.past[-2:], Solved(place, prices, state))
+        values, loose = np.array([*found.values()]), now.is_loose
         errors = (
             shared.errors_at(past[-1], steady, values, tangents)
             if loose and shared and sharing < _MOST_SHARING
@@ -101,7 +125,7 @@ def along_trail(
         )
         if overflow_over_allowed(steady, settings) >= 1:
             top = (_HIGHER_TAIL if economy.may_have_tail else _HIGHER_TOP) * steady.grid.top
-            trail = _regridded(line.past, depth, finer, steady.grid.to(top))
+            trail = _regridded(now.line.past, depth, finer, steady.grid.to(top))
             continue
         if shared and errors is not None:
             verdict = Judged(
@@ -115,14 +139,14 @@ def along_trail(
             break
         if shared and np.isnan(values).sum() > np.isnan(shared.moments).sum():  # a longer grid might give them
             break
-        comparison = Comparison(economy, steady, tangents, precision)
+        comparison = Comparison(economy, steady, tangents, now.precision)
         coarse, coarse_state = comparison.on_wider_grid(4)
         table = np.array([coarse, comparison.on_wider_grid(2)[0], values])
         verdict = judged(economy, settings, steady, tuple(found), table, left)
         if (excess := worst_error(*verdict[:2], allowed_at(economy, found, settings, depth, True))[0]) > 1:
             if depth >= _MOST_REFINEMENTS + economy.by_value or 2 * steady.mass.size > _MOST_CELLS:
                 break
-            trail = _regridded(line.past, depth + 1, finer, steady.grid.respaced(0.5))
+            trail = _regridded(now.line.past, depth + 1, finer, steady.grid.respaced(0.5))
             continue
         on_finer, finer = comparison.on_finer_chains(coarse_state, finer) if economy.finer else (None, None)
         verdict = reported(economy, settings, steady, verdict, None if on_finer is None else values + on_finer - coarse)
