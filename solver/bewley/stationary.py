@@ -29,13 +29,14 @@ from solver.composition.composed import Composed, changed, given_names, given_pa
 from solver.composition.lineage import replaced, root_of
 from solver.contract import Array, Moment, Solution
 from solver.distributions.ranks import rank_of
+from solver.equilibrium.ahead import look_ahead
 from solver.equilibrium.blur import foreseen_equilibrium
 from solver.equilibrium.choice_arrays import arrays_of
 from solver.equilibrium.economy import Economy, FinerChains, choices_of
 from solver.equilibrium.level import GridSettings
 from solver.equilibrium.limits import stated_limits
 from solver.equilibrium.rates import highest_rate, lowest_rate
-from solver.equilibrium.refine import Equilibrium, look_ahead
+from solver.equilibrium.refine import Equilibrium
 from solver.outputs import Outputs, applicable, of_choices
 from solver.part import EFFECTS, Part, is_regular
 from solver.parts.ages import Ages

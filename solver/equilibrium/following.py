@@ -23,6 +23,7 @@ from solver.equilibrium.iteration import LAST_STEP, impatience, solve_steady_sta
 from solver.equilibrium.moments import moments
 from solver.equilibrium.steady import Iterate, SteadyState, mixed
 from solver.equilibrium.terms import Terms
+from solver.kernels.banded import Factors
 from solver.kernels.jit import Matrix, Vector, kernel
 
 _FARTHEST = 0.7  # between two places, from one of which the other may be reached
@@ -71,10 +72,13 @@ class Line(NamedTuple):
             else mixed(a, x.hours, b, y.hours, c, z.hours)
         )
         grid = z.grid if scale == z.grid.scale else Grid(scale, z.grid.step, z.grid.size, z.grid.zero)
-        state = Iterate(grid, spending, mass, z.unknowns, hours, None, z.chords)
-        if x.visits and y.visits and z.visits:
-            state.visits = mixed(a, x.visits[0], b, y.visits[0], c, z.visits[0]), z.visits[1]
-        return mixed(a, p, b, q, c, r), state
+        return mixed(a, p, b, q, c, r), Iterate(grid, spending, mass, z.unknowns, hours, None, z.chords)
+
+    def visits(self) -> tuple[Matrix, list[Factors | None]] | None:
+        """The predicted `Iterate.visits`."""
+        past, (a, b, c) = self
+        x, y, z = past[0].state.visits, past[len(past) // 2].state.visits, past[-1].state.visits
+        return (mixed(a, x[0], b, y[0], c, z[0]), z[1]) if x and y and z else None
 
 
 class Tangents(NamedTuple):

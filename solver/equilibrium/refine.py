@@ -3,7 +3,7 @@
 import contextlib
 import dataclasses
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,7 +31,7 @@ from solver.equilibrium.several import elasticity_at, highest_and_others, may_be
 from solver.equilibrium.steady import Iterate, SteadyState, demand_for_assets
 from solver.equilibrium.straightness import is_straight, seems_straight
 from solver.equilibrium.terms import Terms
-from solver.equilibrium.trail import Reached, Trail, along_trail
+from solver.equilibrium.trail import Trail, along_trail
 from solver.kernels.jit import Vector
 
 _FIRST_STEP = 0.25  # of the grid's u: about 25 nodes, so that two halvings usually meet the tolerance
@@ -47,7 +47,6 @@ _COARSE = 3  # grids refined at most this often may fail for being coarse, and a
 _TAIL_REACH = 30  # times the usual top, for a first grid on which wealth may have a power tail
 _MOST_CELLS = 1_500_000  # types times ages times states times nodes
 
-_MOST_CELLS_AHEAD = 100_000  # in a larger economy the kernels take nearly all the time
 _BY_VALUE = 10  # times the work is allowed where households compare values
 _ROOM = 4  # times as many cells are afforded to get within `LEEWAY_BY_VALUE`
 _MOST_STRETCH = 1.25  # of a neighbour's grid, beside the one that a search would have
@@ -99,32 +98,7 @@ def stationary_equilibrium(economy: Economy, settings: GridSettings, near: Equil
         return _equilibrium(economy.taken_as(not_concave=True), settings, None)
 
 
-def look_ahead(economies: Sequence[Economy], near: Equilibrium, turn_to: Callable[[int], None]) -> None:
-    """Follow small `economies` in turn from `near`, with its settings, and leave each to be judged when it is solved.
-
-    That gives the same results, and sooner: a processor runs a step much faster if it has just run it. `turn_to` is
-    told the number of the economy in hand.
-    """
-    trail, last, settings, found = near.trail, near.economy, near.settings, list[Reached]()
-    if trail is None or settings.refinements or last.by_value or near.steady.mass.size > _MOST_CELLS_AHEAD:
-        return
-    with contextlib.suppress(Exception):  # which is met again when that economy is solved
-        for k, economy in enumerate(economies):
-            turn_to(k)
-            if last.straight:
-                economy = economy.known.setdefault("straight", economy.taken_as(straight=True))
-            if economy.bracket or not are_alike(economy, last):
-                break
-            _admit(economy, settings)
-            found.append(Reached(economy, settings, place_of(economy), near.steady.grid.scale, trail))
-            trail, last, economy.known["reached"] = found[-1].after(trail), economy, found[-1]
-    with contextlib.suppress(Exception):
-        for k, reached in enumerate(found):
-            turn_to(k)
-            _ = reached.moments
-
-
-def _admit(economy: Economy, settings: GridSettings) -> None:
+def admit(economy: Economy, settings: GridSettings) -> None:
     """Allow it the work that its size deserves, and refuse it if mean wealth is infinite at a given rate."""
     rows = len(economy.betas) * math.prod(economy.people.shape) * (1 + len(economy.unknowns))
     rows *= _BY_VALUE * economy.menu.rows if economy.by_value else 1
@@ -137,7 +111,7 @@ def _equilibrium(economy: Economy, settings: GridSettings, near: Equilibrium | N
     try:
         equilibrium = near and _followed(economy, settings, near)
         if equilibrium is None:
-            _admit(economy, settings)
+            admit(economy, settings)
             equilibrium = _searched(economy, settings)
         if isinstance(equilibrium.steady, Choosing):
             check_paid_for(equilibrium.steady)
@@ -156,7 +130,7 @@ def _followed(economy: Economy, settings: GridSettings, near: Equilibrium) -> Eq
     if reached is None or reached.before is not near.trail.past:
         if economy.bracket or not are_alike(economy, near.economy):
             return None
-        _admit(economy, settings)
+        admit(economy, settings)
         reached = None
     trail = near.trail if economy.otherwise_given == near.economy.otherwise_given else near.trail._replace(shared=None)
     try:

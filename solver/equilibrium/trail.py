@@ -86,20 +86,17 @@ class Reached:
         self.precision = settings.precision * (_ALONG_A_LINE if self.is_loose else 1)
         given = trail.tangents if trail.age < _LASTING else None
         self.steady, prices, state, self.tangents = follow(economy, line, scale, given, self.precision)
-        check_meaning(self.steady, self.precision)
         self.past, self.age = (*line.past, Solved(place, prices, state)), trail.age + 1 if self.tangents is given else 0
 
     @lazy
     def moments(self) -> dict[str, float]:
+        """The last economies' must have been found first, since its welfare starts from theirs."""
+        state = self.steady.state
+        check_meaning(self.steady, self.precision)
+        state.visits = state.visits or self.line.visits()
         found = moments(self.steady, self.precision)
-        self.past[-1].state.visits = self.steady.state.visits
+        self.past[-1].state.visits = state.visits
         return found
-
-    def after(self, trail: Trail) -> Trail:
-        """The trail that it will leave, unless its grid is found wanting."""
-        if self.steady.terms.parts:
-            _ = self.moments  # the next one's welfare starts from this one's
-        return Trail(self.past, trail.refinements, None, self.tangents, self.age)
 
 
 def along_trail(

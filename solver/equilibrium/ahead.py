@@ -1,0 +1,48 @@
+"""Taking several economies through each step of a solve together: a processor runs a step faster if it just has.
+
+It only does sooner what their solves would do, which then find it done, and so it changes no result.
+"""
+
+import contextlib
+from collections.abc import Callable, Iterator, Sequence
+from typing import TypeVar
+
+from solver.equilibrium.economy import Economy
+from solver.equilibrium.following import are_alike, place_of
+from solver.equilibrium.refine import Equilibrium, admit
+from solver.equilibrium.trail import Reached, Trail
+
+_MOST_CELLS = 100_000  # in a larger economy the kernels take nearly all the time
+_Each = TypeVar("_Each")
+
+
+def look_ahead(economies: Sequence[Economy], near: Equilibrium, turn_to: Callable[[int], None]) -> None:
+    """Follow the `economies` in turn from `near`, with its settings. `turn_to` is told the number of that in hand."""
+    trail, last, settings = near.trail, near.economy, near.settings
+    if trail is None or settings.refinements or last.by_value or near.steady.mass.size > _MOST_CELLS:
+        return
+
+    def in_turn(items: Sequence[_Each]) -> Iterator[_Each]:
+        for k, item in enumerate(items):
+            turn_to(k)
+            yield item
+
+    placed, found = [], []
+    with contextlib.suppress(Exception):  # each is met again when that economy is solved
+        for economy in in_turn(economies):
+            if last.straight:
+                economy = economy.known.setdefault("straight", economy.taken_as(straight=True))
+            if economy.bracket or not are_alike(economy, last):
+                break
+            admit(last := economy, settings)
+            placed.append((economy, place_of(economy)))
+    with contextlib.suppress(Exception):
+        for economy, place in in_turn(placed):
+            economy.known["reached"] = reached = Reached(economy, settings, place, near.steady.grid.scale, trail)
+            trail = Trail(reached.past, trail.refinements, None, reached.tangents, reached.age)
+            found.append(reached)
+    with contextlib.suppress(Exception):
+        for reached in in_turn(found) if last.may_have_tail and last.people.has_dynasties else ():
+            _ = reached.steady.terms.rich(reached.steady.economy.betas[-1]).exponent
+        for reached in in_turn(found):
+            _ = reached.moments
