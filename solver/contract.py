@@ -145,6 +145,10 @@ class Model:
         """The model's own work. Users call `solver.solve`."""
         raise NotImplementedError(f"{type(self).__name__} must define solve(self, start).")
 
+    def _for_next_line(self, first: "Solution", last: "Solution") -> "Solution":
+        """The `start` of a line of a sweep, from this model's solution, which was the `first` of the line before."""
+        return first
+
     def _look_ahead(self, later: Sequence["Model"], start: "Solution", turn_to: Callable[[int], None]) -> None:
         """It may begin on models that a sweep is about to solve in turn, from this one's solution as the `start`.
 

@@ -26,7 +26,7 @@ REUSED = "reused"  # in a store, and in a batch's columns: the point has its res
 ERRORS = "_errors"  # a store's group in which each moment's error has the moment's name
 _LONGEST_REASON = 600  # characters: a few sentences, where an exception might print a whole array
 _LARGEST_ARRAY = 2_000_000_000  # bytes: one point's must fit in a chunk
-_AHEAD = 13  # points that are taken through each step of a solve together
+_AHEAD = 25  # points that are taken through each step of a solve together
 _LARGEST_TILE = 64_000_000  # bytes of results
 _EXHAUSTED = (errno.ENOMEM, errno.EMFILE)  # a process has no more memory, or may open no more files
 
@@ -155,6 +155,8 @@ class Job:
             if number % self.tile == 0:
                 solution = leader = None
             leads = self.line and number % self.line == 0
+            if leads and leader and solution:
+                leader = leader.model._for_next_line(leader, solution)
             start, solution = leader if leads else solution, None
             if point.pop(REUSED, False):
                 solution = start

@@ -33,6 +33,7 @@ from solver.equilibrium.ahead import look_ahead
 from solver.equilibrium.blur import foreseen_equilibrium
 from solver.equilibrium.choice_arrays import arrays_of
 from solver.equilibrium.economy import Economy, FinerChains, choices_of
+from solver.equilibrium.following import are_alike
 from solver.equilibrium.level import GridSettings
 from solver.equilibrium.limits import stated_limits
 from solver.equilibrium.rates import highest_rate, lowest_rate
@@ -359,6 +360,18 @@ class Bewley(Composed):
             pinned=pinned | {"chain_refinements": self._refinements} if continuous else pinned,
             state=equilibrium,
         )
+
+    def _for_next_line(self, first: Solution, last: Solution) -> Solution:
+        near, end = first.state, last.state
+        if not (isinstance(near, Equilibrium) and isinstance(end, Equilibrium) and near.trail and end.trail):
+            return first
+        if (
+            near.settings != end.settings
+            or near.economy.otherwise_given != end.economy.otherwise_given
+            or not are_alike(end.economy, near.economy)
+        ):
+            return first
+        return dataclasses.replace(first, state=dataclasses.replace(near, trail=near.trail.beside(end.trail)))
 
     def _look_ahead(self, later: Sequence[Any], start: Solution, turn_to: Callable[[int], None]) -> None:
         near, economies = start.state, []

@@ -29,8 +29,9 @@ _LEFT = 3  # times the precision that was asked: the share of wealth that Newton
 # One comparison serves at most so many economies, and only while their errors may have grown by no more than the second
 # number, and no moment by more than the third. Errors grow in proportion to their moments, and by the shares below of
 # the distance between places and of the wealth that has moved.
-_MOST_SHARING, _MOST_GROWTH, _MOST_RISE = 25, 1.7, 3.0
+_MOST_SHARING, _MOST_GROWTH, _MOST_RISE = 200, 1.7, 3.0
 _BY_PLACE, _BY_PRICES, _BY_WEALTH = 1, 0.2, 10
+_COMPARISONS_KEPT = 4  # a line needs two or three, which then serve the lines beside it
 _FEW = 1e-4  # of households
 _HIGHER_TOP, _HIGHER_TAIL = 1.5, 10  # the factor by which a top that binds is raised, without a power tail and with one
 _MOST_NEW_GRIDS = 3
@@ -51,7 +52,8 @@ class Shared(NamedTuple):
 
     def errors_at(self, solved: Solved, steady: SteadyState, values: Vector, tangents: Tangents) -> Vector | None:
         """The errors of an economy whose moments are `values`; None if it needs a comparison of its own."""
-        moved = sum(map(abs, ((solved.prices - self.at.prices) * tangents.wealth).tolist()))
+        changes = zip(solved.prices.tolist(), self.at.prices.tolist(), tangents.wealth.tolist(), strict=True)
+        moved = sum([abs(now - then) * wealth for now, then, wealth in changes])
         growth = 1 + _BY_PLACE * math.dist(solved.place, self.at.place) + _BY_PRICES * moved
         if steady.economy.fixed_rate is not None:  # then no price shows how far wealth has moved
             growth += _BY_WEALTH * abs(steady.supply - self.supply) / max(self.supply, LEAST_WEALTH)
@@ -71,8 +73,13 @@ class Trail(NamedTuple):
     on_finer_chains: Iterate | None = None  # the last state that was compared on those
     tangents: Tangents | None = None
     age: int = 0  # of those, in economies
-    shared: Shared | None = None
-    sharing: int = 0  # the economies that have those errors
+    compared: tuple[Shared, ...] = ()  # the last comparisons on these grids
+    sharing: int = 0  # the economies since the last of them
+
+    def beside(self, other: "Trail") -> "Trail":
+        """With the comparisons of a trail that went on from it, if that has kept its grids."""
+        is_alike = other.compared and self.past[-1].state.grid == other.past[-1].state.grid
+        return self._replace(compared=other.compared, sharing=other.sharing) if is_alike else self
 
 
 class Reached:
@@ -109,33 +116,39 @@ def along_trail(
     """
     place = reached.place if reached else place_of(economy)
     for _ in range(_MOST_NEW_GRIDS + 1):
-        _, depth, finer, _, _, shared, sharing = trail
+        _, depth, finer, _, _, compared, sharing = trail
         now, reached = reached or Reached(economy, settings, place, scale, trail), None
         steady, found, past, tangents, age = now.steady, now.moments, now.past, now.tangents, now.age
         if found["pareto_exponent"] <= 1:
             break
         values, loose = np.array([*found.values()]), now.is_loose
-        errors = (
-            shared.errors_at(past[-1], steady, values, tangents)
-            if loose and shared and sharing < _MOST_SHARING
-            else None
-        )
+        nearest = sorted(compared, key=lambda each: math.dist(each.at.place, place))
+        for shared in nearest if loose and sharing < _MOST_SHARING else ():
+            if (errors := shared.errors_at(past[-1], steady, values, tangents)) is not None:
+                break
+        else:
+            errors = None
         if overflow_over_allowed(steady, settings) >= 1:
             top = (_HIGHER_TAIL if economy.may_have_tail else _HIGHER_TOP) * steady.grid.top
             trail = _regridded(now.line.past, depth, finer, steady.grid.to(top))
             continue
-        if shared and errors is not None:
+        is_due = errors is None or age == 0
+        if (
+            is_due
+            and economy.fixed_rate is None
+            and may_be_several(steady, elasticity_of(steady.economy, steady, tangents))
+        ):
+            break
+        if errors is not None:
             verdict = Judged(
                 found | residuals(steady) | shared.euler_errors,
                 dict(zip(found, errors.tolist(), strict=True)),
                 shared.chain_excess,
             )
-            return steady, verdict, depth, Trail(past, depth, finer, tangents, age, shared, sharing + 1)
+            return steady, verdict, depth, Trail(past, depth, finer, tangents, age, compared, sharing + 1)
         left = _LEFT * settings.precision * (1 if settings.refinements else _ALONG_A_LINE)  # or by those that share it
-        if economy.fixed_rate is None and may_be_several(steady, elasticity_of(steady.economy, steady, tangents)):
-            break
-        if shared and np.isnan(values).sum() > np.isnan(shared.moments).sum():  # a longer grid might give them
-            break
+        if compared and all(np.isnan(values).sum() > np.isnan(each.moments).sum() for each in compared):
+            break  # a longer grid might give them
         comparison = Comparison(economy, steady, tangents, now.precision)
         coarse, coarse_state = comparison.on_wider_grid(4)
         table = np.array([coarse, comparison.on_wider_grid(2)[0], values])
@@ -154,14 +167,11 @@ def along_trail(
         values, errors = np.array([[verdict.moments[name] for name in found], [*verdict.errors.values()]])
         euler = {name: verdict.moments[name] for name in EULER_ERRORS}
         jumps = economy.by_value or steady.problems[0].tables.tilt  # if saving may, it may jump further at the next
-        shared = (
-            None
-            if jumps
-            else Shared(
-                past[-1], steady.supply, values, errors, excess, verdict.chain_excess, euler, _beside_limit(steady)
-            )
+        new = Shared(
+            past[-1], steady.supply, values, errors, excess, verdict.chain_excess, euler, _beside_limit(steady)
         )
-        return steady, verdict, depth, Trail(past, depth, finer, tangents, age, shared, 1)
+        compared = () if jumps else (new, *compared[: _COMPARISONS_KEPT - 1])
+        return steady, verdict, depth, Trail(past, depth, finer, tangents, age, compared, 1)
     raise NotConverged("The equilibrium could not be followed.")
 
 

@@ -68,7 +68,7 @@ def build(model: type[solver.Model], values: Mapping[str, Any], defaults: Mappin
 
 def with_entries(model: type[solver.Model], values: Mapping[str, Any]) -> Mapping[str, Any]:
     """`values`, with each entry put into its list."""
-    if not (changes := _by_list(name for name in values if name.endswith("]"))):
+    if "]" not in "".join(values) or not (changes := _by_list(name for name in values if name.endswith("]"))):
         return values
     merged = {name: value for name, value in values.items() if not name.endswith("]")}
     for base, names in changes.items():
