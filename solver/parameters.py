@@ -138,11 +138,21 @@ class Parameter:
 @functools.cache
 def declared(model: type) -> Mapping[str, Parameter]:
     """The fields of a model or a part, by name."""
-    hints = typing.get_type_hints(model)
+    hints = hints_of(model)
     return {
         name: Parameter(name=name, annotation=hints[name], default=field.default, **field.metadata)
         for name, field in fields_of(model).items()
     }
+
+
+def hints_of(kind: type) -> dict[str, Any]:
+    """`typing.get_type_hints`, which is slow, where any annotation needs it."""
+    given = {name: hint for base in reversed(kind.__mro__) for name, hint in inspect.get_annotations(base).items()}
+    return (
+        typing.get_type_hints(kind)
+        if any(isinstance(hint, str) or typing.get_origin(hint) is Annotated for hint in given.values())
+        else given
+    )
 
 
 def fields_of(kind: type) -> dict[str, dataclasses.Field[Any]]:

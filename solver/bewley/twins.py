@@ -11,7 +11,7 @@ from typing import Any, Literal
 from solver.bewley.path_outputs import finals, path
 from solver.composition.lineage import root_of
 from solver.contract import Array, Moment
-from solver.parameters import Parameter, fields_of, parameter
+from solver.parameters import Parameter, fields_of, hints_of, parameter
 from solver.parts.shock import SHOCKED
 
 PREFIX = "reform_"
@@ -47,9 +47,9 @@ def add_paths(model: Any) -> None:
     """Declare a path for each moment of the model's parts; and for a user's own, if every period has those."""
     if not isinstance(model.outputs, tuple | list) or not all(isinstance(o, Moment | Array) for o in model.outputs):
         return  # `solver.solve` explains
-    ours = root_of(model).outputs
+    ours = {out.name: out for out in (*root_of(model).outputs, *model.dynamic_outputs)}
     dated = [output for part in model._parts for output in part.outputs if output in model.outputs]
-    dated += [out for out in model.outputs if out not in (*ours, *model.dynamic_outputs)] * model.holds_in_every_period
+    dated += [out for out in model.outputs if ours.get(out.name) != out] * model.holds_in_every_period
     moments = dict.fromkeys(out.name for out in dated if isinstance(out, Moment) and not out.diagnostic)
     names = {output.name for output in model.outputs}
     more: list[Moment | Array] = [*(path(name, f"{name} in each period") for name in moments), *finals(*moments)]
@@ -62,7 +62,7 @@ def _own_parameters(model: Any) -> list[Parameter]:
     """The parameters that the class declares itself. One that cannot be read is left for `solver.solve` to explain."""
     found = []
     with contextlib.suppress(NameError, TypeError):
-        hints = typing.get_type_hints(model)
+        hints = hints_of(model)
         for name in inspect.get_annotations(model):
             given = vars(model).get(name)
             details = given.metadata if isinstance(given, dataclasses.Field) else {}

@@ -19,7 +19,6 @@
 import copy
 import functools
 import inspect
-import typing
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import MISSING, dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar
@@ -30,7 +29,7 @@ from solver.composition.lineage import added_classes, root_of
 from solver.composition.names import Kept, Names, settle_names
 from solver.composition.slips import slips_in
 from solver.contract import TAKES_NO_PARTS, Array, Model, Moment
-from solver.parameters import Parameter, declared, fields_of
+from solver.parameters import Parameter, declared, fields_of, hints_of
 from solver.part import EFFECTS, Part, is_optional, view, writes
 
 _Part = TypeVar("_Part", bound=Part)
@@ -69,7 +68,7 @@ class Composed(Model):
         for part in parts:
             kept = [part if issubclass(part, earlier) else earlier for earlier in cls._parts]
             cls._parts = tuple(kept if part in kept else [*kept, part])
-            hints = typing.get_type_hints(part)
+            hints = hints_of(part)
             for name, field in fields_of(part).items():
                 if name not in own:
                     annotations[name] = hints[name]

@@ -7,11 +7,10 @@ A name that our model leaves out is free.
 
 import copy
 import inspect
-import typing
 from typing import Any, NamedTuple
 
 from solver.contract import Array, Moment
-from solver.parameters import declared, fields_of
+from solver.parameters import declared, fields_of, hints_of
 from solver.part import Part, is_optional
 
 _SHARED = frozenset(
@@ -93,7 +92,7 @@ def _keep_theirs(model: Any, owner: type, name: str) -> None:
         setattr(model, name, member if isinstance(member, Kept) else Kept(name, member))
     elif not hasattr(owner, "_parts"):  # a mixin that is listed after us would lose to our field
         setattr(model, name, copy.copy(fields_of(owner)[name]))
-        model.__annotations__ = {name: typing.get_type_hints(owner)[name], **inspect.get_annotations(model)}
+        model.__annotations__ = {name: hints_of(owner)[name], **inspect.get_annotations(model)}
 
 
 class Kept:

@@ -113,12 +113,12 @@ def save_root(root: Mapping[str, Any], write: Write) -> None:
 
 
 def as_json(metadata: Mapping[str, Any]) -> bytes:
-    return json.dumps(metadata, indent=2).encode()
+    return json.dumps(metadata).encode()  # to indent it would take ten times as long
 
 
 def covers(found: Any, wanted: Any) -> bool:
     """Whether metadata is as `wanted`, but for what a user may have added."""
-    if isinstance(found, dict) and isinstance(wanted, dict):
+    if isinstance(found, dict) and isinstance(wanted, dict) and found != wanted:
         return all(key in found and covers(found[key], value) for key, value in wanted.items())
     return bool(found == wanted)
 

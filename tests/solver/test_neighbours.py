@@ -8,9 +8,12 @@ from support.coverage import gaps_over_errors
 from support.economies import JOBS
 
 import solver
-from solver.equilibrium import refine
+from solver.equilibrium import ahead, refine
+from sweep.job import Batch, Job
+from sweep.spec import load_spec
 
 ECONOMY = {"beta": 0.95, "sigma": 2, "alpha": 0.36, "delta": 0.08, "income_rho": 0.9, "income_sd": 0.45, "n_income": 3}
+PARAMETERS = {"sigma": 2, "alpha": 0.36, "delta": 0.08, "income_rho": 0.9}
 LINES = {
     "plain": ({}, "sigma", 1.5, 3),
     "the process itself": ({"n_income": None}, "income_sd", 0.3, 0.4),
@@ -86,3 +89,29 @@ def test_a_neighbour_that_was_solved_otherwise_is_not_followed(other):
     *_, near = along({}, "sigma", np.linspace(2, 2.02, 3))
     model = solver.Aiyagari(**ECONOMY | other)
     assert solver.solve(model, near).moments["r"] == solver.solve(model).moments["r"]
+
+
+def job_on(grid, **fixed):
+    spec = load_spec({"model": "aiyagari", "parameters": PARAMETERS | fixed, "grid": grid, "numerics": {"n_income": 3}})
+    return Job.of(spec), Batch(0, spec.grid.size, spec.grid.columns(np.arange(spec.grid.size)))
+
+
+@pytest.mark.parametrize("added", [{}, {"death_rate": 0.02, "spending_output": 0.1, "balance": "labor_tax"}])
+def test_taking_points_together_changes_no_result(added, monkeypatch):
+    job, batch = job_on({"beta": [0.95, 0.951], "income_sd": np.linspace(0.3, 0.4, 30).tolist()}, **added)
+    followed, follow = [], ahead.Reached
+    monkeypatch.setattr(ahead, "Reached", lambda *given: followed.append(1) or follow(*given))
+    together = [outcome.values for outcome in job.outcomes(batch)]
+    assert len(followed) >= 59
+    monkeypatch.setattr(solver.Aiyagari, "_look_ahead", lambda *_: None)
+    np.testing.assert_array_equal(together, [outcome.values for outcome in job.outcomes(batch)])
+
+
+def test_errors_that_lines_share_cover_their_gaps(monkeypatch):
+    job, batch = job_on({"beta": np.linspace(0.94, 0.96, 6).tolist(), "income_sd": np.linspace(0.2, 0.5, 30).tolist()})
+    solved, solve = [], solver.solve
+    monkeypatch.setattr(solver, "solve", lambda *given: solved.append(solve(*given)) or solved[-1])
+    assert {outcome.reason for outcome in job.outcomes(batch)} == {""}
+    sharing = [each for each in solved if each.state.trail.sharing > 30]
+    assert len(sharing) > 30
+    assert max(max(gaps_over_errors(each, 2).values()) for each in sharing[::9]) <= 1
