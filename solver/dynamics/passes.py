@@ -24,7 +24,7 @@ from solver.kernels.jit import Matrix
 OUR_TABLES = ("assets", "consumption", "labor", "labor_gap")
 LIMIT, GROWTH = "_limit", "_growth"  # of the population. No name of a user's begins like these
 FLOW = "_flow_"  # before the name of a part's flow that one of our tables has too
-_HOURS_PRECISION = 1e-11  # differences between paths are divided by steps as small as 1e-6
+_HOURS_PRECISION = 1e-10  # just above the noise, as differences between paths are divided by steps as small as 1e-6
 _MOST_KEPT = 30_000_000  # periods times kinds of household times nodes, whose plans take about half a GB
 _OWN_STEPS = 4  # times as much, where households have steps of their own
 _NOTHING = np.empty((0, 0, 0))

@@ -10,6 +10,7 @@ from typing import Literal
 import numpy as np
 
 from solver.accuracy.consistency import consistent
+from solver.accuracy.estimates import worst_error
 from solver.accuracy.refining import Attempt, on_doubling_grids
 from solver.accuracy.thresholds import with_threshold_errors
 from solver.bewley.earners import EARNERS, Earners, active_parts, idle_moments
@@ -46,6 +47,7 @@ _ARRAY_POINTS = 200  # unless n_assets is given, so that a sweep can stack the a
 _QUICK_POINTS = 160  # enough to tell two chains apart, as the grid's error is much the same on both
 _ALLOWED = {"wealth_gini": 1e-3, "top10_share": 1e-3, "aggregate_risky_share": 1e-3, "mean_risky_share": 3e-3}
 _ALLOWED_IN_ASSETS, _FEW_ASSETS = 2e-3, 0.1  # relative to mean assets, or to this many mean incomes if that is more
+_LEEWAY_FOR_ATOMS = 20  # in a short life wealth takes a few values, and errors shrink too slowly to meet those
 _ALLOWED_AT_TOP = 1e-4  # of households
 _SHORTER = 0.1  # the top of the first grids, so that comparing grids tests the top as well as the spacing
 # The grid's top, in powers of ten of mean income. Without a variance it is higher, and without a mean it leaves only
@@ -179,7 +181,8 @@ class Portfolio(
                 f"Wealth has so thick a tail that {found['top_mass']:.2g} of households are at the top of the grid, "
                 f"{finest.grid.top:.2g} mean incomes. Lower beta, mu or r."
             )
-        if refined.shortfall and self.n_assets is None:
+        excess = worst_error(refined.moments, refined.errors, refined.allowed)[0]
+        if excess > (_LEEWAY_FOR_ATOMS if self.lifespan else 1) and self.n_assets is None:
             raise NotConverged(f"{refined.shortfall} Set n_assets to accept the answer on one grid.")
         found = consistent(found, errors, finest.grid.nodes, finest.held) | part_of(self, Skills).chain_statistics()
 

@@ -99,6 +99,7 @@ BEQUESTS = {"death_rate": 0.02, "bequest_weight": 2, "bequest_shift": 0.5}
     [
         {},
         LIFE,
+        {"lifespan": 2, "retirement_age": 1, "pension": 0.3},
         LIFE | {"pension": 0, "w": 2, "equivalence_scale": np.linspace(1, 1.5, 20)},
         LIFE | {"death_rate": 0.02, "population_growth": 0.01, "labor_tax": 0.2, "balance": "transfer_output"},
         LIFE | BEQUESTS | {"estates": "shared", "inheritance_age": 8},
