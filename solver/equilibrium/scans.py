@@ -1,6 +1,7 @@
 """Where the search fails: walks over all rates, to a start near an equilibrium or to the reason that there is none."""
 
 import itertools
+import math
 
 from solver.common.errors import NoEquilibrium, NotConverged
 from solver.equilibrium.economy import Economy
@@ -17,6 +18,7 @@ SCAN_PRECISION, _DOWNWARD_PRECISION = 1e-4, 1e-5  # a scan needs little more tha
 _DOWNWARD_STEPS = 32  # on each side of t = 0
 NEAR_LOWEST = 4.0  # in t: within 2% of the range from the lowest rate
 _STRIDE_AFTER = 0.1  # in t: the first step of a search from where a scan has stopped
+_CLEAR_GLUT = 0.1  # an excess supply that no finer grid would take away
 _LONGER = 1.2  # each step outward is this many times the last
 
 
@@ -26,7 +28,7 @@ def scan_down(economy: Economy, solve_at: Solver, failure: NotConverged) -> Root
     Where zero income is possible, saving rises again as r falls towards the lowest rate, so a
     search can stride over the equilibrium, and there may be none.
     """
-    guess, reached, failures = None, None, 0
+    guess, reached, failures, least = None, None, 0, math.inf
     for t in (SCAN_STEP * step for step in range(-_DOWNWARD_STEPS, _DOWNWARD_STEPS + 1)):
         try:
             trial = try_at(solve_at, t, guess, _DOWNWARD_PRECISION, 0.0)
@@ -37,13 +39,13 @@ def scan_down(economy: Economy, solve_at: Solver, failure: NotConverged) -> Root
             continue
         if trial.excess < 0:
             return Root(t, trial.steady.state, stride=_STRIDE_AFTER)
-        guess, reached = trial.steady.state, t
+        guess, reached, least = trial.steady.state, t, min(least, trial.excess)
     if (
         reached is not None
         and reached > NEAR_LOWEST
         and economy.income.lowest == 0 == economy.budget(economy.lowest_rate / 2).limit
     ):
-        raise NoEquilibrium(
+        raise (NoRate if least > _CLEAR_GLUT else NoEquilibrium)(
             f"For fear of zero income, households hold more than is demanded at every rate down to "
             f"r = {rate_at(economy, reached):.4g}, and below {economy.lowest_rate:.4g} "
             "no plan has a finite expected utility."

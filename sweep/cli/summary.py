@@ -3,7 +3,8 @@
 import math
 from pathlib import Path
 
-from solver.bewley.stationary import Bewley, active_parts
+from solver.bewley.earners import active_parts
+from solver.bewley.stationary import Bewley
 from solver.common.display import number
 from solver.contract import Model
 from solver.equilibrium.economy import choices_of
