@@ -152,7 +152,7 @@ class Model:
     def _look_ahead(self, later: Sequence["Model"], start: "Solution", turn_to: Callable[[int], None]) -> None:
         """It may begin on models that a sweep is about to solve in turn, from this one's solution as the `start`.
 
-        That must change no result and raise nothing. `turn_to` is told the number of the model in hand.
+        That must change no result. What it raises is ignored. `turn_to` is told the number of the model in hand.
         """
 
 

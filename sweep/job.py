@@ -192,7 +192,8 @@ class Job:
                     break
                 begin(number)
                 models.append(self.economy(point))
-        start.model._look_ahead(models, start, lambda k: begin(first + k))
+        with contextlib.suppress(Exception, SystemExit):
+            start.model._look_ahead(models, start, lambda k: begin(first + k))
         return models
 
     def has_array(self, solution: solver.Solution, name: str) -> bool:

@@ -151,7 +151,7 @@ class Changing(Bewley):
             check_unmoved([*map(purchases, solved)], self.tolerance, by)
 
     def notes(self) -> list[str]:
-        return super().notes() + self._announced.notes()
+        return super().notes() + self._announced.notes() + [_OTHER_TASTES] * (self._changes and self._changes_tastes)
 
     def reports(self) -> tuple[Moment | Array, ...]:
         reported = super().reports()

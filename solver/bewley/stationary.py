@@ -21,7 +21,7 @@ from solver.chains.processes import (
 )
 from solver.common.caching import lazy, per_class
 from solver.common.errors import InvalidParameter, NoEquilibrium
-from solver.composition.composed import changed, given_names, has_part, part_of
+from solver.composition.composed import changed, given_names, has_part, part_of, taken_names
 from solver.composition.lineage import replaced, root_of
 from solver.contract import Array, Moment, Solution
 from solver.equilibrium.ahead import look_ahead
@@ -41,6 +41,8 @@ from solver.parts.hours import Hours
 from solver.parts.income import Skills
 from solver.parts.jobs import Jobs
 from solver.parts.methods import Bracket
+
+_BANDS_IN_A_DOUBLING = 3  # see `_roughly`
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,9 +99,11 @@ class Bewley(Shaped):
             skills = self.chain_ladder.states("n_income", self._refinements) if is_smooth else 1
             economy = dataclasses.replace(economy, extra_moments=self._extra_moments, continuous_skills=skills)
         low, high = getattr(self, "r_min", None), getattr(self, "r_max", None)
+        given = [getattr(self, name) for name in given_names(self)]
+        theirs = [_roughly(getattr(self, name)) for name in _users_parameters(type(self))]
+        economy.otherwise_given = [x for x in given if type(x) is not float] + theirs
         if not parts and low is None and self.method == "egm" and self.distribution == "auto":
             return economy
-        given = [getattr(self, name) for name in given_names(self)]
         distribution = "auto" if self.distribution == "monte_carlo" else self.distribution
         economy = dataclasses.replace(
             economy,
@@ -107,7 +111,7 @@ class Bewley(Shaped):
             parts=parts,
             reported=_declared(type(self)),
             given=tuple([x for x in given if type(x) is float]),
-            otherwise_given=tuple([x for x in given if type(x) is not float]),
+            otherwise_given=[*economy.otherwise_given, given_names(self)],
             method=self.method,
             distribution=distribution,
             recalibrated=self._recalibrated,
@@ -290,6 +294,19 @@ def _grid_settings(
 @per_class
 def _declared(model: Any) -> frozenset[Moment | Array]:
     return frozenset(model.outputs)
+
+
+@per_class
+def _users_parameters(model: Any) -> list[str]:
+    ours = root_of(model).parameters().keys() - taken_names(model)
+    return [name for name in model.parameters() if name not in ours]
+
+
+def _roughly(value: object) -> object:
+    """A user's number has no known scale, so it is like another only if they are within about a quarter."""
+    if type(value) is not float or not 0 < abs(value) < math.inf:
+        return value
+    return value > 0, round(_BANDS_IN_A_DOUBLING * math.log2(abs(value)))
 
 
 def _may_have_several_roots(model: Bewley, economy: Economy) -> bool:

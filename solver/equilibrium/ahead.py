@@ -41,8 +41,7 @@ def look_ahead(economies: Sequence[Economy], near: Equilibrium, turn_to: Callabl
             economy.known["reached"] = reached = Reached(economy, settings, place, near.steady.grid.scale, trail)
             trail = Trail(reached.past, trail.refinements, None, reached.tangents, reached.age)
             found.append(reached)
-    with contextlib.suppress(Exception):
-        for reached in in_turn(found) if last.may_have_tail and last.people.has_dynasties else ():
-            _ = reached.steady.terms.rich(reached.steady.economy.betas[-1]).exponent
-        for reached in in_turn(found):
-            _ = reached.moments
+    for reached in in_turn(found) if last.may_have_tail and last.people.has_dynasties else ():
+        _ = reached.steady.terms.rich(reached.steady.economy.betas[-1]).exponent
+    for reached in in_turn(found):
+        _ = reached.moments

@@ -1,7 +1,7 @@
 """An economy: its households, the market that sets their budget at each interest rate, and the parts that change it."""
 
 import functools
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -63,7 +63,7 @@ class Economy:
     parts: tuple[Part, ...] = ()
     reported: frozenset[object] = frozenset()  # the model's outputs: a part's moment is left out unless it is one
     given: tuple[float, ...] = ()  # the numbers that were given to the parts, by which a sweep's direction is told
-    otherwise_given: tuple[object, ...] = ()  # their whole numbers, lists and words
+    otherwise_given: Sequence[object] = ()  # what that leaves out, which must be the same for errors to be shared
     held: Mapping[str, float] = field(default_factory=dict)  # unknowns that are fixed for now
     also_unknown: tuple[Unknown, ...] = ()  # those that the parts need only at other dates of a path
     recalibrated: Callable[[Mapping[str, float]], "Economy"] | None = None  # at other values of such unknowns

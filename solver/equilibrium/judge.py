@@ -99,7 +99,7 @@ def judged(
     if economy.fixed_rate is None:
         bias = 2 * aversion * euler_error  # in 1 + r, if Euler errors all had one sign
         noise = precision * min(max(2 * part, _IN_RATE_IF_SMOOTH), _IN_RATE_IF_ROUGH)
-        errors["r"] = max(errors["r"], (1 + steady.r) * max(bias, noise, _RATE_PER_WEALTH * left))
+        errors["r"] = max(errors["r"], (1 + steady.r) * max(bias, noise)) + (1 + steady.r) * _RATE_PER_WEALTH * left
         _pass_on_from_rate(errors, moments, names, table[-3])
     if left and (lived_on := moments["mean_consumption"]) > 0:  # what that much wealth is worth to those who hold it
         worth = math.exp(min(math.log(lived_on) * -aversion, 300)) * steady.supply * steady.terms.unit

@@ -161,7 +161,7 @@ def along_trail(
         on_finer, finer = comparison.on_finer_chains(coarse_state, finer) if economy.finer else (None, None)
         verdict = reported(economy, settings, steady, verdict, None if on_finer is None else values + on_finer - coarse)
         for name, slopes in zip(found, np.abs(tangents.to_moments).sum(axis=1).tolist(), strict=True):
-            verdict.errors[name] = max(verdict.errors[name], left * slopes)
+            verdict.errors[name] += left * slopes  # targets that are not quite met add to the grid's error
         if depth > _FEWEST_REFINEMENTS and age and loose and coarser_would_do(economy, settings, found, table):
             return steady, verdict, depth, _regridded(past, depth - 1, finer, steady.grid.respaced(2))
         values, errors = np.array([[verdict.moments[name] for name in found], [*verdict.errors.values()]])

@@ -1,6 +1,8 @@
 """Starting from a neighbour saves work, and changes no answer by more than its error."""
 
+import dataclasses
 import math
+import sys
 
 import numpy as np
 import pytest
@@ -91,8 +93,8 @@ def test_a_neighbour_that_was_solved_otherwise_is_not_followed(other):
     assert solver.solve(model, near).moments["r"] == solver.solve(model).moments["r"]
 
 
-def job_on(grid, **fixed):
-    spec = load_spec({"model": "aiyagari", "parameters": PARAMETERS | fixed, "grid": grid, "numerics": {"n_income": 3}})
+def job_on(grid, model="aiyagari", **fixed):
+    spec = load_spec({"model": model, "parameters": PARAMETERS | fixed, "grid": grid, "numerics": {"n_income": 3}})
     return Job.of(spec), Batch(0, spec.grid.size, spec.grid.columns(np.arange(spec.grid.size)))
 
 
@@ -115,3 +117,43 @@ def test_errors_that_lines_share_cover_their_gaps(monkeypatch):
     sharing = [each for each in solved if each.state.trail.sharing > 30]
     assert len(sharing) > 30
     assert max(max(gaps_over_errors(each, 2).values()) for each in sharing[::9]) <= 1
+
+
+def test_a_line_that_starts_at_a_default_solves_as_the_first_does():
+    grid = {"beta": [0.95, 0.9505, 0.951], "labor_tax": [0, 0.025, 0.05, 0.075, 0.1]}
+    job, batch = job_on(grid, income_sd=0.4, capital_tax=0.1)
+    assert {outcome.reason for outcome in job.outcomes(batch)} == {""}
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Levered(solver.Aiyagari):
+    """Its `leverage` changes a moment and its error, and nothing else."""
+
+    leverage: float = 0.01
+    outputs = (*solver.Aiyagari.outputs, solver.Moment("gross", "a gross return"))
+
+    def economy(self):
+        if self.leverage < 0:
+            sys.exit("No short sales.")
+        ours = super().economy()
+        return dataclasses.replace(ours, prices=lambda b: ours.prices(b) | {"gross": 1 + self.leverage * b.r})
+
+
+@pytest.mark.parametrize("added", [{}, {"capital_tax": 0.1}])
+def test_errors_are_not_shared_across_a_users_own_field(added):
+    near, errors = None, []
+    for k, leverage in enumerate([0.01] * 5 + [0.5]):
+        near = solver.solve(Levered(**ECONOMY | added | {"sigma": 2 + k / 1000}, leverage=leverage), near)
+        assert (near.state.trail.sharing > 1) == (1 < k < 5)
+        errors.append(near.errors["gross"])
+    assert errors[5] / errors[4] == pytest.approx(0.5 / 0.01, rel=0.2)
+
+
+def test_a_point_that_exits_while_points_are_taken_together_fails_alone():
+    job, batch = job_on({"leverage": [0.02, 0.01, 0, -0.01, 0.03]}, Levered, beta=0.95, income_sd=0.4)
+    assert [outcome.status.name for outcome in job.outcomes(batch)] == ["ok", "ok", "ok", "failed", "ok"]
+
+
+def test_the_error_in_r_covers_the_grid_and_what_following_leaves_together():
+    line = [*along({"beta": 0.96, "income_rho": 0.6, "n_income": 7, "sigma": 5}, "income_sd", np.linspace(0.2, 0.6, 25))]
+    assert max(gaps_over_errors(each, 2)["r"] for each in line) <= 1

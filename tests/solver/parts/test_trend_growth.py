@@ -156,3 +156,8 @@ def test_a_part_may_not_solve_for_a_rate_of_growth(name):
     given = {"beta": 0.96, "sigma": 2, "alpha": 0.36, "delta": 0.08, "income_rho": 0.9, "income_sd": 0.4}
     with pytest.raises(solver.InvalidParameter, match=f"solve for {name}"):
         solver.solve(Mine(**given, debt_output=0.5, balance="labor_tax"))
+
+
+def test_a_reform_of_the_trend_says_why_it_has_no_welfare():
+    assert "utility before and after is not compared" in household(reform_trend_growth=0.01).notes()[0]
+    assert not household(reform_r=0.01).notes()
