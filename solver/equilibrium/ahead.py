@@ -32,7 +32,7 @@ def look_ahead(economies: Sequence[Economy], near: Equilibrium, turn_to: Callabl
         for economy in in_turn(economies):
             if last.straight:
                 economy = economy.known.setdefault("straight", economy.taken_as(straight=True))
-            if economy.bracket or not are_alike(economy, last):
+            if economy.bracket or economy.otherwise_given != last.otherwise_given or not are_alike(economy, last):
                 break
             admit(last := economy, settings)
             placed.append((economy, place_of(economy)))

@@ -132,7 +132,7 @@ def _followed(economy: Economy, settings: GridSettings, near: Equilibrium) -> Eq
             return None
         admit(economy, settings)
         reached = None
-    trail = near.trail if economy.otherwise_given == near.economy.otherwise_given else near.trail._replace(compared=())
+    trail = near.trail if economy.otherwise_given == near.economy.otherwise_given else near.trail.as_a_guess()
     try:
         scale = _scale(_typical_wealth(economy)) if settings.refinements else near.steady.grid.scale
         steady, verdict, depth, trail = along_trail(economy, settings, scale, trail, reached)

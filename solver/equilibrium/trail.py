@@ -76,6 +76,10 @@ class Trail(NamedTuple):
     compared: tuple[Shared, ...] = ()  # the last comparisons on these grids
     sharing: int = 0  # the economies since the last of them
 
+    def as_a_guess(self) -> "Trail":
+        """For an economy that may differ by more than its place shows: it gets its own tangents and comparison."""
+        return self._replace(age=_LASTING, compared=())
+
     def beside(self, other: "Trail") -> "Trail":
         """With the comparisons of a trail that went on from it, if that has kept its grids."""
         is_alike = other.compared and self.past[-1].state.grid == other.past[-1].state.grid

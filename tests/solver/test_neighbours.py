@@ -93,8 +93,9 @@ def test_a_neighbour_that_was_solved_otherwise_is_not_followed(other):
     assert solver.solve(model, near).moments["r"] == solver.solve(model).moments["r"]
 
 
-def job_on(grid, model="aiyagari", **fixed):
-    spec = load_spec({"model": model, "parameters": PARAMETERS | fixed, "grid": grid, "numerics": {"n_income": 3}})
+def job_on(grid, model="aiyagari", states=3, **fixed):
+    parameters = {name: value for name, value in (PARAMETERS | fixed).items() if name not in grid}
+    spec = load_spec({"model": model, "parameters": parameters, "grid": grid, "numerics": {"n_income": states}})
     return Job.of(spec), Batch(0, spec.grid.size, spec.grid.columns(np.arange(spec.grid.size)))
 
 
@@ -109,12 +110,17 @@ def test_taking_points_together_changes_no_result(added, monkeypatch):
     np.testing.assert_array_equal(together, [outcome.values for outcome in job.outcomes(batch)])
 
 
-def test_errors_that_lines_share_cover_their_gaps(monkeypatch):
-    job, batch = job_on({"beta": np.linspace(0.94, 0.96, 6).tolist(), "income_sd": np.linspace(0.2, 0.5, 30).tolist()})
+def solutions_of(job, batch, monkeypatch):
     solved, solve = [], solver.solve
     monkeypatch.setattr(solver, "solve", lambda *given: solved.append(solve(*given)) or solved[-1])
     assert {outcome.reason for outcome in job.outcomes(batch)} == {""}
-    sharing = [each for each in solved if each.state.trail.sharing > 30]
+    monkeypatch.undo()
+    return solved
+
+
+def test_errors_that_lines_share_cover_their_gaps(monkeypatch):
+    job, batch = job_on({"beta": np.linspace(0.94, 0.96, 6).tolist(), "income_sd": np.linspace(0.2, 0.5, 30).tolist()})
+    sharing = [each for each in solutions_of(job, batch, monkeypatch) if each.state.trail.sharing > 30]
     assert len(sharing) > 30
     assert max(max(gaps_over_errors(each, 2).values()) for each in sharing[::9]) <= 1
 
@@ -147,6 +153,7 @@ def test_errors_are_not_shared_across_a_users_own_field(added):
         assert (near.state.trail.sharing > 1) == (1 < k < 5)
         errors.append(near.errors["gross"])
     assert errors[5] / errors[4] == pytest.approx(0.5 / 0.01, rel=0.2)
+    assert gaps_over_errors(near, 2)["gross"] <= 1
 
 
 def test_a_point_that_exits_while_points_are_taken_together_fails_alone():
@@ -154,6 +161,7 @@ def test_a_point_that_exits_while_points_are_taken_together_fails_alone():
     assert [outcome.status.name for outcome in job.outcomes(batch)] == ["ok", "ok", "ok", "failed", "ok"]
 
 
-def test_the_error_in_r_covers_the_grid_and_what_following_leaves_together():
-    line = [*along({"beta": 0.96, "income_rho": 0.6, "n_income": 7, "sigma": 5}, "income_sd", np.linspace(0.2, 0.6, 25))]
-    assert max(gaps_over_errors(each, 2)["r"] for each in line) <= 1
+def test_the_error_in_r_covers_the_grid_and_what_following_leaves_together(monkeypatch):
+    grid = {"sigma": np.linspace(1, 5, 8).tolist(), "income_sd": np.linspace(0.2, 0.6, 25).tolist()}
+    job, batch = job_on(grid, states=7, beta=0.96, income_rho=0.6)
+    assert max(gaps_over_errors(each, 2)["r"] for each in solutions_of(job, batch, monkeypatch)) <= 1
