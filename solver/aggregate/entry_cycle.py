@@ -35,6 +35,7 @@ _TOLERANCE = 1e-10  # of the households' values
 _SNAPSHOTS = 50  # periods whose histograms give the inequality
 _FIRST_REACH, _LEAST_REACH = 1.25, 0.01  # of the nodes for log capital, beyond a representative agent's long run
 _WIDENINGS = 3  # of those nodes, where the simulation leaves them
+_BEYOND = 1.0  # in log capital: so far past the nodes a trial simulation follows their tangent, lest capital run away
 _LEAST_CONSUMPTION = 0.01  # of capital, in the first guess at the law
 
 
@@ -190,7 +191,7 @@ def _simulate(
             for i in range(2 * n):
                 masses[taken, i] = now[i]
             taken += 1
-        weights = [lagrange_weight(points, k, math.log(capital[t]), 0.0) for k in range(points.size)]
+        weights = [lagrange_weight(points, k, math.log(capital[t]), _BEYOND) for k in range(points.size)]
         for k in range(points.size):
             for total in range(TOTALS):
                 totals[t, total] += weights[k] * dot(tables[history[t] * points.size + k, total].ravel(), now)
