@@ -42,7 +42,6 @@ from solver.parts.mortality import Mortality
 _ROUNDING = 1e-6  # in the government's budget, of output
 _ARRAY_POINTS = 300  # unless n_assets is given, so that a sweep can stack the arrays
 _SMALLEST_SHOCK = 5e-5  # of tfp_good, down to tfp_bad: with less, capital moves too little to fit a law
-_FOR_JUMPS = 2  # choices jump at the threshold of entry, so errors fall unevenly: gaps reach twice the usual estimate
 _SHARED = {"r_error", "wealth_gini_error", "euler_error_mean", "euler_error_max", "top_mass", "grid_points"}
 _STATE = ("occupation", "asset_node")
 
@@ -118,9 +117,8 @@ class Entrepreneurs(
       consumption jumps down as wealth rises, `share_constrained` can be large, and `euler_error_max` a few percent.
     - With log utility, the Pareto exponent z solves (1 - death_rate) E[(beta (1 - death_rate) (1 + r) e)^z] = 1, for
       the draw e. Larger estates mean more entry, which could support several equilibria. One is reported.
-    - The grid doubles until errors are under 0.0001 in `r`, 0.002 in `wealth_gini` and `top10_share`, and 0.003 in
-      `entrepreneur_share`. Those reported are twice as large, since choices jump. Arrays show each node's best choice,
-      so sums over them miss the moments slightly.
+    - The grid doubles until errors are under 0.0002 in `r`, 0.004 in `wealth_gini` and `top10_share`, and 0.006 in
+      `entrepreneur_share`. Arrays show each node's best choice, so sums over them miss the moments slightly.
     - With `aggregate_shocks`, simulated series replace the policy arrays, and the law for K ignores how capital is
       split between workers and entrepreneurs.
     """
@@ -237,7 +235,7 @@ class Entrepreneurs(
             reported=frozenset(self.outputs),
         )
         found = refined(economy, firm, self.n_assets)
-        errors = {name: _FOR_JUMPS * found.errors[name] for name in self._estimated() if name in found.errors}
+        errors = {name: found.errors[name] for name in self._estimated() if name in found.errors}
         return found, idle_moments(self) | errors
 
     def _checked(
