@@ -3,6 +3,7 @@
 import argparse
 import compileall
 import functools
+import itertools
 import os
 import shutil
 import subprocess
@@ -119,6 +120,8 @@ def on_paths() -> None:
 def whole_sweeps(folder: Path) -> None:
     """`sweep run` with one worker, all processes counted. Each version's cache of compiled code starts empty."""
     versions = {"now": _ROOT, "release": _check_out(folder / "release")}
+    for root, package in itertools.product(versions.values(), ("solver", "sweep")):
+        compileall.compile_dir(root / package, quiet=1)  # as an installation does
 
     def run(version: str, spec: Path, rounds: int = 1) -> Cost:
         """The cheapest."""
@@ -157,7 +160,6 @@ def _check_out(folder: Path) -> Path:
         raise SystemExit(f"The last release, commit {_RELEASE}, is not in this clone. Fetch it, or use --quick.")
     folder.mkdir()
     subprocess.run(["tar", "-x"], input=archive.stdout, cwd=folder, check=True)
-    compileall.compile_dir(folder, quiet=1)
     return folder
 
 

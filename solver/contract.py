@@ -1,7 +1,6 @@
 """What every model is: a frozen dataclass of parameters that solves to named moments and arrays."""
 
 import dataclasses
-import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -10,7 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from solver.common.caching import per_class
+from solver.common.caching import lazy, per_class
 from solver.common.display import for_notebook, moments_table
 from solver.common.errors import BewleyError, InvalidParameter
 from solver.parameters import Parameter, declared
@@ -19,6 +18,8 @@ if TYPE_CHECKING:
     import xarray
 
 TAKES_NO_PARTS = "takes no parts. `sweep describe` lists those of each model that does."
+
+Makers = Mapping[str, Callable[[], NDArray[np.float64]]]
 
 _last_names: tuple[object, list[str], list[str]] = (None, [], [])
 
@@ -35,11 +36,11 @@ def solve(model: "Model", start: "Solution | None" = None) -> "Solution":
     names, estimated = _moment_names(model.reports())
     moments, errors = solution.moments, solution.errors
     try:
-        moments = dict(zip(names, map(float, map(moments.__getitem__, names)), strict=True))
+        moments = {name: float(moments[name]) for name in names}
     except KeyError:
         missing = ", ".join(name for name in names if name not in moments)
         raise BewleyError(f"{type(model).__name__}.solve() did not return its declared {missing}.") from None
-    errors = dict(zip(estimated, map(float, map(errors.get, estimated, itertools.repeat(math.nan))), strict=True))
+    errors = {name: float(errors.get(name, math.nan)) for name in estimated}
     if type(solution) is not Solution:
         return dataclasses.replace(solution, model=model, moments=moments, errors=errors)
     arrays, pinned, state = solution.arrays, solution.pinned, solution.state  # several times faster than `replace`
@@ -164,9 +165,13 @@ def _defaults(model: Any) -> list[tuple[str, Any, Parameter]]:
 class LazyArrays(Mapping[str, NDArray[np.float64]]):
     """Arrays by name, each computed when it is first read."""
 
-    def __init__(self, makers: Mapping[str, Callable[[], NDArray[np.float64]]]) -> None:
-        self.makers = makers
+    def __init__(self, makers: Makers | Callable[[], Makers]) -> None:
+        self._given = makers
         self._made: dict[str, NDArray[np.float64]] = {}
+
+    @lazy
+    def makers(self) -> Makers:
+        return self._given() if callable(self._given) else self._given
 
     def __getitem__(self, name: str) -> NDArray[np.float64]:
         if name not in self._made:

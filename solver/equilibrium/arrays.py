@@ -7,7 +7,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from solver.contract import LazyArrays
+from solver.contract import LazyArrays, Makers
 from solver.distributions.dips import without_dips
 from solver.equilibrium.cross_section import CrossSection, section_of
 from solver.equilibrium.iteration import impatience, solve_steady_state
@@ -31,9 +31,12 @@ class Policies:
 
     def named(self, names: Collection[str]) -> LazyArrays:
         """The arrays with these `names` that it has, each made when it is first read."""
+        return LazyArrays(functools.partial(self._makers, names))
+
+    def _makers(self, names: Collection[str]) -> Makers:
         makers = {name: getattr(self, name) for name in names if hasattr(type(self), name)}
         factors = {name: functools.partial(self.factor, FACTORS[name]) for name in FACTORS if name in names}
-        return LazyArrays(makers | factors)
+        return makers | factors
 
     def assets(self) -> Matrix:
         return self._without_one_age(self.section.assets * self._worth, 0)

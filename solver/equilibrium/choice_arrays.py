@@ -10,7 +10,7 @@ from collections.abc import Collection
 import numpy as np
 
 from solver.choices.step import AT_LIMIT
-from solver.contract import LazyArrays
+from solver.contract import Makers
 from solver.distributions.dips import without_dips
 from solver.equilibrium.arrays import Arrays
 from solver.equilibrium.choice_tables import ChoiceLayout
@@ -33,15 +33,15 @@ class ChoiceArrays(Arrays):
             )
             self._grid = solved.grid.sized(top, size)
 
-    def named(self, names: Collection[str]) -> LazyArrays:
+    def _makers(self, names: Collection[str]) -> Makers:
         menu = self.solved.menu
-        makers = dict(super().named([*names, *["net_worth"] * bool(menu.last)]).makers)
+        makers = dict(super()._makers([*names, *["net_worth"] * bool(menu.last)]))
         for name, table in menu.taken.items():
             makers[f"{name}_choice"] = functools.partial(self.mean, table)
         for name, table in self.solved.layout.menu.last.items():
             by_status = table.ravel()[:: len(table) // menu.statuses]
             makers[f"{name}_status"] = functools.partial(np.repeat, by_status, self.solved.people.shape[1])
-        return LazyArrays(makers)
+        return makers
 
     def assets(self) -> Matrix:
         return self._without_one_age((self.nodes - self.layout.limits[:-1, None]) * self._worth, 0)

@@ -24,7 +24,7 @@ from solver.equilibrium.steady import Iterate, SteadyState
 from solver.kernels.jit import Vector, kernel
 
 _LASTING = 30  # economies, for which tangents serve at most
-_ALONG_A_LINE = 10  # times the precision: what is asked once a trail is under way, and Newton's steps are short
+_ALONG_A_LINE = 20  # times the precision: what is asked once a trail is under way, and Newton's steps are short
 _LEFT = 3  # times the precision that was asked: the share of wealth that Newton's method may leave in doubt
 # One comparison serves at most so many economies, and only while their errors may have grown by no more than the second
 # number, and no moment by more than the third. Errors grow in proportion to their moments, and by the shares below of
@@ -125,7 +125,7 @@ def along_trail(
         steady, found, past, tangents, age = now.steady, now.moments, now.past, now.tangents, now.age
         if found["pareto_exponent"] <= 1:
             break
-        values, loose = np.array([*found.values()]), now.is_loose
+        values, loose = np.fromiter(found.values(), float, len(found)), now.is_loose
         nearest = sorted(compared, key=lambda each: math.dist(each.at.place, place))
         for shared in nearest if loose and sharing < _MOST_SHARING else ():
             if (errors := shared.errors_at(past[-1], steady, values, tangents)) is not None:
