@@ -1,8 +1,10 @@
+import dataclasses
 import math
 
 import numpy as np
 import pytest
 from scipy.special import boxcox, ndtr
+from support.other_economies import random_entrepreneurs, random_entrepreneurs_with_shocks
 
 import solver
 
@@ -218,6 +220,11 @@ def test_with_shocks_goods_add_up_in_every_period_and_the_law_is_the_simulations
     assert solve(**SHOCKS, n_assets=200).moments == m
 
 
+def test_a_first_law_under_which_capital_leaves_the_nodes_still_leads_to_the_consistent_one():
+    model = dataclasses.replace(random_entrepreneurs_with_shocks(2), seed=777 + 2**32, n_replications=0, n_assets=150)
+    assert solver.solve(model).moments["den_haan_max_error"] < 0.01
+
+
 def test_small_shocks_leave_the_stationary_economy():
     calm, shaken = solve(n_assets=200).moments, solve(**SHOCKS, n_assets=200, tfp_good=1.0001, tfp_bad=0.9999).moments
     for name in ("capital", "entrepreneur_share", "wealth_gini", "threshold"):
@@ -254,3 +261,9 @@ def test_two_grids_that_agree_by_chance_do_not_end_the_refinement():
     }
     found, finer = solve(**given).moments, solve(**given, n_assets=2000).moments
     assert abs(found["wealth_gini"] - finer["wealth_gini"]) < found["wealth_gini_error"] < 2 * 2e-3
+
+
+def test_the_error_in_the_share_of_entrepreneurs_covers_a_threshold_that_two_grids_place_alike():
+    found, finer = (solver.solve(random_entrepreneurs(152, n_assets=n)) for n in (None, 2400))
+    gap = abs(found.moments["entrepreneur_share"] - finer.moments["entrepreneur_share"])
+    assert gap < found.errors["entrepreneur_share"]
