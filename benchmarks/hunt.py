@@ -84,7 +84,7 @@ def main() -> None:
     for kind, found in sorted(seeds.items(), key=lambda item: -len(item[1])):
         print(f"{len(found):5}  {kind}  (seeds {', '.join(map(str, found[:4]))})")
     median, tail = np.percentile(list(seconds.values()), [50, 99])
-    slowest = max(list(seconds)[1:], key=seconds.get)
+    slowest = max(list(seconds)[1:] or seconds, key=seconds.get)
     print(f"CPU time: median {1000 * median:.1f} ms, 99% {tail:.2f} s, most {seconds[slowest]:.1f} s (seed {slowest})")
     if goods:
         worst = max(goods, key=goods.get)

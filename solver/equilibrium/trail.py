@@ -21,6 +21,7 @@ from solver.equilibrium.level import GridSettings, overflow_over_allowed
 from solver.equilibrium.moments import moments
 from solver.equilibrium.several import may_be_several
 from solver.equilibrium.steady import Iterate, SteadyState
+from solver.equilibrium.welfare import hangs_on_the_poorest
 from solver.kernels.jit import Vector, kernel
 
 _LASTING = 30  # economies, for which tangents serve at most
@@ -61,6 +62,8 @@ class Shared(NamedTuple):
             return None
         if _beside_limit(steady) > _MOST_GROWTH * self.beside_limit + _FEW:
             return None
+        if hangs_on_the_poorest(steady.least_cash, steady.people.preferences.aversion):
+            return None  # errors in utility then grow exponentially from one economy to the next
         errors = self.errors * growth
         return errors if values.size == errors.size and _grown(errors, self.moments, values) else None
 

@@ -165,3 +165,13 @@ def test_the_error_in_r_covers_the_grid_and_what_following_leaves_together(monke
     grid = {"sigma": np.linspace(1, 5, 8).tolist(), "income_sd": np.linspace(0.2, 0.6, 25).tolist()}
     job, batch = job_on(grid, states=7, beta=0.96, income_rho=0.6)
     assert max(gaps_over_errors(each, 2)["r"] for each in solutions_of(job, batch, monkeypatch)) <= 1
+
+
+def test_a_cost_that_comes_to_hang_on_the_poorest_along_a_line_is_blank_as_it_is_alone():
+    given = {"income_levels": (2.265, 1), "income_transition": ((0.856, 0.144), (0.256, 0.744)), "beta": 0.923}
+    given |= {"borrowing_limit": "natural", "alpha": 0.275, "delta": 0.027}
+    near = None
+    for sigma in np.linspace(3.12, 4.1, 25).tolist():
+        near = solver.solve(solver.Aiyagari(**given, sigma=sigma), near)
+    for found in (near, solver.solve(near.model)):
+        assert math.isnan(found.moments["incomplete_markets_cost"])
