@@ -28,7 +28,7 @@ _SAFETY, _FOR_ATOMS = 1.3, 4  # times the last change; and more in proportion to
 _FAST_IF_SMOOTH, _COUNTS_IF_SMOOTH = 6, 0.25
 _FAST, _COUNTS, _FAST_IF_LASTS = 4, 0.55, 0.3
 _WITHIN_FAMILY = 3  # no Gini or share is taken to be more than this many times as accurate as another
-_LASTS_PER_ROUGHNESS, _LASTS_IF_SMOOTH = 1.5, 0.1  # see `part_that_lasts`
+_LASTS_PER_ROUGHNESS, _LASTS_IF_SMOOTH, _LASTS_WITH_JUMPS = 1.5, 0.1, 0.5  # see `part_that_lasts`
 # A thin tail's exponent is the inverse of a small rate of growth. Its relative error is this times itself times that's.
 EXPONENT_LEVERAGE = 5
 # Errors are absolute up to these sizes of a Gini and of any other moment, and of assets relative to consumption.
@@ -130,12 +130,14 @@ def blank_unreliable(moments: Mapping[str, float], errors: Mapping[str, float]) 
     return {**moments, **dict.fromkeys(blank, math.nan)}
 
 
-def part_that_lasts(mass: Matrix, total: float = 1.0) -> float:
+def part_that_lasts(mass: Matrix, total: float, jumps: bool) -> float:
     """The part of an error that outlasts a halving of the spacing, from a histogram of this `total`.
 
-    It is a tenth where that is smooth and errors fall sixteenfold, and all where it is a row of atoms.
+    It is a tenth where that is smooth and errors fall sixteenfold, and all where it is a row of atoms. Where a choice
+    `jumps`, errors fall only with the square of the spacing, and unevenly.
     """
-    return min(max(_LASTS_PER_ROUGHNESS * roughness(mass) / total, _LASTS_IF_SMOOTH), 1.0)
+    least = _LASTS_WITH_JUMPS if jumps else _LASTS_IF_SMOOTH
+    return min(max(_LASTS_PER_ROUGHNESS * roughness(mass) / total, least), 1.0)
 
 
 def _scale(name: str, moments: Mapping[str, float]) -> float:

@@ -64,13 +64,13 @@ def on_doubling_grids(
     measure: Callable[[State], dict[str, float]],
     allowed: Callable[[Mapping[str, float]], Mapping[str, float]],
     fewest: int = 3,
-    lasts: float = 0.0,
+    jumps: bool = False,
 ) -> Attempt[State]:
     """For a model with grids of its own: go through `sizes`, two or more, until the `fewest` or more agree.
 
     `solve` gets a size and the last solution. `measure` gives a solution's moments, and `allowed` their bounds.
     A grid that fails is skipped if the one before it did not, and two more are left to compare.
-    At least the part `lasts` of an error is taken to outlast a halving of the spacing.
+    For `jumps`, see `part_that_lasts`.
     """
 
     def attempts() -> Iterator[Attempt[State]]:
@@ -87,7 +87,7 @@ def on_doubling_grids(
             levels.append(moments := measure(solved[-1]))
             if len(levels) >= fewest or size == sizes[-1]:
                 (names, table), mass = as_table(levels), solved[-1].mass
-                part = max(part_that_lasts(mass.reshape(-1, mass.shape[-1]), mass.sum()), lasts)
+                part = part_that_lasts(mass.reshape(-1, mass.shape[-1]), mass.sum(), jumps)
                 found = grid_errors(names, table, part)
                 errors = dict(zip(names, found.tolist(), strict=True))
                 yield Attempt(solved, moments, errors, allowed(moments), f"grid, of {size:,} points")

@@ -38,7 +38,6 @@ _POINTS = (150, 300, 600, 1200, 2400, 4800)
 _SCALE, _TOP = 0.2, 1e6  # of the grid, over capital
 _USUAL_CAPITAL = 4.0  # in wages
 _ALLOWED = {"r": 2e-4, "wealth_gini": 4e-3, "top10_share": 4e-3, "entrepreneur_share": 6e-3}
-_LASTS = 0.5  # of an error, from one grid to the next: choices jump at the threshold of entry, so errors fall unevenly
 _WIDEST_STEP = 2.5  # times return_sd: values converge only if the draw that smooths them spans the grid's spacing
 _PRECISION, _ON_COARSER = 1e-8, 1e-5  # of the market
 _NEXT_EXCESS = 3e-3  # the excess supply to expect on a grid, at the last one's rate
@@ -71,9 +70,7 @@ def refined(economy: Economy, firm: Firm, n_assets: int | None) -> Attempt[Choos
         roots[steady] = root
         return steady
 
-    found = on_doubling_grids(
-        points, on_grid, partial(_stationary_moments, firm=firm), lambda _: _ALLOWED, lasts=_LASTS
-    )
+    found = on_doubling_grids(points, on_grid, partial(_stationary_moments, firm=firm), lambda _: _ALLOWED, jumps=True)
     if found.shortfall and n_assets is None:
         raise NotConverged(f"{found.shortfall} Raise return_sd, or set n_assets to accept the answer on one grid.")
     return found

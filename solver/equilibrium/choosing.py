@@ -100,7 +100,7 @@ class Choosing(OwnSteps):
     def within_period(self) -> tuple[Matrix, Matrix | float, Matrix | float]:
         return self.spending / self.terms.price[..., None], 1.0 if self.menu.hours is None else self.menu.hours, 1.0
 
-    @lazy
+    @property
     def least_cash(self) -> float:
         return float(self.spending.min(where=self.chances * ~self.cannot_pay > NOBODY, initial=np.inf))
 

@@ -35,8 +35,7 @@ class CrossSection:
         self.assets = steady.layout.assets  # (age, assets)
         preferences = self.people.preferences
         self.chooses_hours = preferences.labor is not None
-        self.least_consumption = min(self.consumption.ravel()[:: steady.grid.size].tolist())
-        self.can_starve = self.least_consumption <= NOTHING and not preferences.quadratic
+        self.can_starve = steady.least_consumption <= NOTHING and not preferences.quadratic
         if not self.people.in_levels:
             self.heads = steady.mass
 

@@ -52,7 +52,6 @@ _RATE_PER_WEALTH = 0.02  # about how far r moves for a unit of the log of the su
 # These were set so that errors cover the gaps in `benchmarks.hunt --coverage`.
 _ITERATION, _ITERATION_IN_SHARES = 5, 50  # times the precision: what iteration may leave
 _IN_RATE_IF_SMOOTH, _IN_RATE_IF_ROUGH = 0.25, 0.9  # the same in 1 + r, by how rough the histogram is
-_LASTS_BY_VALUE = 0.5  # of an error, at least: with jumps it falls with the square of the spacing, and not smoothly
 _LEAST_ASSETS_BY_VALUE = 0.5  # times consumption: the error in less is allowed to be as large
 _LEAST_SIZE = 0.2  # iteration leaves as much in a part's moment that is nearer to 0 as in one of this size
 _CALIBRATED = 10  # times the tolerance: what a calibrated beta, in which wealth is steep, may leave in mean wealth
@@ -90,8 +89,7 @@ def judged(
     """
     moments, (checks, euler_error) = dict(zip(names, table[-1].tolist(), strict=True)), diagnostics(steady)
     precision, parts = settings.precision, steady.terms.parts
-    part = part_that_lasts(steady.state.mass.reshape(-1, steady.grid.size), len(steady.state.mass))
-    part = max(part, _LASTS_BY_VALUE) if economy.by_value else part
+    part = part_that_lasts(steady.state.mass.reshape(-1, steady.grid.size), len(steady.state.mass), economy.by_value)
     found = grid_errors(names, table, part, _ITERATION_IN_SHARES * precision, settings.smooth)
     of_parts = (*_OF_PARTS, *vars(steady.aggregates), *steady.economy.moments_of_parts) if parts else ()
     _raise_to_iteration(found, table[-1], _iterated(names, of_parts), max(_ITERATION * precision, left))

@@ -108,9 +108,13 @@ class SteadyState:
         limit = max(self.layout.limits.tolist()) * terms.unit
         return self.economy.prices(terms.employing(self.labor)._replace(limit=limit))
 
-    @lazy
+    @property
     def least_cash(self) -> float:
         return min(self.cash.ravel()[:: self.grid.size].tolist())
+
+    @lazy
+    def least_consumption(self) -> float:
+        return min(self.within_period[0].ravel()[:: self.grid.size].tolist())
 
     @property
     def r(self) -> float:

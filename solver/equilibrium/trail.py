@@ -12,7 +12,6 @@ from solver.common.caching import lazy
 from solver.common.errors import NotConverged
 from solver.equilibrium.chord import LEAST_WEALTH
 from solver.equilibrium.comparison import Comparison
-from solver.equilibrium.cross_section import section_of
 from solver.equilibrium.diagnostics import EULER_ERRORS, check_meaning, residuals
 from solver.equilibrium.economy import Economy
 from solver.equilibrium.following import Place, Solved, Tangents, elasticity_of, follow, line_to, place_of
@@ -63,10 +62,7 @@ class Shared(NamedTuple):
             return None
         if _beside_limit(steady) > _MOST_GROWTH * self.beside_limit + _FEW:
             return None
-        aversion = steady.people.preferences.aversion  # cash is quicker to find, but leaves out what work could earn
-        if hangs_on_the_poorest(steady.least_cash, aversion) and hangs_on_the_poorest(
-            section_of(steady).least_consumption, aversion
-        ):
+        if hangs_on_the_poorest(steady.least_consumption, steady.people.preferences.aversion):
             return None  # errors in utility then grow exponentially from one economy to the next
         errors = self.errors * growth
         return errors if values.size == errors.size and _grown(errors, self.moments, values) else None

@@ -105,7 +105,7 @@ def _stakes(section: CrossSection, c: Matrix) -> Vector | None:
     Beside a limit that leaves next to nothing to consume, a mass of 1e-15 can outweigh everyone else.
     """
     aversion = section.people.preferences.aversion
-    if section.people.ages > 1 or not hangs_on_the_poorest(section.least_consumption, aversion):
+    if section.people.ages > 1 or not hangs_on_the_poorest(section.steady.least_consumption, aversion):
         return None
     least = np.maximum(c.min(axis=(0, 1, 2)), NOTHING)
     return np.exp(np.clip((1 - aversion) * np.log(least), 0.0, math.log(_HIGHEST_STAKE)))
