@@ -34,7 +34,7 @@ _MOST_CELLS = 6_000_000  # types times ages times states times the nodes that a 
 _MOST_ROWS, _MOST_STATES = 150_000, 3000
 # A tile's first points cost ten times the others, so it has about so many cells in all, and so many points at least and
 # at most. A larger economy than the last number takes long enough to be a task of its own.
-_CELLS_IN_A_TILE, _SHORTEST_TILE, _LONGEST_TILE, _MOST_CELLS_IN_A_TILE = 1_100_000, 16, 512, 300_000
+_CELLS_IN_A_TILE, _SHORTEST_TILE, _LONGEST_TILE, _MOST_CELLS_IN_A_TILE = 1_100_000, 16, 1024, 300_000
 _QUICK_ROWS, _HOURS_ROWS = 6000, 10  # kinds of household that take about a second, and how many one with hours is
 _CHOICE_ROWS, _QUICK_REFINEMENTS = 20, 3  # and one with a discrete choice, on a grid that is refined so often
 _BYTES_A_CELL, _USUAL_NODES = 400, 100  # roughly, to tell what an economy will take

@@ -17,7 +17,7 @@ import numpy as np
 
 from solver.kernels.anderson import accelerate, new_history
 from solver.kernels.banded import Integers, grouped
-from solver.kernels.interpolation import first_of_four, next_basin
+from solver.kernels.interpolation import first_of_four, next_basin, spread
 from solver.kernels.jit import (
     NEGLIGIBLE,
     ONE,
@@ -29,6 +29,7 @@ from solver.kernels.jit import (
     record_maker,
     summing_kernel,
 )
+from solver.kernels.small_matrices import add_multiple
 
 _MEMORY = 8  # of Anderson's method
 _SURE_STAY = 1e-3  # a spell that never ends is followed as if it ended with this chance
@@ -113,10 +114,7 @@ def save(mass: Vector, below: Indices, shares: Matrix, out: Vector) -> None:
 
 @inner_kernel
 def _add_savings(mass: Vector, below: Indices, shares: Matrix, out: Vector) -> None:
-    for i in range(mass.size):
-        first = first_of_four(below[i], out.size)
-        for m in range(4):
-            out[first + np.uint64(m)] += shares[i, m] * mass[i]
+    spread(mass, below, shares, out)
     out[0] -= added_at_top(mass, shares)
 
 
@@ -198,10 +196,7 @@ def _arrivals(chances: Matrix, s: int, saved: Matrix, births: Matrix, out: Vecto
     for i in range(out.size):
         out[i] = births[s, i] if births.size else 0.0
     for g in range(saved.shape[0]):
-        chance = chances[g, s]
-        if chance != 0.0:
-            for i in range(out.size):
-                out[i] += chance * saved[g, i]
+        add_multiple(out, chances[g, s], saved[g])
 
 
 @inner_kernel

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solver.kernels.jit import ONE, Matrix, Vector, inner_kernel, kernel
+from solver.kernels.jit import ONE, Matrix, Vector, inner_kernel, kernel, summing_kernel
 
 LEFT_AT_NODES, MIDPOINTS, AT_MIDPOINTS = range(3)  # mass, values and mass
 
@@ -10,14 +10,20 @@ LEFT_AT_NODES, MIDPOINTS, AT_MIDPOINTS = range(3)  # mass, values and mass
 @kernel
 def gini(values: Vector, weights: Vector) -> float:
     """E|X - X'| / (2 E X) for rising `values`. With debts it may exceed 1; without a positive mean it is NaN."""
-    total = below = mean = spread = 0.0
-    for i in range(values.size):
-        total += weights[i]
-        mean += weights[i] * values[i]
+    (total, mean), below, spread = _totals(values, weights), 0.0, 0.0
     for i in range(values.size - 1):
         below += weights[i]
         spread += below * (total - below) * (values[i + 1] - values[i])
     return spread / (total * mean) if mean > 0 else np.nan
+
+
+@summing_kernel
+def _totals(values: Vector, weights: Vector) -> tuple[float, float]:
+    """Of the weights, and of the weighted values."""
+    total = amount = 0.0
+    for i in range(values.size):
+        total, amount = total + weights[i], amount + weights[i] * values[i]
+    return total, amount
 
 
 def atoms_gini(values: Vector, weights: Vector) -> float:
@@ -29,11 +35,7 @@ def atoms_gini(values: Vector, weights: Vector) -> float:
 @kernel
 def lorenz(values: Vector, weights: Vector, fractions: Vector) -> Vector:
     """The share of the total that the poorest `fractions` hold. `values` and `fractions` rise."""
-    total = mean = 0.0
-    for i in range(values.size):
-        total += weights[i]
-        mean += weights[i] * values[i]
-    out = np.empty(fractions.size)
+    (total, mean), out = _totals(values, weights), np.empty(fractions.size)
     i, below, held = 0, 0.0, 0.0
     for k in range(fractions.size):
         while i < values.size - 1 and below + weights[i] < fractions[k] * total:
@@ -126,5 +128,7 @@ def median_and_share_below(values: Vector, mass: Vector, level: float) -> tuple[
             median = low + (high - low) * (0.5 - below) / mass[i]
         if level > low:
             share = below + mass[i] * min((level - low) / (high - low), 1.0)
+        elif not np.isnan(median):
+            break
         low, below = high, below + mass[i]
     return median, min(max(share, 0.0), 1.0)

@@ -17,6 +17,7 @@ from solver.distributions.statistics import (
     subdivide,
 )
 from solver.kernels.jit import Matrix, Vector, inner_kernel, kernel, summing_kernel
+from solver.kernels.small_matrices import add_multiple
 
 _BOTTOMS, _TOPS = (20, 40, 60, 80), {"10": 0.1, "5": 0.05, "1": 0.01, "01": 0.001}
 BINS, _MOST_BINS = 4096, 16384  # with fewer, the steps of a Gini show in its linear responses
@@ -151,19 +152,13 @@ def cross_section_statistics(
     everyone, by_age = mass.reshape(types * ages * states, n), np.zeros((1 if alike else ages, n))
     rows, held = np.zeros((len(cash), n)), np.zeros((len(cash) // states, n))
     for row in range(len(everyone)):
-        _add(by_age[0 if alike else row // states % ages], 1 / types, everyone[row])
-        _add(rows[row % len(cash)], 1 / types, everyone[row])
+        add_multiple(by_age[0 if alike else row // states % ages], 1 / types, everyone[row])
+        add_multiple(rows[row % len(cash)], 1 / types, everyone[row])
     for row in range(len(held)):
-        _add(held[row], 1.0, assets[row % ages])
+        add_multiple(held[row], 1.0, assets[row % ages])
     wealth_gini, curve, median, in_debt = wealth_statistics(assets[: len(by_age)], by_age, FRACTIONS.copy())
     ginis = histogram_gini(cash, rows, bins), histogram_gini(consumption.reshape(everyone.shape), everyone, bins)
     return wealth_gini, curve, median, in_debt, ginis[0], ginis[1], correlation(income, held, rows)
-
-
-@inner_kernel
-def _add(total: Vector, weight: float, row: Vector) -> None:
-    for i in range(total.size):
-        total[i] += weight * row[i]
 
 
 @kernel
@@ -171,7 +166,7 @@ def over_nodes(mass: Matrix) -> Vector:
     """The marginal distribution of a histogram that is (type, age, state, assets), with types of equal mass."""
     rows, marginal = mass.reshape(-1, mass.shape[3]), np.zeros(mass.shape[3])
     for row in range(len(rows)):
-        _add(marginal, 1 / len(mass), rows[row])
+        add_multiple(marginal, 1 / len(mass), rows[row])
     return marginal
 
 

@@ -45,3 +45,5 @@ def look_ahead(economies: Sequence[Economy], near: Equilibrium, turn_to: Callabl
         _ = reached.steady.terms.rich(reached.steady.economy.betas[-1]).exponent
     for reached in in_turn(found):
         _ = reached.moments
+    for reached in in_turn(found):
+        _ = reached.top_binds, reached.beside_limit, reached.residuals

@@ -1,9 +1,10 @@
 """An economy: its households, the market that sets their budget at each interest rate, and the parts that change it."""
 
 import functools
+import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field, fields
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -20,6 +21,8 @@ from solver.kernels.small_matrices import spectral_radius
 from solver.part import BY_VALUE, Accounts, Aggregates, Part, Unknown, is_optional, is_regular, writes
 
 _NO_CHOICE = Menu.of({})
+# What the lazy properties of an economy with no parts come to. A sweep would spend a fiftieth of its time on them.
+_WITHOUT_PARTS = dict.fromkeys(("by_value", "has_probed_parts", "has_user_budget", "may_have_tail"), False)
 _OF_LABOR = ("labor", "output")
 _SAME_ALONG = {  # the axes along which an entry may not differ
     "consumption_tax": ((-4, -1), "age and state"),
@@ -78,6 +81,16 @@ class Economy:
     method: str = "egm"
     distribution: str = "auto"
     work: WorkLimit = field(default_factory=WorkLimit, repr=False)
+    known: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)  # what need not be worked out again
+
+    def __post_init__(self) -> None:
+        if not self.parts:
+            vars(self).update(_WITHOUT_PARTS)
+
+    def but(self, **changes: Any) -> Self:
+        """`dataclasses.replace`, in a third of the time."""
+        names, values = _given_fields(type(self))
+        return type(self)(**dict(zip(names, values(self), strict=True)) | changes)
 
     @property
     def patient_rate(self) -> float:
@@ -99,8 +112,6 @@ class Economy:
     @lazy
     def by_value(self) -> bool:
         """Whether households compare values, and do not go by their first-order conditions alone."""
-        if not self.parts:
-            return False
         people = self.people
         may_jump = self.not_concave or people.compare_values or _may_need_values(tuple(map(type, self.parts)))
         may_jump = may_jump or (self.has_probed_parts and not self.straight and self._sets_what_needs_values())
@@ -125,9 +136,7 @@ class Economy:
     def taken_as(self, **shape: Any) -> "Economy":
         """The same, on any chains, for a budget that is `not_concave` or `straight`, or with another `blur`."""
         finer = self.finer
-        other = replace(
-            self, **shape, finer=finer and finer._replace(economy=lambda k: finer.economy(k).taken_as(**shape))
-        )
+        other = self.but(**shape, finer=finer and finer._replace(economy=lambda k: finer.economy(k).taken_as(**shape)))
         vars(other)["people"] = self.people
         return other
 
@@ -138,12 +147,14 @@ class Economy:
     @lazy
     def unknowns(self) -> tuple[Unknown, ...]:
         """What is solved for besides the rate. Total hours are among them if anybody's budget depends on that."""
+        if not self.parts and not self.also_unknown:
+            return ()
         found = tuple(unknown for part in self.parts for unknown in part.unknowns())
         for name in _GROWTH_RATES.intersection(each.name for each in found):
             if not any(name in part.parameters() and not is_optional(type(part)) for part in self.parts):
                 problem = "which households would not see move. Rename that Unknown, or use sweep calibrate."
                 raise InvalidParameter("parts", f"solve for {name}, {problem}")
-        if self.parts and self.labor_is_chosen:
+        if self.labor_is_chosen:
             found += self._totals_in_budgets(found)
         if self.also_unknown:
             found = tuple({unknown.name: unknown for unknown in (*self.also_unknown, *found)}.values())
@@ -160,11 +171,10 @@ class Economy:
             return self
         held = {each.name: value for each, value in zip(self.outermost, values.tolist(), strict=True)}
         if not (calibrated := {each.name: held[each.name] for each in self.outermost if each.calibrated}):
-            return replace(self, held={**self.held, **held})
+            return self.but(held={**self.held, **held})
         assert self.recalibrated is not None
         new = self.recalibrated(calibrated)
-        return replace(
-            new,
+        return new.but(
             not_concave=self.not_concave,
             straight=self.straight,
             held={**new.held, **held},
@@ -185,23 +195,18 @@ class Economy:
     @lazy
     def has_user_budget(self) -> bool:
         """Whether the budget may have any shape, as a user's part or an option may give it."""
-        return bool(self.parts) and ((self.has_probed_parts and not self.straight) or self.by_value)
+        return (self.has_probed_parts and not self.straight) or self.by_value
 
     @lazy
     def may_have_tail(self) -> bool:
         """Whether some of the very rich may grow richer still."""
-        return bool(self.parts) and bool(self.people.factors or self.people.has_births or self.has_user_budget)
+        return bool(self.people.factors or self.people.has_births or self.has_user_budget)
 
     @lazy
     def moments_of_parts(self) -> list[str]:
         outputs = [output for part in self.parts for output in part.reports()]
         names = [output.name for output in outputs if isinstance(output, Moment) and output in self.reported]
         return [*dict.fromkeys([*names, *self.menu.shares()])] if self.menu.choices else names
-
-    @lazy
-    def known(self) -> dict[Any, Any]:
-        """What the search has worked out about this economy, to save doing it again."""
-        return {}
 
     def unit(self, budget: Budget) -> float:
         """Mean labour income. Households are solved in this unit, so the model's own never matters."""
@@ -231,6 +236,12 @@ class Economy:
         v = Aggregates(r=0.01, w=1.0, mean_income=self.income.mean, **values)
         with np.errstate(all="ignore"):
             return budgeted(self.parts, Accounts(self.people, np.ones((1, 1, 1)), 0.5, v.r, v.w, 0.5), v, menu)
+
+
+@per_class
+def _given_fields(kind: Any) -> tuple[list[str], Callable[[Economy], tuple[Any, ...]]]:
+    names = [each.name for each in fields(kind) if each.init]
+    return names, operator.attrgetter(*names)
 
 
 def populated(income: Chain, parts: tuple[Part, ...], sigma: float) -> Population:

@@ -51,16 +51,17 @@ class Shared(NamedTuple):
     euler_errors: dict[str, float]
     beside_limit: float  # errors in the shares that count households jump when an atom of them comes there
 
-    def errors_at(self, solved: Solved, steady: SteadyState, values: Vector, tangents: Tangents) -> Vector | None:
+    def errors_at(self, now: "Reached", values: Vector) -> Vector | None:
         """The errors of an economy whose moments are `values`; None if it needs a comparison of its own."""
-        changes = zip(solved.prices.tolist(), self.at.prices.tolist(), tangents.wealth.tolist(), strict=True)
-        moved = sum([abs(now - then) * wealth for now, then, wealth in changes])
+        solved, steady = now.past[-1], now.steady
+        changes = zip(solved.prices.tolist(), self.at.prices.tolist(), now.tangents.wealth.tolist(), strict=True)
+        moved = sum([abs(price - then) * wealth for price, then, wealth in changes])
         growth = 1 + _BY_PLACE * math.dist(solved.place, self.at.place) + _BY_PRICES * moved
         if steady.economy.fixed_rate is not None:  # then no price shows how far wealth has moved
             growth += _BY_WEALTH * abs(steady.supply - self.supply) / max(self.supply, LEAST_WEALTH)
         if growth > _MOST_GROWTH or growth * self.excess > 1 or growth * self.chain_excess > 1:
             return None
-        if _beside_limit(steady) > _MOST_GROWTH * self.beside_limit + _FEW:
+        if now.beside_limit > _MOST_GROWTH * self.beside_limit + _FEW:
             return None
         if hangs_on_the_poorest(steady.least_consumption, steady.people.preferences.aversion):
             return None  # errors in utility then grow exponentially from one economy to the next
@@ -95,7 +96,7 @@ class Reached:
     def __init__(self, economy: Economy, settings: GridSettings, place: Place, scale: float, trail: Trail) -> None:
         if (line := line_to(place, trail.past)) is None:
             raise NotConverged("The last economy is too far away.")
-        self.before, self.line, self.place = trail.past, line, place
+        self.before, self.line, self.place, self.settings = trail.past, line, place, settings
         self.is_loose = trail.tangents is not None and settings.refinements is None
         self.precision = settings.precision * (_ALONG_A_LINE if self.is_loose else 1)
         given = trail.tangents if trail.age < _LASTING else None
@@ -111,6 +112,18 @@ class Reached:
         found = moments(self.steady, self.precision)
         self.past[-1].state.visits = state.visits
         return found
+
+    @lazy
+    def top_binds(self) -> bool:
+        return overflow_over_allowed(self.steady, self.settings) >= 1
+
+    @lazy
+    def beside_limit(self) -> float:
+        return beside_limit(self.steady.layout.nodes, self.steady.saved, self.steady.mass)
+
+    @lazy
+    def residuals(self) -> dict[str, float]:
+        return residuals(self.steady)
 
 
 def along_trail(
@@ -131,11 +144,11 @@ def along_trail(
         values, loose = np.fromiter(found.values(), float, len(found)), now.is_loose
         nearest = sorted(compared, key=lambda each: math.dist(each.at.place, place))
         for shared in nearest if loose and sharing < _MOST_SHARING else ():
-            if (errors := shared.errors_at(past[-1], steady, values, tangents)) is not None:
+            if (errors := shared.errors_at(now, values)) is not None:
                 break
         else:
             errors = None
-        if overflow_over_allowed(steady, settings) >= 1:
+        if now.top_binds:
             top = (_HIGHER_TAIL if economy.may_have_tail else _HIGHER_TOP) * steady.grid.top
             trail = _regridded(now.line.past, depth, finer, steady.grid.to(top))
             continue
@@ -148,7 +161,7 @@ def along_trail(
             break
         if errors is not None:
             verdict = Judged(
-                found | residuals(steady) | shared.euler_errors,
+                found | now.residuals | shared.euler_errors,
                 dict(zip(found, errors.tolist(), strict=True)),
                 shared.chain_excess,
             )
@@ -174,9 +187,7 @@ def along_trail(
         values, errors = np.array([[verdict.moments[name] for name in found], [*verdict.errors.values()]])
         euler = {name: verdict.moments[name] for name in EULER_ERRORS}
         jumps = economy.by_value or steady.problems[0].tables.tilt  # if saving may, it may jump further at the next
-        new = Shared(
-            past[-1], steady.supply, values, errors, excess, verdict.chain_excess, euler, _beside_limit(steady)
-        )
+        new = Shared(past[-1], steady.supply, values, errors, excess, verdict.chain_excess, euler, now.beside_limit)
         compared = () if jumps else (new, *compared[: _COMPARISONS_KEPT - 1])
         return steady, verdict, depth, Trail(past, depth, finer, tangents, age, compared, 1)
     raise NotConverged("The equilibrium could not be followed.")
@@ -194,10 +205,6 @@ def _grown(errors: Vector, before: Vector, now: Vector) -> bool:
         elif (old == old) != (new == new):
             return False
     return True
-
-
-def _beside_limit(steady: SteadyState) -> float:
-    return beside_limit(steady.layout.nodes, steady.saved, steady.mass)
 
 
 def _regridded(past: Sequence[Solved], refinements: int, on_finer_chains: Iterate | None, like: Grid) -> Trail:

@@ -4,6 +4,7 @@ import numpy as np
 
 from solver.kernels.interpolation import locate
 from solver.kernels.jit import ONE, Indices, Matrix, Vector, inner_kernel, kernel
+from solver.kernels.small_matrices import add_multiple
 
 WORK_ROWS = 5
 MPC = 1  # the row of `consume`'s work array that holds each cell's MPC
@@ -15,10 +16,7 @@ def expect(transition: Matrix, s: int, values: Matrix, scale: float, out: Vector
     for i in range(out.size):
         out[i] = 0.0
     for t in range(values.shape[0]):
-        chance = scale * transition[s, t]
-        if chance != 0.0:
-            for i in range(out.size):
-                out[i] += chance * values[t, i]
+        add_multiple(out, scale * transition[s, t], values[t])
 
 
 @inner_kernel

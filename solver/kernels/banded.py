@@ -12,9 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from solver.kernels.interpolation import first_of_four
+from solver.kernels.interpolation import first_of_four, spread
 from solver.kernels.jit import Indices, Matrix, Vector, inner_kernel, kernel, record_maker
 from solver.kernels.lanes import LANES, TILE, invert_and_negate, subtract_from_column, subtract_from_tiles
+from solver.kernels.small_matrices import add_multiple
 
 MOST_ENTRIES = 20_000_000  # 160 MB in double precision
 SINGLE: Any = np.empty(0, np.float32)  # the precisions of `factor`
@@ -181,17 +182,11 @@ def solve_forward(factors: Factors, values: Matrix) -> None:
     (states, n), chances = values.shape, factors.chances
     saved = np.zeros((len(chances), n))
     for s in range(states):
-        row = saved[factors.group[s]]
-        for i in range(n):
-            first = first_of_four(factors.below[s, i], n)
-            for m in range(4):
-                row[first + np.uint64(m)] += factors.shares[s, i, m] * values[s, i]
+        spread(values[s], factors.below[s], factors.shares[s], saved[factors.group[s]])
     _solve(factors.strips, factors.lu, saved)
     for t in range(states):
         for g in range(len(chances)):
-            chance = chances[g, t]
-            for i in range(n if chance != 0 else 0):
-                values[t, i] += chance * saved[g, i]
+            add_multiple(values[t], chances[g, t], saved[g])
 
 
 @kernel
@@ -211,11 +206,16 @@ def solve_backward(factors: Factors, values: Matrix) -> None:
         for i in range(n):
             expected[g, i] *= scale[g, i]
     for s in range(states):
-        row = expected[factors.group[s]]
-        for i in range(n):
-            first = first_of_four(factors.below[s, i], n)
-            for m in range(4):
-                values[s, i] += factors.shares[s, i, m] * row[first + np.uint64(m)]
+        _add_expected(values[s], factors.below[s], factors.shares[s], expected[factors.group[s]])
+
+
+@inner_kernel
+def _add_expected(values: Vector, below: Indices, shares: Matrix, later: Vector) -> None:
+    for i in range(values.size):
+        first, total = first_of_four(below[i], later.size), values[i]
+        for m in range(4):
+            total += shares[i, m] * later[first + np.uint64(m)]
+        values[i] = total
 
 
 @inner_kernel
@@ -225,9 +225,7 @@ def mix(weights: Matrix, rows: Matrix, out: Matrix) -> None:
         for i in range(out.shape[1]):
             out[g, i] = 0.0
         for t in range(len(rows)):
-            weight = weights[g, t]
-            for i in range(out.shape[1] if weight != 0 else 0):
-                out[g, i] += weight * rows[t, i]
+            add_multiple(out[g], weights[g, t], rows[t])
 
 
 @kernel

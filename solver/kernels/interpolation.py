@@ -52,6 +52,23 @@ def first_of_four(j: Any, size: int) -> np.uint64:
     return np.uint64(min(max(int(np.int64(j)) - 1, 0), size - 4))
 
 
+@inner_kernel
+def spread(values: Vector, index: Indices, shares: Matrix, out: Vector) -> None:
+    """Add each of the `values` to `out`, in its `shares` on the four nodes around its cell."""
+    a = b = c = d = 0.0  # what is due to the four nodes from k. Held back, since the next value mostly adds to three
+    k, two = first_of_four(index[0], out.size), ONE + ONE
+    for i in range(values.size):
+        first, x = first_of_four(index[i], out.size), values[i]
+        if first == k + ONE:
+            out[k], a, b, c, d = out[k] + a, b, c, d, 0.0
+        elif first != k:
+            out[k], out[k + ONE], a, b = out[k] + a, out[k + ONE] + b, 0.0, 0.0
+            out[k + two], out[k + two + ONE], c, d = out[k + two] + c, out[k + two + ONE] + d, 0.0, 0.0
+        a, b, c, d, k = a + shares[i, 0] * x, b + shares[i, 1] * x, c + shares[i, 2] * x, d + shares[i, 3] * x, first
+    out[k], out[k + ONE] = out[k] + a, out[k + ONE] + b
+    out[k + two], out[k + two + ONE] = out[k + two] + c, out[k + two + ONE] + d
+
+
 @kernel
 def interpolate_rows(nodes: Vector, values: Matrix, points: Vector) -> Matrix:
     """Each row of `values`, known at `nodes`, at rising `points`: cubic, or linear where that overshoots."""

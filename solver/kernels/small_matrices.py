@@ -16,6 +16,13 @@ def row_at(stack: Matrix, k: int, row: int) -> int:
     return row if stack.shape[0] == stack.shape[1] else k * stack.shape[1] + row
 
 
+@inner_kernel
+def add_multiple(total: Vector, weight: float, row: Vector) -> None:
+    """total += weight row, where many weights may be 0."""
+    for i in range(total.size if weight != 0 else 0):
+        total[i] += weight * row[i]
+
+
 def spectral_radius(matrix: Matrix) -> float:
     """The largest modulus of an eigenvalue."""
     if matrix.size == 1:

@@ -3,7 +3,6 @@
 To change it, copy this file beside your spec, and write model = "hank:Hank".
 """
 
-import dataclasses
 import math
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -150,11 +149,14 @@ class Hank(Household, parts=[Shareholders], without=[*_LEFT_OUT, *_TRENDS, *_SET
     def economy(self) -> Economy:
         w, profits = self.tfp / self.markup, self.tfp - self.tfp / self.markup
         prices = {"r": self.r, "w": w, "output": self.tfp, "inflation": 0.0, "tfp": self.tfp, "profits": profits}
-        return dataclasses.replace(
-            super().economy(),
-            budget=lambda r: Budget(r, w, self.limit_at(r, 0.0), demand=math.nan),
-            prices=lambda _: prices,
-            held={"dividend": profits - self.r * self.bonds},
+        return (
+            super()
+            .economy()
+            .but(
+                budget=lambda r: Budget(r, w, self.limit_at(r, 0.0), demand=math.nan),
+                prices=lambda _: prices,
+                held={"dividend": profits - self.r * self.bonds},
+            )
         )
 
     def market(self, households: HouseholdBlock) -> Graph:

@@ -94,7 +94,8 @@ class Government(Part, optional=True, regular=True):
         return tuple(output for output in self.outputs if output.name == self.instrument)
 
     def populate(self, people: Population) -> None:
-        people.preferences = dataclasses.replace(people.preferences, earnings_power=1 - self.tax_progressivity)
+        if self.tax_progressivity:
+            people.preferences = dataclasses.replace(people.preferences, earnings_power=1 - self.tax_progressivity)
         if self.balance == "debt_output":  # where debt costs nothing, no amount of it balances anything
             people.lowest_rate = max(people.lowest_rate, expansion(self) - 1)
 

@@ -1,6 +1,5 @@
 """From a model's parameters to its households with two assets, and the values of its unknowns on one pair of grids."""
 
-import dataclasses
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -89,7 +88,7 @@ class Calibration:
 
         def trial(numbers: Vector, start: TwoAssetState | None) -> TwoAssetState:
             problem = self.problem_at({each.name: x for each, x in zip(unknowns, numbers.tolist(), strict=True)})
-            terms = Terms(dataclasses.replace(self.economy(problem), also_unknown=unknowns), problem.rb, numbers)
+            terms = Terms(self.economy(problem).but(also_unknown=unknowns), problem.rb, numbers)
             if start is None:
                 check_concave(terms)
             found = solve_steady_state(terms, grids, start, precision)
