@@ -63,7 +63,7 @@ def flows_and_births(transition: Matrix, turnover: Turnover | None) -> tuple[Mat
     flows = _flows(transition, 0, turnover.staying[0], turnover.arriving[0])
     if turnover.heirs is not None:
         flows += turnover.heirs[0, :, None] * turnover.inheritance
-    return flows, turnover.births if turnover.births.any() else _NO_BIRTHS
+    return flows, turnover.births if np.count_nonzero(turnover.births) else _NO_BIRTHS
 
 
 def _by_sparse_matrix(mass: Matrix, draw: Lottery, flows: Matrix, births: Matrix) -> float:

@@ -43,6 +43,7 @@ _NO_RISK = 0.01  # a Gini of income
 _LEAST_RATIO = 0.1  # of supply to demand, down to which the target is its log
 
 Place = tuple[float, ...]
+Weights = tuple[float, float, float]
 
 
 class Solved(NamedTuple):
@@ -57,14 +58,20 @@ class Line(NamedTuple):
     """The last economies on the way to a new one, and the weights on them that predict it."""
 
     past: Sequence[Solved]
-    weights: tuple[
-        float, float, float
-    ]  # on the first, the middle one and the last; Lagrange's, in the distance travelled
+    weights: Weights  # on the first, the middle one and the last
+    of_last_three: Weights | None = None  # where those are others: they miss by less, if iteration left little in them
 
-    def predicted(self, scale: float) -> tuple[Vector, Iterate]:
-        """The prices, and the state on a grid of this `scale`."""
-        past, (a, b, c) = self
-        (_, p, x), (_, q, y), (_, r, z) = past[0], past[len(past) // 2], past[-1]
+    def prices(self, mixes_fast: bool) -> Vector:
+        """The predicted ones. Iteration leaves little in the prices of an economy whose wealth `mixes_fast`."""
+        past, (a, b, c), close = self
+        if mixes_fast and close:
+            past, (a, b, c) = past[-3:], close
+        return mixed(a, past[0].prices, b, past[len(past) // 2].prices, c, past[-1].prices)
+
+    def state(self, scale: float) -> Iterate:
+        """The predicted one, on a grid of this `scale`."""
+        past, (a, b, c), _ = self
+        x, y, z = past[0].state, past[len(past) // 2].state, past[-1].state
         spending, mass = mixed(a, x.spending, b, y.spending, c, z.spending), mixed(a, x.mass, b, y.mass, c, z.mass)
         hours = (
             z.hours
@@ -72,11 +79,11 @@ class Line(NamedTuple):
             else mixed(a, x.hours, b, y.hours, c, z.hours)
         )
         grid = z.grid if scale == z.grid.scale else Grid(scale, z.grid.step, z.grid.size, z.grid.zero)
-        return mixed(a, p, b, q, c, r), Iterate(grid, spending, mass, z.unknowns, hours, None, z.chords)
+        return Iterate(grid, spending, mass, z.unknowns, hours, None, z.chords)
 
     def visits(self) -> tuple[Matrix, list[Factors | None]] | None:
         """The predicted `Iterate.visits`."""
-        past, (a, b, c) = self
+        past, (a, b, c), _ = self
         x, y, z = past[0].state.visits, past[len(past) // 2].state.visits, past[-1].state.visits
         return (mixed(a, x[0], b, y[0], c, z[0]), z[1]) if x and y and z else None
 
@@ -139,10 +146,16 @@ def line_to(place: Place, past: Sequence[Solved]) -> Line | None:
             if len(past) == 2:
                 return Line(past, (-step / last, 0.0, 1 + step / last))
             past = past[-5 if step < _NEAR else -3 :]
-            steps = [step, *(math.dist(x.place, y.place) for x, y in itertools.pairwise(reversed(past)))]
-            a, b, c = sum(steps), sum(steps[: len(past) - len(past) // 2]), step
-            return Line(past, (b * c / (a - b) / (a - c), -a * c / (a - b) / (b - c), a * b / (b - c) / (a - c)))
+            places = [each.place for each in reversed(past)]
+            away = [*itertools.accumulate(map(math.dist, places, places[1:]), initial=step)]
+            middle = away[(len(past) - 1) // 2]
+            return Line(past, _parabola(away[-1], middle, step), _parabola(*away[2::-1]) if len(past) > 3 else None)
     return Line(past[-1:], (0.0, 0.0, 1.0))
+
+
+def _parabola(a: float, b: float, c: float) -> Weights:
+    """Lagrange's weights on three points of a line, which lie these distances back."""
+    return b * c / (a - b) / (a - c), -a * c / (a - b) / (b - c), a * b / (b - c) / (a - c)
 
 
 def prices_of(economy: Economy, steady: SteadyState) -> Vector:
@@ -198,7 +211,7 @@ def follow(
 
     Also the prices and the state that come nearest to them, from which to predict; and tangents, new if need be.
     """
-    prices, state = line.predicted(scale)
+    prices, state = line.prices(economy.people.has_births), line.state(scale)
     before = step = prices  # the last targets, and the step that they led to, once there is one
     last, length, to_prices = math.inf, _UNPREDICTED if len(line.past) == 1 and prices.size else 0.0, None
     for _ in range(_MOST_TRIALS):
