@@ -187,7 +187,8 @@ def _plan(layout: Layout, later: Plan, steady_state: SteadyState, guess: Plan | 
         if hours is None:
             step(problem := layout.problem(beta))
         else:
-            problem = layout.problem(beta, hours[k], guess.spending[k])
+            # The guess's spending out of other cash would make savers of those at the limit.
+            problem = layout.problem(beta, hours[k], saved=guess.problems[k].tables.cash - guess.spending[k])
             problem = around_best_hours(layout, problem, step, spending[k], hours[k], _HOURS_PRECISION)
         problems.append(problem)
         if layout.terms.parts and later.layout is not steady_state.layout:
