@@ -37,6 +37,7 @@ from solver.parts.government import Government
 _NOT_OF_HOUSEHOLDS = ("alpha", "delta", "tfp", "r", "w", "borrowing_limit", "sigma")
 _ALWAYS_INPUTS = ("tfp", "w", "borrowing_limit")  # of a graph, even at their defaults
 _ROOM = 2.0  # a block's grid reaches this many times as far as its steady state needs
+_SHORT_LIFE = 8  # periods
 _STAGES_CHECKED = 10  # of the periods in which a reform comes in, for a budget that is not concave
 
 
@@ -107,6 +108,7 @@ class Dynamic(Changing):
             likely=announced.how.horizon if ages == 1 else LIVES * ages,
             leads=("consumption", "w") if self._has_own_market else (),
             by_value=dates.by_value,
+            short_lives=1 < ages <= _SHORT_LIFE,
         )
         try:
             found = transition(request)

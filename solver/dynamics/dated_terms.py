@@ -109,14 +109,21 @@ class DatedTerms:
             unknowns["debt_output"] = paths[DEBT_DUE].over(1, count + 1).tolist()
         rates, transfers = self._rates(paths, economies), replaced.get("transfer", [0.0] * count)
         found: list[Period] = []
-        for t, economy in enumerate(economies):
+        for t, economy in enumerate(economies[:2] if self._is_at_rest(paths, growth) else economies):
             values, previous = {name: x[t] for name, x in unknowns.items()}, found[-1] if t else self.start.before.terms
             period = Period(economy, people[t], self._budget(economy, replaced, rates, t), values, previous, unit)
             period.next_r, period.transfer = rates[t + 1], transfers[t]
             if period.parts:
                 period.date_parts(people[t].growth_rate if growth is None else float(growth[t]))
             found.append(period)
-        return found
+        return found + found[-1:] * (count - len(found))
+
+    def _is_at_rest(self, paths: Paths, growth: Vector | None) -> bool:
+        """Whether nothing moves or ever has, so that later periods can share their terms and what is made of those."""
+        if self.start.before is not self.steady_state or self.start.other is not None:
+            return False
+        still = all((paths[name].over(-1, paths[name].size + 1) == x).all() for name, x in self.steady.items())
+        return still and (growth is None or bool((growth == growth[0]).all()))
 
     def _rates(self, paths: Paths, economies: Sequence[Economy]) -> list[float]:
         """The rates paid in each period, and in one more."""

@@ -1,6 +1,7 @@
 """A path's effects on households as its refinement needs them: the mean gain and its error, and whether they fit."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from solver.dynamics.outcomes import Outcomes, first_order_outcomes, heads_at_st
 from solver.dynamics.transition import Effects, Path, Transition
 from solver.dynamics.welfare import valuation_of
 from solver.equilibrium.blur import REMEDY
+from solver.equilibrium.economy import Economy
 from solver.equilibrium.level import GridSettings
 from solver.kernels.jit import Matrix
 
@@ -92,6 +94,8 @@ def _is_comparable(before: HouseholdBlock, after: HouseholdBlock, path: Path) ->
     """Whether utility keeps its measure along the path. Quadratic utility's bliss point moves with mean income."""
     if (bliss := path.series.get("bliss")) is not None and np.abs(bliss / bliss.initial - 1).max() > _SAME_BLISS:
         return False
-    return valuation_of(before.steady_state).keeps_weights(
-        set(after.dated_terms.economies(path.series, path.lead.size))
-    )
+
+    def economies() -> Iterator[Economy]:
+        yield from set(after.dated_terms.economies(path.series, path.lead.size))
+
+    return valuation_of(before.steady_state).keeps_weights(economies())

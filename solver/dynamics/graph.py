@@ -98,11 +98,12 @@ class Graph:
         shoot_to: float | None = None,
         initial: Values | None = None,
         share_left: float = 0.0,
+        allowed: float = 0.0,
     ) -> dict[str, Series]:
         """The way here from the steady state of `start`, which has the same blocks.
 
         `guess` stacks the unknowns. With `shoot_to`, the search is by damped shooting, to that tolerance.
-        A rough answer will do if `share_left` is above 0: it is the share of the first miss that may remain.
+        For a rough answer, `share_left` of the first miss may remain, or a miss of `allowed` if that is more.
         """
         blocks = [block.after(previous) for block, previous in zip(self.blocks, start.blocks, strict=True)]
         before = {**start.steady, **{name: x for b in blocks for name, x in b.before().items()}, **(initial or {})}
@@ -124,7 +125,7 @@ class Graph:
 
         if guess is None:
             guess = np.repeat([self.steady[name] for name in self.unknowns], horizon)
-        cleared = max(_CLEARED, *(block.noise for block in blocks))
+        cleared = max(_CLEARED, allowed, *(block.noise for block in blocks))
         if shoot_to is not None:
             shoot(residual, guess, shoot_to, len(self.unknowns))
         else:

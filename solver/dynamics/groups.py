@@ -6,6 +6,7 @@ from solver.common.caching import lazy
 from solver.kernels.jit import Matrix, Vector
 
 QUINTILES = 5
+_EDGES = np.array([-np.inf, *np.arange(1, QUINTILES) / QUINTILES, np.inf])[:, None]  # as shares of all households
 _EMPTY_GROUP, _EMPTY_LEVEL = 1e-14, 1e-12  # masses that are only rounding
 _DIGITS = 12  # assets at different ages that agree to so many are equal
 
@@ -43,14 +44,13 @@ class Groups:
     def _quintiles(self) -> Matrix:
         """(age and node, quintile): the share of each that is in each. Those with equal assets are split alike."""
         mass = self.mass.sum(axis=(0, 2)).ravel()
-        if (self.assets == self.assets[0]).all() and (np.diff(self.assets[0]) > 0).all():
-            level = np.tile(np.arange(self.assets.shape[1]), len(self.assets))
+        if (self.assets == (first := self.assets[0])).all() and (first[1:] > first[:-1]).all():
+            level = np.arange(mass.size) % first.size
         else:
             level = np.unique(self.assets.round(_DIGITS), return_inverse=True)[1].ravel()
         at_level = np.bincount(level, mass / mass.sum())
-        edges = np.arange(1, QUINTILES) / QUINTILES
-        below = np.diff(np.minimum(np.append(0.0, at_level.cumsum())[:, None], edges), axis=0)
-        # A level with next to no mass is on one side of each edge.
-        sides = 1.0 * (at_level.cumsum()[:, None] <= edges)
-        below = np.divide(below, at_level[:, None], out=sides, where=np.abs(at_level[:, None]) > _EMPTY_LEVEL)
-        return np.diff(below, axis=1, prepend=0.0, append=1.0)[level]
+        up_to = np.concatenate([[0.0], at_level.cumsum()])
+        below = 1.0 * (up_to[1:] <= _EDGES)  # a level with next to no mass is on one side of each edge
+        capped = np.minimum(up_to, _EDGES[1:-1])
+        np.divide(capped[:, 1:] - capped[:, :-1], at_level, out=below[1:-1], where=np.abs(at_level) > _EMPTY_LEVEL)
+        return (below[1:] - below[:-1]).take(level, axis=1).T

@@ -102,7 +102,7 @@ class HouseholdBlock(Block):
 
     def evaluate(self, paths: Paths) -> dict[str, Vector]:
         try:
-            rows = [self._row(period) for period in self.periods(paths)]
+            rows = [self.outputs_in(period) for period in self.periods(paths)]
         except (BewleyError, ArithmeticError):  # a search may stray; `verify` gives the reason if it ends there
             return {name: np.full(_length(paths), np.nan) for name in self.outputs}
         return dict(zip(self.outputs, np.transpose(rows), strict=True))
@@ -166,7 +166,8 @@ class HouseholdBlock(Block):
             return self.unit
         return self.steady[name] if name in ("w", "tfp") else max(abs(self.steady[name]), 1.0)
 
-    def _row(self, period: SteadyState) -> list[float]:
+    def outputs_in(self, period: SteadyState) -> list[float]:
+        """The value of each of its `outputs` in one of its `periods`."""
         tables, known = mean_tables(period), numbers(period)
         return [period.mean(tables[name]) if name in tables else known[name] for name in self.outputs]
 

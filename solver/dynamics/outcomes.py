@@ -50,6 +50,7 @@ class _Pass(NamedTuple):
     born: Vector  # the mean of each cohort
     overflow: float
     displaced: Vector
+    totals: Matrix  # (period, output of the block), if they were asked for
 
 
 def outcomes(before: HouseholdBlock, after: HouseholdBlock, paths: Paths, periods: int, welfare: bool) -> Outcomes:
@@ -79,11 +80,9 @@ def first_order_outcomes(households: HouseholdBlock, paths: Paths, periods: int,
     largest = max(float(np.abs(move).max()) / households.scale(name) for name, move in moves.items())
     share, valuation = _TINY_SHOCK / (largest or 1.0), valuation_of(households.steady_state) if welfare else None
     nudged = {name: Series(x + share * moves[name], x.initial, x.final) for name, x in constant.items()}
-    (baseline, levels), (moved, totals) = (
-        (_follow(households, each, periods, valuation), households.evaluate(each)) for each in (constant, nudged)
-    )
+    baseline, moved = (_follow(households, each, periods, valuation, with_totals=True) for each in (constant, nudged))
     found = {name: level + (moved.paths[name] - level) / share for name, level in baseline.paths.items()}
-    responses = {name: (totals[name] - level) / share for name, level in levels.items()}
+    responses = dict(zip(households.outputs, (moved.totals - baseline.totals).T / share, strict=True))
     miss = _miss_of_first_order(households, moves, responses, largest)
     displaced = np.ones(baseline.displaced.size)  # not known, so no period is left out
     if valuation is None or baseline.now is None:
@@ -132,14 +131,16 @@ def _gains(old: Valuation, new: _Pass, now: Matrix, born: Vector | None) -> tupl
     return gain, old.equivalent(new.born - (old.at_birth if born is None else born), old.newborn)
 
 
-def _follow(households: HouseholdBlock, paths: Paths, periods: int, valuation: Valuation | None) -> _Pass:
+def _follow(
+    households: HouseholdBlock, paths: Paths, periods: int, valuation: Valuation | None, with_totals: bool = False
+) -> _Pass:
     """Follow the households to the path's end. Inequality and cohorts are recorded for the first `periods` only."""
     before, steady_state = households.dated_terms.start.before, households.steady_state
     periods = min(periods, next(iter(paths.values())).size)
     cohorts = periods * (before.people.has_births and steady_state.people.has_births)
     plans = households.plans(paths)
     lives = valuation and valuation.along(plans, cohorts)
-    rows, born, overflow, displaced = [], [], 0.0, []
+    rows, born, overflow, displaced, totals = [], [], 0.0, [], []
     newborn = section_of(before).newborn if cohorts else None
     if cohorts and before.people.ages > 1:
         newborn = households.dated_terms.start.mass[:, 0]
@@ -147,6 +148,8 @@ def _follow(households: HouseholdBlock, paths: Paths, periods: int, valuation: V
     for t, (period, heads) in enumerate(_with_heads(households, paths, periods)):
         overflow = max(overflow, misplaced_by_top(period, (before, steady_state), len(plans)))
         displaced.append(np.abs(period.mass - steady_state.mass).sum() / len(steady_state.mass))
+        if with_totals:
+            totals.append(households.outputs_in(period))
         if t < periods:
             check_satiation(period)
             rows.append(_distribution(period, heads, levels))
@@ -160,7 +163,7 @@ def _follow(households: HouseholdBlock, paths: Paths, periods: int, valuation: V
         rows.append(_distribution(steady_state, section_of(steady_state).heads, final_levels))
     born += [valuation.at_birth] if valuation and cohorts else []
     found = {name: np.array([row[name] for row in rows]) for name in (rows[0] if rows else ())}
-    return _Pass(found, lives.now if lives else None, np.array(born), overflow, np.array(displaced))
+    return _Pass(found, lives.now if lives else None, np.array(born), overflow, np.array(displaced), np.array(totals))
 
 
 @functools.singledispatch

@@ -19,6 +19,7 @@ Found = TypeVar("Found")
 
 LONGEST_HORIZON = 2400
 SHORTEST_HORIZON = 100
+_FEWEST_PERIODS = 50  # of a path that has arrived by then
 _LAST_PERIODS = 10  # which show whether a path has reached its steady state
 _ARRIVED = 1e-7  # of its largest move, and of all households: from then on the final steady state is reported
 _ROUGH = 1e-6  # the share of its first miss that a search leaves on a grid that only helps to judge the error
@@ -35,7 +36,7 @@ _SMALLEST_MOVE = 1e-5  # of capital or the price, relative to its level; errors 
 _OF_CONSUMPTION = 0.05  # and against at least this share of the relative move in consumption
 _ROOMS = (2.0, 10.0, 100.0, 1e4)  # the grid's top, over that which the steady states need
 _DEBT_STEPS = 12
-_DEBT_PRECISION = 1e-8  # over output
+_DEBT_PRECISION = 1e-8  # over output; on a grid that only helps to judge the error, it is `_ROUGH`
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -56,6 +57,7 @@ class PathRequest(Generic[Found]):
     likely: int  # and those after which the path may be at rest
     leads: tuple[str, ...] = ()  # the variables by which errors are measured, if not capital, q or assets
     by_value: bool = False  # whether households compare values, so that paths are slow and converge slowly
+    short_lives: bool = False  # then a path is first tried over fewer periods than `SHORTEST_HORIZON`
 
 
 class Path(NamedTuple):
@@ -95,6 +97,11 @@ class Path(NamedTuple):
         """How far its last periods are from rest, as a share of its peak."""
         return float(np.abs(self.lead[-_LAST_PERIODS:] - self.lead.final).max()) / self.peak
 
+    @property
+    def residual(self) -> float:
+        """The most by which any target misses."""
+        return max((float(np.abs(self.series[name]).max()) for name in self.end.targets), default=0.0)
+
     def distance(self, other: "Path", periods: int) -> float:
         """The largest gap in any of the leading paths, as a share of its peak."""
         moves = [path.lead.over(0, periods) - path.lead.initial for path in (self, other)]
@@ -121,9 +128,8 @@ class Transition(NamedTuple, Generic[Found]):
 
     def diagnostics(self, horizon: int) -> dict[str, float]:
         path = self.path
-        missed = [float(np.abs(path.series[name]).max()) for name in path.end.targets]
         found = {"horizon_used": max(path.lead.size, horizon), "terminal_gap": path.gap, "path_error": self.path_error}
-        return found | {"path_residual": max(missed, default=0.0)}
+        return found | {"path_residual": path.residual}
 
 
 def transition(request: PathRequest[Found]) -> Transition[Found]:
@@ -197,20 +203,21 @@ def _on_grid(request: PathRequest[Any], halvings: int, room: float, guide: Trans
 
     if guide is not None:
         return solved(_periods_needed(request, guide), guide.path)
-    periods = max(min(request.horizon, request.likely), SHORTEST_HORIZON)
+    periods = _FEWEST_PERIODS if request.short_lives else max(min(request.horizon, request.likely), SHORTEST_HORIZON)
+    enough = max(request.horizon, SHORTEST_HORIZON)  # a shorter path must have arrived
     while periods < request.lasts:
         periods = min(2 * periods, LONGEST_HORIZON)
     path = solved(periods, None)
-    while path.gap > (allowed if periods >= request.horizon else _ARRIVED):
+    while path.gap > (allowed if periods >= enough else _ARRIVED):
         if periods >= LONGEST_HORIZON:
             raise NotConverged(
                 f"After {periods:,} periods, the longest horizon, the path is still {path.gap:.1e} of its largest "
                 "move from rest. To accept that, raise tolerance."
             )
-        periods = min(2 * periods, LONGEST_HORIZON if periods >= request.horizon else request.horizon)
+        periods = min(2 * periods, LONGEST_HORIZON if periods >= enough else enough)
         shorter, path = path, solved(periods, path)
         if (
-            shorter.lead.size >= request.horizon
+            shorter.lead.size >= enough
             and path.gap < _NEARER * shorter.gap
             and path.distance(shorter, request.horizon) <= allowed
         ):
@@ -222,7 +229,7 @@ def _periods_needed(request: PathRequest[Any], guide: Transition[Any]) -> int:
     """The periods that a coarser grid took to settle, prices and households alike. Later ones need no solving."""
     path = guide.path
     moving = (np.abs(path.lead - path.lead.final) > _ARRIVED * path.peak) | (guide.effects.displaced > _ARRIVED)
-    needed = max(int(np.flatnonzero(moving).max(initial=0)) + _LAST_PERIODS, request.lasts, SHORTEST_HORIZON)
+    needed = max(int(np.flatnonzero(moving).max(initial=0)) + _LAST_PERIODS, request.lasts, _FEWEST_PERIODS)
     return needed if needed <= path.lead.size else max(path.lead.size, request.horizon)
 
 
@@ -235,14 +242,16 @@ def _solved(
     if request.method == "linear":
         series = {name: Series(x, end.steady[name], end.steady[name]) for name, x in end.linear(given).items()}
         return Path(start, end, series, halvings, request.leads)
-    guess = None
+    guess, allowed = None, 0.0
     if near is not None:
         end.search_like(near.end)
         moves = [
             near.series[name].over(0, periods) - near.series[name].final + end.steady[name] for name in end.unknowns
         ]
         guess = np.concatenate([np.zeros(0), *moves])
-    series = end.transition(start, given, periods, guess, share_left=_ROUGH * (halvings < 0))
+        allowed = near.residual if near.lead.size < periods else 0.0  # a rough path gains nothing by clearing better
+    rough = halvings < 0
+    series = end.transition(start, given, periods, guess, share_left=_ROUGH * rough, allowed=allowed * rough)
     return Path(start, end, series, halvings, request.leads)
 
 
@@ -263,7 +272,7 @@ def _with_debt_settled(
         end.forget()
         spare = near.series[DEBT_DUE][0] - start.steady[DEBT_DUE]
         slope = slope if last is None else (spare - last[1]) / (debt - last[0])
-        if abs(spare) < _DEBT_PRECISION:
+        if abs(spare) < (_ROUGH if halvings < 0 else _DEBT_PRECISION):
             return near._replace(debt_slope=slope)
         last, debt = (debt, spare), debt - spare / slope
     raise NotConverged(

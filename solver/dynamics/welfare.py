@@ -96,6 +96,8 @@ class Valuation:
     def keeps_weights(self, economies: Iterable[Economy]) -> bool:
         """Whether the chances of reaching states of different patience, at birth too, stay as they are."""
         own, futures = self.steady.people, self._futures
+        if all(np.ptp(future, axis=1).max() < _SAME_WEIGHT for future in futures):  # all states are as patient
+            return True
         changes = [
             np.vstack([*(new.moves - own.moves), new.newborn - own.newborn, new.inheritance - own.inheritance])
             for new in (economy.people for economy in economies)
