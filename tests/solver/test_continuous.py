@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 from support import economies
-from support.economies import ar1_income, household, huggett
+from support.economies import BRISK, ar1_income, household, huggett
 
 import solver
 
@@ -143,7 +143,7 @@ def test_what_a_process_cannot_mean_is_refused_with_its_cause(given, message):
 
 @pytest.mark.parametrize("change", [{"tfp": 1.02}, {"income_sd": 0.45}, {"income_rho": 0.7}])
 def test_a_reform_on_continuous_income_runs_between_its_continuous_steady_states(change):
-    given, reform = {"income_rho": 0.5, "tolerance": 1e-4}, {f"reform_{name}": x for name, x in change.items()}
+    given, reform = BRISK | {"income_rho": 0.5, "tolerance": 1e-4}, {f"reform_{name}": x for name, x in change.items()}
     path, before, after = (solver.solve(aiyagari(**given | x)) for x in (reform | {"horizon": 80}, {}, change))
     for name, end in (("wealth_gini", before), ("final_wealth_gini", after)):
         gap = abs(path.moments[name] - end.moments["wealth_gini"])
@@ -180,7 +180,11 @@ def test_a_chain_that_cannot_be_checked_is_said_to_be_unchecked():
     ("model", "given", "name"),
     [
         (solver.Portfolio, {"n_assets": 100}, "mean_assets"),
-        (solver.Money, {"n_periods": 100, "burn_in": 20, "n_replications": 0, "n_assets": 80}, "wealth_gini"),
+        (
+            solver.Money,
+            {"n_periods": 100, "burn_in": 20, "n_replications": 0, "n_assets": 80, "law_tolerance": 1e-5},
+            "wealth_gini",
+        ),
     ],
 )
 def test_the_models_with_solvers_of_their_own_reach_the_limit_of_fixed_chains(model, given, name):

@@ -40,10 +40,11 @@ class PlainHouseholds:
         return ratio ** (1 / (1 - self.sigma)) - 1, error
 
     def _lives(self, policies, periods, working, assets, luck):
-        working, assets, total = np.full(luck.shape[1], working, bool), np.full(luck.shape[1], assets), 0.0
+        working, assets, total = np.full(luck.shape[1], working, bool), np.full(luck.shape[1], float(assets)), 0.0
         for t, (policy, (q, _, b, finding)) in enumerate(zip(policies, periods, strict=True)):
             cash = assets + np.where(working, 1.0, b)
-            assets = np.where(working, np.interp(cash, *policy[1]), np.interp(cash, *policy[0]))
+            for state, among in enumerate((~working, working)):
+                assets[among] = np.interp(cash[among], *policy[state])
             total += self.beta**t * (cash - q * assets) ** (1 - self.sigma)
             working = luck[t] < np.where(working, 1 - self.separation, finding)
         return total

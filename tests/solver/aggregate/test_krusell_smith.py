@@ -70,7 +70,7 @@ def test_job_chances_are_those_of_den_haan_judd_and_juillard():
 
 
 def test_stochastic_beta_gives_the_papers_inequality():
-    moments = solved(**STOCHASTIC_BETA, n_periods=3000, burn_in=300, n_assets=160).moments
+    moments = solved(**STOCHASTIC_BETA, n_periods=3000, burn_in=300, n_assets=160, law_tolerance=1e-6).moments
     assert moments["wealth_gini"] == pytest.approx(0.82, abs=0.01)
     assert moments["capital"] == pytest.approx(11.78, rel=0.01)
     assert laws(moments, "slope") == pytest.approx([0.961, 0.961], abs=0.001)
@@ -116,7 +116,7 @@ def test_finer_grids_change_the_gini_by_less_than_its_estimated_error():
 
 
 def test_results_depend_on_the_seed_and_on_nothing_else():
-    values = {"beta": 0.95, "n_replications": 0, **SHORT}
+    values = {"beta": 0.95, "delta": 0.1, "n_replications": 0, **SHORT}
     cold, other = solved(**values).moments, solved(**values, seed=1)
     assert solver.solve(solver.KrusellSmith(**values), start=other).moments == cold
     assert other.moments["capital"] != cold["capital"]
@@ -154,7 +154,8 @@ def test_what_has_no_answer_has_a_status_and_a_reason(values, status, reason):
 
 
 def test_inequality_that_does_not_settle_is_nan_and_the_law_is_kept():
-    moments = solved(b=0.95, beta=0.97, delta=0.08, n_periods=3000, burn_in=300, draws="independent").moments
+    history = {"n_periods": 3000, "burn_in": 300, "draws": "independent"}
+    moments = solved(b=0.95, beta=0.97, delta=0.08, **history, law_tolerance=1e-6).moments
     assert np.isnan([moments["wealth_gini"], moments["top1_share"], moments["consumption_gini"]]).all()
     assert moments["wealth_gini_error"] > 0.03
     assert moments["den_haan_max_error"] < 0.002

@@ -3,7 +3,7 @@ import pytest
 
 import solver
 
-SHORT = {"n_periods": 300, "burn_in": 100, "n_replications": 0}
+SHORT = {"n_periods": 300, "burn_in": 100, "n_replications": 0, "law_tolerance": 1e-6}
 CALM = {"tfp_good": 1, "tfp_bad": 1}
 
 

@@ -6,7 +6,7 @@ import pytest
 import solver
 from solver.aggregate.replications import history_errors
 
-SHORT = {"n_periods": 300, "burn_in": 100, "n_assets": 100}
+SHORT = {"n_periods": 300, "burn_in": 100, "n_assets": 100, "law_tolerance": 1e-6}
 
 
 def test_errors_cover_another_draw_at_least_95_times_in_100_without_being_idle():
@@ -45,7 +45,7 @@ def test_every_moment_has_an_error_that_covers_other_seeds(model, given, name):
 
 def test_generous_benefits_give_the_gini_of_a_typical_history():
     """Ten independent histories gave 0.33 to 0.40 with their share of good times, and 0.357 at a half."""
-    found = solver.solve(solver.KrusellSmith(b=0.5, benefit="taxed"))
+    found = solver.solve(solver.KrusellSmith(b=0.5, benefit="taxed", law_tolerance=1e-6))
     assert abs(found.moments["wealth_gini"] - 0.357) < min(found.errors["wealth_gini"], 0.005)
     assert found.errors["wealth_gini"] < 0.03
 

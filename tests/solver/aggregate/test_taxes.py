@@ -7,7 +7,8 @@ import pytest
 
 import solver
 
-SHORT = {"n_periods": 300, "burn_in": 100, "n_replications": 0}
+SHORT = {"n_periods": 300, "burn_in": 100, "n_replications": 0, "law_tolerance": 1e-6}
+YEARLY = {"beta": 0.95, "delta": 0.1}  # policies settle in far fewer steps
 CALM = {
     "tfp_good": 1,
     "tfp_bad": 1,
@@ -73,7 +74,7 @@ def test_a_tax_on_all_income_lowers_the_price_of_shares_in_proportion():
 
 
 def test_home_production_pays_the_interest_on_debt_under_a_tax():
-    found = moments(solver.KrusellSmith, home_production=0.07, borrowing_limit=1, labor_tax=0.1)
+    found = moments(solver.KrusellSmith, **YEARLY, home_production=0.07, borrowing_limit=1, labor_tax=0.1)
     assert (found["effective_borrowing_limit"], found["spending_output"]) == pytest.approx((1, 0.1 * 0.64))
 
 
@@ -100,4 +101,4 @@ def add(entry, amount):
 )
 def test_what_cannot_be_solved_there_is_refused_by_name(own, values, message):
     with pytest.raises(solver.BewleyError, match=message):
-        moments(with_part(solver.KrusellSmith, own), **values)
+        moments(with_part(solver.KrusellSmith, own), **YEARLY, **values)

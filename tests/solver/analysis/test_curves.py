@@ -1,6 +1,7 @@
 """Supply and demand over r, several equilibria, and the complete-markets benchmark."""
 
 import dataclasses
+import functools
 
 import numpy as np
 import pytest
@@ -19,6 +20,11 @@ DISASTER = solver.Aiyagari(
     income_levels=[0.01, 1],
     income_transition=[[0.6, 0.4], [0.0003, 0.9997]],
 )
+
+
+@functools.cache
+def disaster_equilibria(beta):
+    return solver.equilibria(dataclasses.replace(DISASTER, beta=beta))
 
 
 @pytest.mark.parametrize(
@@ -49,7 +55,7 @@ def test_supply_is_the_household_at_the_firms_wage_and_is_missing_where_it_explo
 
 
 def test_a_rare_disaster_gives_three_equilibria_and_a_second_solver_confirms_each():
-    found = solver.equilibria(DISASTER)
+    found = disaster_equilibria(DISASTER.beta)
     rates = [solution.moments["r"] for solution in found]
     assert len(rates) == 3
     assert np.diff(rates).min() > 0.1
@@ -58,11 +64,12 @@ def test_a_rare_disaster_gives_three_equilibria_and_a_second_solver_confirms_eac
         r, top = solution.moments["r"], 1.5 * solution.arrays["assets"][-1]
         below, above = (plain_solver.moments(DISASTER, r + step, top)["excess"] for step in (-2e-4, 2e-4))
         assert direction * below < 0 < direction * above
-        assert moments(dataclasses.replace(solution.model, method="vfi"))["r"] == pytest.approx(r, abs=2e-5)
+        by_value = dataclasses.replace(solution.model, method="vfi", refinements=6)
+        assert moments(by_value)["r"] == pytest.approx(r, abs=2e-5)
 
 
 def test_two_crossings_between_the_rates_tried_are_found():
-    rates = [solution.moments["r"] for solution in solver.equilibria(DISASTER)]
+    rates = [solution.moments["r"] for solution in disaster_equilibria(DISASTER.beta)]
     sparse = solver.equilibria(DISASTER, [-0.7, rates[0] - 0.01, (rates[1] + rates[2]) / 2])
     assert [solution.moments["r"] for solution in sparse] == pytest.approx(rates[:2], abs=2e-5)
 
@@ -148,7 +155,7 @@ def test_the_highest_equilibrium_is_reported_whichever_way_a_sweep_comes(betas):
         solution = solver.solve(dataclasses.replace(DISASTER, beta=beta), solution)
         rates[beta] = solution.moments["r"]
     for beta in (0.56, 0.57, 0.6):
-        highest = solver.equilibria(dataclasses.replace(DISASTER, beta=beta))[-1]
+        highest = disaster_equilibria(beta)[-1]
         assert rates[beta] == pytest.approx(highest.moments["r"], abs=1e-5)
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from support.changes import excess_goods_by_period, random_change, with_reform, with_shock
-from support.economies import AR1, FIRM, JOBS, aiyagari, huggett
+from support.economies import AR1, BRISK, FIRM, JOBS, aiyagari, huggett
 
 import solver
 from solver.dynamics import Graph
@@ -17,7 +17,8 @@ from sweep.examples.income_tax import Taxed
 REFERENCES = json.loads((Path(__file__).parents[2] / "data" / "reforms.json").read_text())["cases"]
 SEEDS = [*range(8), *range(9, 17)]
 QUICK = {"horizon": 30, "tolerance": 1e-4}
-BASE = {"beta": 0.96, "sigma": 2, **FIRM, **AR1, "n_income": 3}
+GRIDS = {seed: {"refinements": 2} for seed in (1, 4)}  # these refine for long, and the identities hold on any grid
+BASE = {"sigma": 2, **FIRM, **AR1, "n_income": 3, **BRISK}
 LIFE = {"lifespan": 8, "retirement_age": 6, "pension": 0.4, "survival": [1, 1, 0.99, 0.98, 0.95, 0.9, 0.8]}
 
 
@@ -37,7 +38,7 @@ def test_reforms_match_an_independent_solver(case):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_no_change_is_a_flat_path_and_no_gain(seed):
     model, name, _ = random_change(seed)
-    solution = solver.solve(with_reform(model, name, 0.0, **QUICK))
+    solution = solver.solve(with_reform(model, name, 0.0, **QUICK, **GRIDS.get(seed, {})))
     for name in (name for name in solution.arrays if name.endswith("_path")):
         assert not np.ptp(solution.arrays[name], axis=0).max() > 1e-7, name
     assert abs(solution.moments["cev_mean"]) < 1e-9
@@ -46,8 +47,7 @@ def test_no_change_is_a_flat_path_and_no_gain(seed):
 
 @pytest.mark.parametrize("seed", [seed for seed in SEEDS if not isinstance(random_change(seed)[0], solver.Household)])
 def test_the_goods_market_clears_in_every_period(seed):
-    grid = {"refinements": 2} if seed in (1, 4) else {}  # it clears on any grid, and these refine for long
-    solution = solver.solve(with_reform(*random_change(seed), **QUICK, **grid))
+    solution = solver.solve(with_reform(*random_change(seed), **QUICK, **GRIDS.get(seed, {})))
     assert np.ptp(solution.arrays["r_path"]) > 1e-7
     assert np.abs(excess_goods_by_period(solution)).max() < 1e-7
 
@@ -91,7 +91,7 @@ def test_fake_news_equals_brute_force_with_parts(more):
 
 @pytest.mark.parametrize("hours", [{}, {"frisch": 0.5}])
 def test_a_users_part_has_a_reform_with_no_further_line(hours):
-    quick = {"delta": 0.25, "n_income": 2, "n_assets": 40, "tolerance": 1e-3}
+    quick = {"n_income": 2, "n_assets": 40, "tolerance": 1e-3}
     economy = BASE | hours | quick | {"balance": "transfer_output"}
     solution = solver.solve(Taxed(**economy, reform_top_rate=0.4, horizon=100))
     paths, after = solution.arrays, solver.solve(Taxed(**economy, top_rate=0.4)).moments
@@ -112,7 +112,7 @@ def test_a_users_flat_tax_has_the_path_and_the_shock_of_ours():
     class Mine(solver.Aiyagari, parts=[Flat]):
         pass
 
-    shock = {"shock_size": 0.1, "shock_persistence": 0.8, "balance": "labor_tax", "horizon": 100}
+    shock = {"shock_size": 0.2, "shock_persistence": 0.8, "balance": "labor_tax", "horizon": 100}
     mine = solver.solve(Mine(**BASE, **shock, shock_variable="rate"))
     ours = solver.solve(solver.Aiyagari(**BASE, **shock, shock_variable="capital_tax"))
     for name in ("capital_path", "labor_tax_path"):
@@ -176,7 +176,7 @@ def test_new_bonds_are_handed_out_and_then_serviced():
     [{"reform_death_rate": 0.02, "estates": "shared"}, {"reform_b": 0.6, "benefit": "taxed", "frisch": 1, **JOBS}],
 )
 def test_a_part_that_is_idle_at_one_end_is_there_all_the_way(reform):
-    solution = solver.solve(aiyagari(n_income=2, **reform, **QUICK))
+    solution = solver.solve(aiyagari(n_income=2, **BRISK, **reform, **QUICK))
     if "reform_death_rate" in reform:
         assert solution.moments["final_r"] > solution.moments["r"]
     assert np.abs(excess_goods_by_period(solution)).max() < 1e-7

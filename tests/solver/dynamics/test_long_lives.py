@@ -7,7 +7,7 @@ from support.economies import aiyagari
 import solver
 from solver.dynamics import jacobians, passes
 
-SHORT = {"n_income": 2, "n_assets": 40, "lifespan": 12, "retirement_age": 9}
+SHORT = {"n_income": 2, "n_assets": 40, "lifespan": 12, "retirement_age": 9, "horizon": 100}
 
 
 @pytest.mark.parametrize(

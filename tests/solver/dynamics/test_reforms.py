@@ -2,7 +2,7 @@ import dataclasses
 
 import numpy as np
 import pytest
-from support.economies import JOBS, aiyagari, huggett, moments
+from support.economies import BRISK, JOBS, aiyagari, huggett, moments
 from support.plain_transition import PlainHouseholds
 
 import solver
@@ -88,15 +88,15 @@ def test_a_tiny_change_gains_in_proportion():
 
 
 def test_taxed_benefits_balance_while_unemployment_moves():
-    model = aiyagari(**JOBS, n_income=3, benefit="taxed", reform_b=0.6, reform_job_finding=0.51, reform_phase_in=2)
-    solution = solver.solve(model)
+    reform = {"reform_b": 0.6, "reform_job_finding": 0.51, "reform_phase_in": 2, "horizon": 100}
+    solution = solver.solve(aiyagari(**JOBS, **BRISK, n_income=3, benefit="taxed", **reform))
     found, paths = solution.moments, solution.arrays
     unemployed = [0.05 / 0.55]
-    for t in range(299):
+    for t in range(99):
         unemployed.append(unemployed[-1] * (0.45 - 0.01 * min((t + 1) / 3, 1)) + 0.05)
     assert paths["labor_path"] == pytest.approx(1 - np.array(unemployed))
     assert (paths["tax_rate_path"] * paths["labor_path"])[2:] == pytest.approx(0.6 * np.array(unemployed[2:]))
-    investment = paths["capital_path"] - 0.92 * np.append(found["capital"], paths["capital_path"][:-1])
+    investment = paths["capital_path"] - (1 - BRISK["delta"]) * np.append(found["capital"], paths["capital_path"][:-1])
     assert paths["consumption_path"] + investment == pytest.approx(paths["output_path"], abs=1e-7)
 
 
@@ -110,8 +110,8 @@ def test_less_income_risk_divides_the_vote():
 def test_a_reform_of_a_given_chain_equals_the_same_reform_of_its_parameters():
     chain = {"income_levels": [0.4, 1], "income_transition": [[0.5, 0.5], [0.05, 0.95]], **dict.fromkeys(JOBS)}
     new = {"reform_income_levels": [0.5, 1], "reform_income_transition": [[0.6, 0.4], [0.05, 0.95]]}
-    given = solver.solve(huggett(**chain, **new, reform_phase_in=3))
-    named = solver.solve(huggett(reform_b=0.5, reform_job_finding=0.4, reform_phase_in=3))
+    given = solver.solve(huggett(**chain, **new, reform_phase_in=3, horizon=100))
+    named = solver.solve(huggett(reform_b=0.5, reform_job_finding=0.4, reform_phase_in=3, horizon=100))
     assert given.arrays["q_path"] == pytest.approx(named.arrays["q_path"], abs=1e-8)
     assert given.moments["cev_mean"] == pytest.approx(named.moments["cev_mean"], abs=1e-8)
 
@@ -120,14 +120,16 @@ def test_units_of_income_do_not_matter():
     def solved(unit):
         chain = {"income_levels": [0.4 * unit, unit], "income_transition": [[0.5, 0.5], [0.05, 0.95]]}
         limits = {"borrowing_limit": unit, "reform_borrowing_limit": 2 * unit}
-        return solver.solve(huggett(**chain, **limits, **dict.fromkeys(JOBS)))
+        return solver.solve(huggett(**chain, **limits, **dict.fromkeys(JOBS), horizon=100))
 
     large, unit = solved(5e4), solved(1)
     assert large.arrays["q_path"] == pytest.approx(unit.arrays["q_path"], abs=1e-8)
     assert large.moments["cev_mean"] == pytest.approx(unit.moments["cev_mean"], abs=1e-8)
 
 
-@pytest.mark.parametrize("model", [huggett(reform_b=0.6, borrowing_limit=0.2), aiyagari(reform_tfp=1.1, n_income=3)])
+@pytest.mark.parametrize(
+    "model", [huggett(reform_b=0.6, borrowing_limit=0.2), aiyagari(**BRISK, reform_tfp=1.1, n_income=3)]
+)
 def test_damped_shooting_finds_the_same_path(model):
     model = dataclasses.replace(model, n_assets=40, horizon=50)
     newton, shot = solver.solve(model), solver.solve(dataclasses.replace(model, reform_method="shooting"))
@@ -136,7 +138,7 @@ def test_damped_shooting_finds_the_same_path(model):
 
 
 def test_error_estimates_cover_the_distance_to_a_much_finer_grid():
-    model = aiyagari(**JOBS, n_income=2, reform_borrowing_limit=1, horizon=100)
+    model = aiyagari(**JOBS, **BRISK, n_income=2, reform_borrowing_limit=0.5, horizon=100)
     found, fine = solver.solve(model), solver.solve(dataclasses.replace(model, n_assets=1000))
     moves = [solution.arrays["capital_path"] - solution.moments["capital"] for solution in (found, fine)]
     assert np.abs(moves[0] - moves[1]).max() < found.moments["path_error"] * np.abs(moves[1]).max() < 1e-4

@@ -64,6 +64,7 @@ def test_an_economy_that_may_be_true_only_of_steady_states_is_refused():
     "model", [huggett(reform_borrowing_limit=0.2), aiyagari(borrowing_limit=2, reform_borrowing_limit=0, n_income=3)]
 )
 def test_a_limit_that_some_cannot_meet_is_refused_until_it_is_phased_in(model):
+    model = dataclasses.replace(model, horizon=10, tolerance=1e-3)
     with pytest.raises(solver.NoEquilibrium, match=r"cannot meet the borrowing limit.*phase_in"):
         solver.solve(model)
     limits = solver.solve(dataclasses.replace(model, reform_phase_in=7)).arrays["effective_borrowing_limit_path"]

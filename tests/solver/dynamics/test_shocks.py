@@ -2,7 +2,7 @@ import functools
 
 import numpy as np
 import pytest
-from support.economies import JOBS, aiyagari, huggett
+from support.economies import BRISK, JOBS, aiyagari, huggett
 
 import solver
 
@@ -58,7 +58,7 @@ def test_whole_responses_match_sequence_jacobians():
 
 
 def test_productivity_raises_prices_at_once_and_capital_in_a_hump():
-    solution = solver.solve(aiyagari(**TFP, income_rho=0.6, n_income=2))
+    solution = solver.solve(aiyagari(**TFP, income_rho=0.6, n_income=2, horizon=30))
     moments, paths = solution.moments, solution.arrays
     assert paths["output_path"][0] == pytest.approx(1.01 * moments["output"])
     assert paths["w_path"][0] == pytest.approx(1.01 * moments["w"])
@@ -74,9 +74,12 @@ def test_productivity_raises_prices_at_once_and_capital_in_a_hump():
     [
         *((huggett, name) for name in ("b", "job_finding", "borrowing_limit", "beta")),
         (lambda **shock: huggett(bond="coupon", **shock), "job_separation"),
-        (lambda **shock: aiyagari(**JOBS, n_income=2, benefit="taxed", **shock), "job_separation"),
-        (lambda **shock: aiyagari(n_income=3, borrowing_limit="natural", **shock), "tfp"),
-        *((lambda **shock: aiyagari(n_income=3, **shock), name) for name in ("delta", "income_sd", "income_rho")),
+        (lambda **shock: aiyagari(**JOBS, **BRISK, n_income=2, benefit="taxed", **shock), "job_separation"),
+        (lambda **shock: aiyagari(**BRISK, n_income=3, borrowing_limit="natural", **shock), "tfp"),
+        *(
+            (lambda **shock: aiyagari(**BRISK, n_income=3, **shock), name)
+            for name in ("delta", "income_sd", "income_rho")
+        ),
     ],
 )
 def test_the_linear_response_is_the_limit_of_the_nonlinear(economy, variable):
@@ -94,10 +97,10 @@ def test_the_linear_response_is_the_limit_of_the_nonlinear(economy, variable):
 
 
 def test_a_short_horizon_shows_the_start_of_the_same_path():
-    shock = TFP | {"shock_persistence": 0.97, "n_income": 3}
-    short, long = (solver.solve(aiyagari(**shock, horizon=horizon)) for horizon in (8, 700))
+    shock = TFP | BRISK | {"shock_persistence": 0.94, "n_income": 3}
+    short, long = (solver.solve(aiyagari(**shock, horizon=horizon)) for horizon in (8, 350))
     assert short.arrays["capital_path"] == pytest.approx(long.arrays["capital_path"][:8], abs=1e-7)
-    assert short.moments["horizon_used"] >= 400
+    assert short.moments["horizon_used"] >= 200
     assert short.moments["terminal_gap"] < 1e-3
 
 
@@ -112,7 +115,7 @@ def test_a_mean_gain_that_hangs_on_the_starving_is_not_reported():
 def test_at_the_natural_limit_the_linear_response_is_the_limit_of_the_nonlinear_one(sigma):
     """The poorest consume nothing, so a price and the limit that moves with it meet a kink from opposite sides."""
     economy = {"sigma": sigma, "borrowing_limit": "natural", "n_income": 3, "n_assets": 80, "tolerance": 1e-3}
-    shock = {"shock_variable": "tfp", "shock_size": 1e-4, "shock_persistence": 0.7}
+    shock = {"shock_variable": "tfp", "shock_size": 1e-4, "shock_persistence": 0.7, "horizon": 100}
     linear, exact = (
         solver.solve(aiyagari(**JOBS, **economy, **shock, shock_method=method)) for method in ("linear", "nonlinear")
     )

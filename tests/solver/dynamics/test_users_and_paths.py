@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 import pytest
 from support.changes import excess_goods_by_period
-from support.economies import FIRM, JOBS, huggett
+from support.economies import BRISK, FIRM, JOBS, huggett
 
 import solver
 from sweep.examples.capital_tax import CapitalTax
@@ -102,11 +102,11 @@ def test_huggetts_graph_has_a_wage_and_a_transfer_to_move():
     [
         WALK | {"reform_permanent_growth": 0.1},
         WALK | {"reform_retirement_age": 5},
-        {"return_sd": 0.1, "n_return": 2, "start_assets": [1, 4], "start_distribution": [[1, 0], [0, 1]] * 2},
+        BRISK | {"return_sd": 0.1, "n_return": 2, "start_assets": [1, 4], "start_distribution": [[1, 0], [0, 1]] * 2},
     ],
 )
 def test_period_0_neither_makes_nor_loses_goods(more):
-    solution = solver.solve(solver.Aiyagari(**WITH_FIRM, **more, horizon=3))
+    solution = solver.solve(solver.Aiyagari(**WITH_FIRM | more, horizon=3))
     if "start_assets" in more:
         solution = dataclasses.replace(solution, moments={**solution.moments, "capital": 2.5})
     assert np.abs(excess_goods_by_period(solution)).max() < 1e-7

@@ -4,12 +4,13 @@ import dataclasses
 
 import numpy as np
 import pytest
-from support.economies import AR1, aiyagari, huggett, moments
+from support.economies import AR1, BRISK, aiyagari, huggett, moments
 
 import solver
 from solver.dynamics import Graph, block
 
 STATE = {"capital_tax": 0.3, "spending_output": 0.15, "debt_output": 0.6, "balance": "labor_tax", "n_income": 2}
+QUICK = BRISK | {"horizon": 100}
 
 
 def test_a_path_of_values_equals_the_delay_and_the_steps_that_it_spells_out():
@@ -50,7 +51,7 @@ def government_gap(solution, spending):
 
 
 def test_a_constant_tax_lets_debt_take_up_the_difference_and_stay_bounded():
-    balanced = solver.solve(model := aiyagari(**STATE, reform_capital_tax=0.15))
+    balanced = solver.solve(model := aiyagari(**STATE, **QUICK, reform_capital_tax=0.15))
     constant = solver.solve(dataclasses.replace(model, reform_budget="constant"))
     for solution in (balanced, constant):
         assert np.abs(government_gap(solution, 0.15)).max() < 1e-7
@@ -58,14 +59,14 @@ def test_a_constant_tax_lets_debt_take_up_the_difference_and_stay_bounded():
     assert np.ptp(constant.arrays["labor_tax_path"]) == 0
     assert taxes.min() < m["final_labor_tax"] < taxes.max()
     assert constant.arrays["debt_output_path"][-1] == pytest.approx(m["final_debt_output"], abs=1e-6)
-    after = moments(aiyagari(**STATE | {"capital_tax": 0.15, "debt_output": m["final_debt_output"]}))
+    after = moments(aiyagari(**STATE | BRISK | {"capital_tax": 0.15, "debt_output": m["final_debt_output"]}))
     assert (m["final_labor_tax"], m["final_r"]) == pytest.approx((after["labor_tax"], after["r"]), abs=1e-5)
 
 
 def test_passing_purchases_are_paid_for_by_a_tax_that_never_ends():
     shock = {"shock_variable": "spending_output", "shock_size": 0.05, "shock_persistence": 0.5}
-    solution = solver.solve(aiyagari(**STATE | {"capital_tax": 0.15}, **shock, shock_budget="constant"))
-    assert np.abs(government_gap(solution, 0.15 + 0.05 * 0.5 ** np.arange(300))).max() < 1e-7
+    solution = solver.solve(aiyagari(**STATE | QUICK | {"capital_tax": 0.15}, **shock, shock_budget="constant"))
+    assert np.abs(government_gap(solution, 0.15 + 0.05 * 0.5 ** np.arange(100))).max() < 1e-7
     assert solution.moments["final_debt_output"] == pytest.approx(0.7, abs=0.01)
 
 
@@ -88,9 +89,9 @@ def test_from_any_distribution_capital_follows_the_closed_form_of_log_utility():
 
 
 def test_from_equal_wealth_inequality_grows_to_the_steady_states():
-    solution = solver.solve(aiyagari(n_income=2, start_assets=[3.0], start_distribution=[[1]], tolerance=1e-4))
+    solution = solver.solve(aiyagari(**QUICK, n_income=2, start_assets=[0.6], start_distribution=[[1]], tolerance=1e-4))
     paths, m = solution.arrays, solution.moments
-    assert paths["output_path"][0] == pytest.approx(3.0**0.36)
+    assert paths["output_path"][0] == pytest.approx(0.6**0.36)
     assert abs(paths["wealth_gini_path"][0]) < 0.02
     assert paths["wealth_gini_path"][-1] == pytest.approx(m["wealth_gini"], abs=1e-3)
 
@@ -98,7 +99,7 @@ def test_from_equal_wealth_inequality_grows_to_the_steady_states():
 def test_a_users_graph_ends_at_a_new_steady_state():
     @block("r", "w")
     def firm(capital, tfp):
-        return 0.36 * tfp * capital(-1) ** -0.64 - 0.08, 0.64 * tfp * capital(-1) ** 0.36
+        return 0.36 * tfp * capital(-1) ** -0.64 - QUICK["delta"], 0.64 * tfp * capital(-1) ** 0.36
 
     @block("excess")
     def market(assets, capital):
@@ -108,12 +109,13 @@ def test_a_users_graph_ends_at_a_new_steady_state():
         steady = {"capital": households.steady["assets"], "tfp": tfp}
         return Graph([households, firm, market], unknowns=["capital"], targets=["excess"], steady=steady)
 
-    model = aiyagari(n_income=3, reform_tfp=1.1)
+    model = aiyagari(**QUICK, n_income=3, reform_tfp=1.1)
     built_in = solver.solve(model).arrays["capital_path"]
     old = economy(model.household_block(), 1.0)
-    for new in (model.household_block(after_reform=True), aiyagari(n_income=3, tfp=1.1, n_assets=90).household_block()):
-        assert economy(new, 1.1).nonlinear({}, start=old)["capital"] == pytest.approx(built_in, rel=1e-4)
-    assert model.graph(after_reform=True).nonlinear({}, start=model.graph())["capital"] == pytest.approx(
+    other_grid = aiyagari(**BRISK, n_income=3, tfp=1.1, n_assets=90)
+    for new in (model.household_block(after_reform=True), other_grid.household_block()):
+        assert economy(new, 1.1).nonlinear({}, start=old, horizon=100)["capital"] == pytest.approx(built_in, rel=1e-4)
+    assert model.graph(after_reform=True).nonlinear({}, start=model.graph(), horizon=100)["capital"] == pytest.approx(
         built_in, rel=1e-4
     )
 

@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 import pytest
 from scipy.optimize import brentq
-from support.economies import AR1, aiyagari
+from support.economies import AR1, BRISK, aiyagari
 
 import solver
 
@@ -64,10 +64,10 @@ def test_with_quadratic_utility_a_gift_is_worth_its_share_of_a_level_income():
 
 
 def test_late_cohorts_gain_what_the_two_steady_states_differ_by():
-    economy = {"death_rate": 0.05, "estates": "inherited", "n_income": 2, "sigma": 3, "balance": "labor_tax"}
-    solution = solver.solve(aiyagari(**economy, reform_capital_tax=0.3))
+    economy = BRISK | {"death_rate": 0.05, "estates": "inherited", "n_income": 2, "sigma": 3, "balance": "labor_tax"}
+    solution = solver.solve(aiyagari(**economy, reform_capital_tax=0.3, horizon=100))
     old, new = (solver.solve(aiyagari(**economy, capital_tax=tax)).moments["welfare"] for tax in (0, 0.3))
-    constant = 1 / (2 * (1 - 0.96 * 0.95))  # the sum of the 1 in (c^-2 - 1)/-2
+    constant = 1 / (2 * (1 - BRISK["beta"] * 0.95))  # the sum of the 1 in (c^-2 - 1)/-2
     gain = ((new - constant) / (old - constant)) ** -0.5 - 1
     assert abs(gain) > 1e-3
     assert (solution.moments["final_cev"], solution.arrays["cev_by_cohort"][-1]) == pytest.approx(

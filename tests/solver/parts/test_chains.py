@@ -120,7 +120,7 @@ MARKET = TASTES | FIRM | GLOW | {"income_heirs": HEIRS, "estates": "inherited", 
 @pytest.mark.parametrize("life", [AGEING, {"death_rate": 0.1}], ids=["ages", "youth"])
 def test_a_reform_of_heirs_chances_takes_generations_and_goods_add_up(life):
     model, new = solver.Aiyagari(**MARKET | life), (HEIRS + AFRESH) / 2
-    path = solver.solve(dataclasses.replace(model, reform_income_heirs=new))
+    path = solver.solve(dataclasses.replace(model, reform_income_heirs=new, horizon=100))
     assert np.abs(excess_goods_by_period(path)).max() < 1e-4
     final = solver.solve(dataclasses.replace(model, income_heirs=new)).moments
     assert path.moments["final_r"] == pytest.approx(final["r"], abs=1e-4)
@@ -135,7 +135,9 @@ def test_a_reform_of_heirs_chances_takes_generations_and_goods_add_up(life):
 @pytest.mark.parametrize("life", [AGEING, {"death_rate": 0.1}], ids=["ages", "youth"])
 def test_the_linear_response_to_a_shock_is_that_to_a_small_one(life):
     model = solver.Aiyagari(**MARKET | life)
-    linear, full = (solver.solve(with_shock(model, "tfp", 1e-3, method)) for method in ("linear", "nonlinear"))
+    linear, full = (
+        solver.solve(with_shock(model, "tfp", 1e-3, method, horizon=50)) for method in ("linear", "nonlinear")
+    )
     moved = [each.arrays["capital_path"] - each.moments["capital"] for each in (linear, full)]
     assert moved[0] == pytest.approx(moved[1], abs=0.01 * moved[1].max())
 
@@ -245,7 +247,7 @@ def test_estates_that_arrive_at_one_age_agree_with_a_second_solver(age):
 
 def test_goods_add_up_while_estates_come_to_arrive_later():
     model = solver.Aiyagari(**TASTES, **FIRM, **LIFE, estates="shared", inheritance_age=1)
-    path = solver.solve(dataclasses.replace(model, reform_inheritance_age=4))
+    path = solver.solve(dataclasses.replace(model, reform_inheritance_age=4, horizon=100))
     assert abs(excess_goods(final := solver.solve(dataclasses.replace(model, inheritance_age=4)))) < 2e-5
     assert path.moments["final_r"] == pytest.approx(final.moments["r"], abs=1e-4)
     assert path.moments["final_r"] > path.moments["r"] + 1e-3

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support import plain_solver
 from support.changes import excess_goods_by_period
-from support.economies import AR1, FIRM, aiyagari, household, moments
+from support.economies import AR1, BRISK, FIRM, aiyagari, household, moments
 
 import solver
 
@@ -29,7 +29,7 @@ def test_the_rate_that_balances_the_budget_is_outlays_over_net_income():
 @pytest.mark.parametrize("budget", ["balanced", "constant"])
 def test_it_pays_for_a_reform(budget):
     reform = {"reform_spending_output": 0.21, "reform_budget": budget, "horizon": 30, "tolerance": 1e-4}
-    solution = solver.solve(aiyagari(**SPENDING, **reform))
+    solution = solver.solve(aiyagari(**SPENDING, **BRISK, **reform))
     rates = solution.arrays["income_tax_path"]
     assert rates.min() > solution.moments["income_tax"] + 0.005
     assert (np.ptp(rates) < 1e-12) == (budget == "constant")

@@ -64,7 +64,7 @@ def test_every_model_pays_a_users_tax_or_refuses_it_by_name(base):
         taxed, untaxed = moments(model(base, taxes=taxes)(**given)), moments(base(**given))
         assert taxed["mean_consumption"] < 0.9 * untaxed["mean_consumption"]
     elif issubclass(base, solver.KrusellSmith | solver.Money | solver.Matching):
-        short = {"n_periods": 200, "burn_in": 50, "n_replications": 0}
+        short = {"n_periods": 200, "burn_in": 50, "n_replications": 0, "law_tolerance": 1e-5}
         assert moments(model(base, taxes=taxes)(**given, **short))["spending_output"] > 0.3 * 0.6
     else:
         with pytest.raises(solver.InvalidParameter, match=rf"Own.*{base.__name__} takes no parts"):
