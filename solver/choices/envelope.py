@@ -16,6 +16,7 @@ _NEVER = 1e6  # times the top of the grid: the cash at which a saving that is wo
 _STANDS_OUT = 3.0  # a node that is chosen over so many times its neighbour's range of cash is a kink, where some stay
 _FROM_LIMIT = 1.5  # the cash for each unit saved, on leaving the limit
 _SETTLED = 1e-6  # of consumption: the error after such a step is its square
+_LONG = 8  # cells: a stretch of so many takes in its neighbours several at a time
 
 
 @inner_kernel
@@ -46,17 +47,57 @@ def best_savings(
         middle[j] = (least[j] + least[j + 1]) / 2
         work[_MARGINAL, j] = min((worth[j + 1] - worth[j]) / (weight * (least[j + 1] - least[j]) + 1e-200), 1e150)
     power(work[_MARGINAL, first : n - 1], -1 / aversion, cash[first : n - 1])
-    count = 0  # of stretches, each with its first node in `starts`, and its cash
     for j in range(first, n - 1):
-        start, at = j, min(middle[j] + cash[j], never)
+        cash[j] = min(middle[j] + cash[j], never)
+    count, end = 0, first  # of stretches, each with its first node in `starts`, and its cash; and the last one's end
+    while end < n - 1:
+        starts[count], at, end = end, cash[end], end + 1
         while count > 0 and at <= cash[first + count - 1]:
             count -= 1
-            start = int(starts[count])
-            at = _indifferent(start, j + 1, (worth[j + 1] - worth[start]) / weight, aversion, at, never, work)
-        starts[count], cash[first + count] = start, at
+            start = np.int64(starts[count])
+            at = _indifferent(start, end, (worth[end] - worth[start]) / weight, aversion, at, never, work)
+            if end - start >= _LONG:
+                count, end, at = _widened(count, end, at, worth, first, weight, aversion, never, work, starts)
+        cash[first + count] = at
         count += 1
     starts[count] = n - 1
     return _knots(nodes, breaks, starts, cash[first : first + count], knots)
+
+
+@inner_kernel
+def _widened(
+    count: int,
+    end: int,
+    at: float,
+    worth: Vector,
+    first: int,
+    weight: float,
+    aversion: float,
+    never: float,
+    work: Matrix,
+    starts: Indices,
+) -> tuple[int, int, float]:
+    """The last stretch's place in `starts`, its end and its cash, once it has taken in its neighbours in batches.
+
+    One at a time, that would take the square of its length. A batch belongs to it if the cash of the whole is no more
+    than that of each earlier stretch in the batch, and no less than that of each later cell.
+    """
+    cost, cash, batch = work[_COST], work[_CASH], _LONG
+    while batch > 1:
+        low, high, least, most = count, end, at, -np.inf
+        while low > max(count - batch, 0) and cash[first + low - 1] >= at:
+            low -= 1
+        while high < min(end + batch, worth.size - 1) and cash[high] <= at and cost[high + 1] > cost[high]:
+            high, least, most = high + 1, min(least, cash[high]), max(most, cash[high])
+        start, taken = np.int64(starts[low]), max(count - low, high - end)
+        if taken == 0:
+            break
+        joint = _indifferent(start, high, (worth[high] - worth[start]) / weight, aversion, least, never, work)
+        if most <= joint and (low == count or joint <= cash[first + low]):
+            count, end, at, batch = low, high, joint, 2 * taken
+        else:
+            batch = taken // 4
+    return count, end, at
 
 
 @inner_kernel
