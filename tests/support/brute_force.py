@@ -470,7 +470,7 @@ def search(cash, multiples, chosen, costs, worth, curvature):
     """The most of u(multiple (cash - cost)) + worth. Returns it, two nodes, and the chance of the second.
 
     More cash never makes a cheaper saving better, whatever the shape of `worth`. So the best node at the median cash
-    bounds those of the two halves, and no other is skipped.
+    bounds those of the two halves. It also lies on the `_hull`'s edge that is best at that cash. No other is skipped.
     """
     values, parts = np.full(cash.shape, -np.inf), np.zeros(cash.shape)
     lows, highs, n = np.zeros(cash.shape, np.int64), np.zeros(cash.shape, np.int64), cash.shape[3]
@@ -478,17 +478,21 @@ def search(cash, multiples, chosen, costs, worth, curvature):
         row, multiple = cash[status, option, state], multiples[option]
         cost, gain = costs[chosen[option], state], worth[chosen[option], state]
         savings = np.nonzero((cost < np.inf) & (gain > -np.inf))[0]
-        if savings.size == 0:
+        if savings.size == 0 or row.max() == -np.inf:
             continue
-        savings, nodes = savings[np.argsort(cost[savings], kind="mergesort")], np.argsort(row, kind="mergesort")
+        savings, nodes = savings[_order(cost[savings])], _order(row)
+        corners, entered = _hull(cost[savings], gain[savings], multiple, curvature)
+        edges, wanted = np.searchsorted(entered, row), _wanted(cost, gain, multiple, curvature)
         pending = [((row <= cost[savings[0]]).sum(), n, 0, savings.size - 1)]
         while pending:
             start, stop, least, most = pending.pop()
             if start == stop:
                 continue
             middle = (start + stop) // 2
-            node, best, value = nodes[middle], least, -np.inf
-            for k in range(least, most + 1):
+            node, value = nodes[middle], -np.inf
+            left, right = corners[max(edges[node] - 1, 0)], corners[edges[node]]
+            best = min(max(least, left), right)
+            for k in range(best, max(min(most, right), best) + 1):
                 c = row[node] - cost[savings[k]]
                 if c <= 0:
                     break
@@ -502,7 +506,7 @@ def search(cash, multiples, chosen, costs, worth, curvature):
                 if other < 0 or other == n:
                     continue
                 dearer, better = cost[other] - cost[low], gain[other] - gain[low]
-                c = (better / dearer / multiple) ** (-1 / curvature) / multiple
+                c = wanted[min(low, other)]
                 chance = (row[node] - c - cost[low]) / dearer
                 if c > 0 and 0 < chance < 1:
                     tried = _crra(multiple * c, curvature) + gain[low] + chance * better
@@ -513,6 +517,34 @@ def search(cash, multiples, chosen, costs, worth, curvature):
     return values, lows, highs, parts
 
 
+@numba.njit(cache=True, error_model="numpy")
+def _hull(cost, gain, multiple, curvature):
+    """The corners of the least concave function above the gains, and the cash at which each edge would be entered."""
+    corners, last = np.zeros(cost.size, np.int64), 0
+    for k in range(1, cost.size):
+        if gain[k] > gain[corners[last]]:
+            while last > 0:
+                i, j = corners[last - 1], corners[last]
+                if (gain[j] - gain[i]) * (cost[k] - cost[j]) > (gain[k] - gain[j]) * (cost[j] - cost[i]):
+                    break
+                last -= 1
+            corners[last + 1], last = k, last + 1
+    corners = corners[: last + 1]
+    return corners, cost[corners[:-1]] + _wanted(cost[corners], gain[corners], multiple, curvature)
+
+
+@numba.njit(cache=True, error_model="numpy")
+def _wanted(cost, gain, multiple, curvature):
+    """The consumption whose marginal utility is the slope from each node to the next."""
+    ratios = multiple * (cost[1:] - cost[:-1]) / (gain[1:] - gain[:-1])
+    return (ratios if curvature == 1 else np.sqrt(ratios) if curvature == 2 else ratios ** (1 / curvature)) / multiple
+
+
+@numba.njit(cache=True)
+def _order(x):
+    return np.arange(x.size) if (x[:-1] <= x[1:]).all() else np.argsort(x, kind="mergesort")
+
+
 def crra(c, curvature):
     return special.boxcox(c, 1 - curvature)
 
@@ -521,9 +553,9 @@ def inverse_crra(u, curvature):
     return special.inv_boxcox(u, 1 - curvature)
 
 
-@numba.njit(cache=True)
+@numba.njit(cache=True, error_model="numpy")
 def _crra(c, curvature):
-    return np.log(c) if curvature == 1 else (c ** (1 - curvature) - 1) / (1 - curvature)
+    return np.log(c) if curvature == 1 else 1 - 1 / c if curvature == 2 else (c ** (1 - curvature) - 1) / (1 - curvature)
 
 
 def rouwenhorst(n, rho, sd):

@@ -5,6 +5,7 @@ at each node, and each kink breeds steps in the saving of earlier selves, which 
 chain the worth has jumps, which a spline overshoots; so only nodes are saved, and very many are needed.
 """
 
+import numba
 import numpy as np
 from scipy.interpolate import CubicSpline
 
@@ -35,19 +36,10 @@ class Exact:
         """The value and the plan of the self before one with this `value`: the best node, and then Newton's steps."""
         a, cash, worth = self.a, (1 + r) * self.a + self.income, self.model.beta * self.moves @ value
         costs = np.tile(a, (1, len(cash), 1))
-        node = search(cash[None, None], np.ones(1), np.zeros(1, int), costs, bias * worth[None], float(self.sigma))[1]
-        saved, low, high = (a[np.clip(node[0, 0] + k, 0, a.size - 1)] for k in (0, -1, 1))
+        node = search(cash[None, None], np.ones(1), np.zeros(1, int), costs, bias * worth[None], float(self.sigma))[1][0, 0]
         if self.model.n_income:
-            return crra(cash - saved, self.sigma) + worth[self.rows, node[0, 0]], saved
-        cubics = CubicSpline(a, worth, axis=1).c
-        for _ in range(5):
-            j = self.cell(saved)
-            x, c, (k3, k2, k1, k0) = saved - a[j], cash - saved, cubics[:, j, self.rows]
-            found = crra(c, self.sigma) + ((k3 * x + k2) * x + k1) * x + k0, saved
-            slope = bias * ((3 * k3 * x + 2 * k2) * x + k1) - (marginal := c**-self.sigma)
-            bend = np.maximum(self.sigma * marginal / c - bias * (6 * k3 * x + 2 * k2), 0.1 * marginal / c)
-            saved = np.clip(saved + slope / bend, low, np.minimum(high, saved + c / 2))
-        return found
+            return crra(cash - a[node], self.sigma) + worth[self.rows, node], a[node]
+        return _polished(node, a, cash, CubicSpline(a, worth, axis=1).c, bias, float(self.sigma))
 
     def later(self, mass, saved):
         j = self.cell(saved)
@@ -103,3 +95,24 @@ class Exact:
         wealth = np.cumsum(mass * self.a) / (mean := mass @ self.a)
         found = {"mean_assets": mean, "wealth_gini": 1 - mass @ (2 * wealth - mass * self.a / mean)}
         return found | ({"welfare": self.shares @ values[0, :, 0]} if model.lifespan else {})
+
+
+@numba.njit(cache=True, error_model="numpy")
+def _polished(nodes, a, cash, cubics, bias, sigma):
+    """The value and the saving after Newton's steps from each of the best `nodes`, between its two neighbours."""
+    values, plan = np.empty(cash.shape), np.empty(cash.shape)
+    for s, i in np.ndindex(cash.shape):
+        node = nodes[s, i]
+        saved, low, high = a[node], a[max(node - 1, 0)], a[min(node + 1, a.size - 1)]
+        for _ in range(5):
+            j = max(node - (saved <= a[node]), 0)
+            k3, k2, k1, k0 = cubics[0, j, s], cubics[1, j, s], cubics[2, j, s], cubics[3, j, s]
+            x, c = saved - a[j], cash[s, i] - saved
+            marginal, worth, plan[s, i] = 1 / c**2 if sigma == 2 else c**-sigma, ((k3 * x + k2) * x + k1) * x + k0, saved
+            slope = bias * ((3 * k3 * x + 2 * k2) * x + k1) - marginal
+            bend = max(sigma * marginal / c - bias * (6 * k3 * x + 2 * k2), 0.1 * marginal / c)
+            saved = min(max(saved + slope / bend, low), high, saved + c / 2)
+            if abs(saved - plan[s, i]) < 1e-12 * c:
+                break
+        values[s, i] = worth + (np.log(c) if sigma == 1 else (c * marginal - 1) / (1 - sigma))
+    return values, plan
