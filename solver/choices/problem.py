@@ -69,6 +69,10 @@ class Problem:
         """The number of rows that are lifetime utility."""
         return self.size * (2 if self.blur else 1)
 
+    def equals(self, other: "Problem") -> bool:
+        ours, theirs = ([*each.rows, *(x for x in vars(each).values() if x is not each.rows)] for each in (self, other))
+        return self.spread is None and all(map(np.array_equal, ours, theirs))
+
     def blank_plans(self) -> Plans:
         shape = self.rows.cash.shape
         return Plans(np.empty((FINDINGS, *shape)), np.zeros((DETAILS, *shape), np.float32))

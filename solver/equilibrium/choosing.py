@@ -217,9 +217,11 @@ class Choosing(OwnSteps):
         return np.array([self._a_period_on(mass, self.legs(k)) for k, mass in enumerate(self.state.mass)])
 
     def earlier(self, layout: Any, later: Layout, solved: Sequence[Any], policy: Matrix) -> tuple[list[Any], Matrix]:
-        values, stepped = np.empty(policy.shape), []
-        for k, (beta, (following, _)) in enumerate(zip(layout.terms.economy.betas, solved, strict=True)):
-            now = following if layout is later else layout.problem(beta)
+        values, stepped, afterwards = np.empty(policy.shape), [], [problem for problem, _ in solved]
+        problems = afterwards if layout is later else [*map(layout.problem, layout.terms.economy.betas)]
+        if self.people.ages > 1 and policy is self.state.spending and all(map(Problem.equals, problems, afterwards)):
+            return [*solved], policy  # once nothing changes any more, a finite life is exactly the steady state's
+        for k, (now, following) in enumerate(zip(problems, afterwards, strict=True)):
             now.step(policy[k], following.span, plans := now.blank_plans(), values[k])
             stepped.append((now, plans))
         return stepped, values
