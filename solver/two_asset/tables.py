@@ -11,6 +11,7 @@ from solver.equilibrium.grid import Grid
 from solver.equilibrium.tables import Layout
 from solver.equilibrium.terms import JUST_IN_DEBT, Terms
 from solver.kernels.jit import Matrix, Vector
+from solver.kernels.powers import power
 from solver.part import Accounts, Aggregates, Part
 from solver.two_asset.policy import TwoAssetTables
 
@@ -31,9 +32,9 @@ class Illiquid(Part, regular=True):
         per_person = people.annuity_price[..., None] / (1 + people.growth_rate) if people.has_births else 1.0
         flows = {name: per_person * chosen[f"{name}_savings"] for name in ("liquid", "illiquid")}
         if people.ages == 1:  # as wage setters need it
-            flows["marginal_utility"] = (
-                h.productivity * np.maximum(h.consumption, _LEAST_CASH) ** -people.preferences.sigma
-            )
+            spent, marginal = np.maximum(h.consumption, _LEAST_CASH), np.empty(h.consumption.shape)
+            power(spent.ravel(), -float(people.preferences.sigma), marginal.ravel())
+            flows["marginal_utility"] = h.productivity * marginal
         return flows | {"adjustment_cost": chosen["adjustment_cost"]}
 
 
