@@ -555,7 +555,9 @@ def inverse_crra(u, curvature):
 
 @numba.njit(cache=True, error_model="numpy")
 def _crra(c, curvature):
-    return np.log(c) if curvature == 1 else 1 - 1 / c if curvature == 2 else (c ** (1 - curvature) - 1) / (1 - curvature)
+    return (
+        np.log(c) if curvature == 1 else 1 - 1 / c if curvature == 2 else (c ** (1 - curvature) - 1) / (1 - curvature)
+    )
 
 
 def rouwenhorst(n, rho, sd):

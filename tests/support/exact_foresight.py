@@ -36,7 +36,9 @@ class Exact:
         """The value and the plan of the self before one with this `value`: the best node, and then Newton's steps."""
         a, cash, worth = self.a, (1 + r) * self.a + self.income, self.model.beta * self.moves @ value
         costs = np.tile(a, (1, len(cash), 1))
-        node = search(cash[None, None], np.ones(1), np.zeros(1, int), costs, bias * worth[None], float(self.sigma))[1][0, 0]
+        node = search(cash[None, None], np.ones(1), np.zeros(1, int), costs, bias * worth[None], float(self.sigma))[1][
+            0, 0
+        ]
         if self.model.n_income:
             return crra(cash - a[node], self.sigma) + worth[self.rows, node], a[node]
         return _polished(node, a, cash, CubicSpline(a, worth, axis=1).c, bias, float(self.sigma))
@@ -108,7 +110,11 @@ def _polished(nodes, a, cash, cubics, bias, sigma):
             j = max(node - (saved <= a[node]), 0)
             k3, k2, k1, k0 = cubics[0, j, s], cubics[1, j, s], cubics[2, j, s], cubics[3, j, s]
             x, c = saved - a[j], cash[s, i] - saved
-            marginal, worth, plan[s, i] = 1 / c**2 if sigma == 2 else c**-sigma, ((k3 * x + k2) * x + k1) * x + k0, saved
+            marginal, worth, plan[s, i] = (
+                1 / c**2 if sigma == 2 else c**-sigma,
+                ((k3 * x + k2) * x + k1) * x + k0,
+                saved,
+            )
             slope = bias * ((3 * k3 * x + 2 * k2) * x + k1) - marginal
             bend = max(sigma * marginal / c - bias * (6 * k3 * x + 2 * k2), 0.1 * marginal / c)
             saved = min(max(saved + slope / bend, low), high, saved + c / 2)

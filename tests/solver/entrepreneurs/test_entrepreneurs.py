@@ -1,4 +1,5 @@
 import dataclasses
+import functools
 import math
 
 import numpy as np
@@ -14,6 +15,9 @@ SHOCKS = {"aggregate_shocks": True, "n_periods": 400, "burn_in": 100, "n_replica
 
 def solve(**given):
     return solver.solve(solver.Entrepreneurs(**given))
+
+
+solved_once = functools.cache(solve)
 
 
 def searched_economy(model, r, w, estate):
@@ -121,7 +125,7 @@ def with_taxes(taxes):
 
 def test_with_shocks_a_transfer_of_what_a_tax_on_earnings_raises_changes_nothing():
     given = SHORT_LIVES | SHOCKS | {"n_assets": 150}
-    plain, repaid = solve(**given).moments, solve(**given, labor_tax=0.2, transfer_output=0.2 * 0.64).moments
+    plain, repaid = solved_once(**given).moments, solve(**given, labor_tax=0.2, transfer_output=0.2 * 0.64).moments
     assert repaid["capital"] == pytest.approx(plain["capital"], rel=1e-6)
 
 
@@ -130,7 +134,7 @@ def test_with_log_utility_a_tax_on_consumption_that_moves_with_the_cycle_leaves_
         h.consumption_tax += v.w**4
 
     given = SHORT_LIVES | SHOCKS | {"n_assets": 150}
-    plain, taxed = solve(**given).arrays, solver.solve(with_taxes(taxes)(**given)).arrays
+    plain, taxed = solved_once(**given).arrays, solver.solve(with_taxes(taxes)(**given)).arrays
     spent = taxed["consumption_series"] * (1 + taxed["w_series"] ** 4)
     assert spent == pytest.approx(plain["consumption_series"], rel=1e-4)
 
@@ -156,7 +160,7 @@ def test_a_part_that_changes_more_than_resources_is_refused(name):
 
 
 def test_the_two_values_are_equal_at_the_threshold_and_the_rich_are_those_who_enter():
-    found = solve()
+    found = solved_once()
     nodes, threshold = found.arrays["assets"], found.moments["threshold"]
     gain = found.arrays["value_of_entering"] - found.arrays["value_of_staying"]
     assert np.interp(threshold, nodes, gain) == pytest.approx(0, abs=2e-4)
@@ -167,7 +171,7 @@ def test_the_two_values_are_equal_at_the_threshold_and_the_rich_are_those_who_en
 
 
 def test_the_histogram_has_the_pareto_tail_reported():
-    found = solve()
+    found = solved_once()
     nodes, mass = found.arrays["assets"], found.arrays["distribution"].sum(axis=0)
     far = (nodes > 1e4) & (nodes < 1e5)
     slope = np.polyfit(np.log(nodes[far]), np.log(mass[far]), 1)[0]

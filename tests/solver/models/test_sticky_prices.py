@@ -17,6 +17,8 @@ from solver.models.hank import Shareholders
 
 ONE, TWO = json.loads((Path(__file__).parents[2] / "data" / "sticky_prices.json").read_text())["responses"]
 
+HORIZONS = {"hank": 150, "two_asset_hank": 240}  # within which the recorded responses come to rest
+
 
 def model_of(case, **changes):
     return solver.MODELS[case["model"]](**case["parameters"] | case["numerics"] | changes)
@@ -27,7 +29,7 @@ def shocked(case, shock, method, **changes):
         ("rstar", -0.0025, 0.61) if shock == "monetary" else ("tfp", 0.01 * case["steady"]["tfp"], 0.8)
     )
     course = {"shock_variable": variable, "shock_size": size, "shock_persistence": rho, "shock_method": method}
-    return model_of(case, **course, **changes)
+    return model_of(case, **course | {"horizon": HORIZONS[case["model"]]} | changes)
 
 
 def test_the_steady_state_with_one_asset_matches():
@@ -86,9 +88,9 @@ def test_responses_match(case, allowed, shock, method):
 def test_with_two_assets_the_error_of_a_path_covers_a_finer_grid():
     model = (usual := two_assets_after_a_cut()).model
     finer = dataclasses.replace(model, refinements=usual.pinned["refinements"] + 2).graph()
-    paths, gaps = finer.linear({"rstar": model.r - 0.0025 * 0.61 ** np.arange(300)}), []
-    for name in ("output", "investment", "w", "r"):
-        rough, exact = usual.arrays[f"{name}_path"] - usual.moments[name], paths[name] - finer.steady[name]
+    names, cut, gaps = ("output", "investment", "w", "r"), -0.0025 * 0.61 ** np.arange(model.horizon), []
+    for name, exact in zip(names, finer.responses({"rstar": cut}, names).T, strict=True):
+        rough = usual.arrays[f"{name}_path"] - usual.moments[name]
         gaps.append(np.abs(rough - exact).max() / np.abs(exact).max())
     assert 0.1 < max(gaps) / usual.moments["path_error"] <= 1
 
@@ -120,7 +122,7 @@ def test_another_rule_reuses_the_jacobians_and_gives_what_it_would_alone(case, q
         return solver.solve(shocked(case, "monetary", "linear", horizon=20, **quick, **changes)).arrays["output_path"]
 
     alone = response(taylor=2)
-    response(sigma=2.1)  # to forget that
+    response(sigma=2.1, tolerance=1e-3)  # to forget that
     usual = response()
     monkeypatch.setattr(kernel, None)
     assert response(taylor=2).tolist() == alone.tolist() and alone[0] < usual[0]

@@ -90,10 +90,11 @@ def by_brute_force(model, tax):
             kept = (1 + model.r_illiquid) * a - tax(earned + model.r_illiquid * a) + tax(earned)
             income = earned + model.r_illiquid * a + model.r_liquid * b
             cash = a + b + income - tax(income) - model.borrowing_premium * np.maximum(-b, 0)
-            c = cash[:, None] - a - b - model.chi1 / 2 * (a - kept[:, None]) ** 2 / (kept[:, None] + model.chi0)
-            may_choose = (c > 0) & ((b > -1e-9) | (age < model.lifespan - 1))
-            total = np.where(may_choose, -1 / np.maximum(c, 1e-9), -1e9) + later[s]
-            value[s], choices[0][s] = total.max(axis=1), total.argmax(axis=1)
+            worth = np.where((b > -1e-9) | (age < model.lifespan - 1), later[s], -np.inf)
+            for at in np.arange(a.size).reshape(97, -1):  # those with the same illiquid assets
+                paid = a + b + model.chi1 / 2 * (a - kept[at[0]]) ** 2 / (kept[at[0]] + model.chi0)
+                total = worth - 1 / np.maximum(cash[at, None] - paid, 1e-9)
+                value[s, at], choices[0][s, at] = total.max(axis=1), total.argmax(axis=1)
     mass, held = np.outer(chain.shares, (a == 0) & (np.abs(b) < 1e-9)), np.zeros(2)
     for chosen in choices:
         held += mass.sum(axis=0) @ np.column_stack([b, a]) / model.lifespan
@@ -113,7 +114,7 @@ def test_a_life_with_dear_debt_and_a_users_tax_matches_brute_force():
 
 def test_a_rebate_follows_the_revenue_along_a_path():
     model = with_part(solver.TwoAssetHousehold, ProgressiveTax)
-    found = solved(model, balance="transfer_output", refinements=3, **SHOCK, shock_method="nonlinear")
+    found = solved(model, balance="transfer_output", refinements=3, tolerance=1e-3, **SHOCK, shock_method="nonlinear")
     paths, m = found.arrays, found.moments
     a, b = (np.append(m[name], paths[f"{name}_path"]) for name in ("illiquid", "liquid"))
     resources = 1 + 0.05 * 0.6 ** np.arange(60) + 1.04 * a[:-1] + 1.01 * b[:-1]
@@ -124,7 +125,7 @@ def test_a_rebate_follows_the_revenue_along_a_path():
 def test_with_sticky_prices_the_parts_leave_the_goods_market_clear():
     given = {"sigma": 2, "r": 0.0125, "capital": 10, "wealth": 14, "liquid": 1.04, "bonds": 2.8, "spending": 0.2}
     given |= {"delta": 0.02, "liquidity_spread": 0.005, "chi0": 0.25, "income_rho": 0.966, "income_sd": 0.9}
-    given |= {"n_income": 2, "refinements": 3, "death_rate": 0.005, "top_rate": 0.1, "horizon": 40}
+    given |= {"n_income": 2, "refinements": 3, "death_rate": 0.005, "top_rate": 0.1, "horizon": 40, "tolerance": 1e-3}
     shock = {"shock_variable": "spending", "shock_size": 0.002, "shock_persistence": 0.5}
     found = solver.solve(with_part(solver.MODELS["two_asset_hank"], ProgressiveTax)(**given, **shock))
     paths, m = found.arrays, found.moments
