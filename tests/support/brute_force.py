@@ -200,7 +200,7 @@ class Economy:
 
     def _expected(self, table):
         """From the next period's (status, state, assets) to this one's (status chosen, state, savings)."""
-        return self.transition @ np.tensordot(self.becomes, table, 1)
+        return self.transition @ (self.becomes @ table.reshape(len(table), -1)).reshape(table.shape)
 
     def continuation(self, age, value, span):
         """What each saving is worth, given next period's `value`, which is `span` times a period's utility."""
@@ -465,25 +465,36 @@ class Economy:
         return found
 
 
-@numba.njit(cache=True, error_model="numpy")
 def search(cash, multiples, chosen, costs, worth, curvature):
     """The most of u(multiple (cash - cost)) + worth. Returns it, two nodes, and the chance of the second.
 
     More cash never makes a cheaper saving better, whatever the shape of `worth`. So the best node at the median cash
     bounds those of the two halves. It also lies on the `_hull`'s edge that is best at that cash. No other is skipped.
     """
-    values, parts = np.full(cash.shape, -np.inf), np.zeros(cash.shape)
-    lows, highs, n = np.zeros(cash.shape, np.int64), np.zeros(cash.shape, np.int64), cash.shape[3]
-    for status, option, state in np.ndindex(cash.shape[:3]):
-        row, multiple = cash[status, option, state], multiples[option]
-        cost, gain = costs[chosen[option], state], worth[chosen[option], state]
-        savings = np.nonzero((cost < np.inf) & (gain > -np.inf))[0]
-        if savings.size == 0 or row.max() == -np.inf:
-            continue
-        savings, nodes = savings[_order(cost[savings])], _order(row)
-        corners, entered = _hull(cost[savings], gain[savings], multiple, curvature)
-        edges, wanted = np.searchsorted(entered, row), _wanted(cost, gain, multiple, curvature)
-        pending = [((row <= cost[savings[0]]).sum(), n, 0, savings.size - 1)]
+    costs = np.where(worth > -np.inf, costs, np.inf)
+    with np.errstate(all="ignore"):  # the consumption whose marginal utility is the slope from each node to the next
+        wanted = (np.diff(costs) / np.diff(worth)) ** (1 / curvature)
+    tables = cash, costs, worth, wanted, np.argsort(cash, kind="stable"), np.argsort(costs, kind="stable")
+    found = np.full(cash.shape, -np.inf), *np.zeros((2, *cash.shape), int), np.zeros(cash.shape)
+    _search(*map(np.ascontiguousarray, (*tables, multiples, chosen)), float(curvature), *found)
+    return found
+
+
+@numba.njit(cache=True, error_model="numpy")
+def _search(cash, costs, worth, wanted, by_cash, by_cost, multiples, chosen, curvature, values, lows, highs, parts):
+    (statuses, options, states, n), known = cash.shape, (-1, -1)
+    corners, edges, spent, last = np.zeros(n, np.int64), np.zeros(n, np.int64), np.zeros(n), 0
+    for state, option, status in np.ndindex(states, options, statuses):
+        row, nodes, ahead = cash[status, option, state], by_cash[status, option, state], (chosen[option], state)
+        cost, gain, savings, multiple = costs[ahead], worth[ahead], by_cost[ahead], multiples[option]
+        if ahead != known:
+            known, last = ahead, _hull(cost, gain, savings, curvature, corners, spent)
+        scale, edge, unable = multiple ** (1 / curvature - 1), 0, 0
+        for node in nodes:
+            while edge < last and cost[savings[corners[edge]]] + scale * spent[edge] < row[node]:
+                edge += 1
+            edges[node], unable = edge, unable + (row[node] <= cost[savings[0]])
+        pending = [(unable, n, 0, n - 1)]
         while pending:
             start, stop, least, most = pending.pop()
             if start == stop:
@@ -506,7 +517,7 @@ def search(cash, multiples, chosen, costs, worth, curvature):
                 if other < 0 or other == n:
                     continue
                 dearer, better = cost[other] - cost[low], gain[other] - gain[low]
-                c = wanted[min(low, other)]
+                c = scale * wanted[chosen[option], state, min(low, other)]
                 chance = (row[node] - c - cost[low]) / dearer
                 if c > 0 and 0 < chance < 1:
                     tried = _crra(multiple * c, curvature) + gain[low] + chance * better
@@ -514,35 +525,26 @@ def search(cash, multiples, chosen, costs, worth, curvature):
                         high, part, value = other, chance, tried
             at = status, option, state, node
             values[at], lows[at], highs[at], parts[at] = value, low, high, part
-    return values, lows, highs, parts
 
 
 @numba.njit(cache=True, error_model="numpy")
-def _hull(cost, gain, multiple, curvature):
-    """The corners of the least concave function above the gains, and the cash at which each edge would be entered."""
-    corners, last = np.zeros(cost.size, np.int64), 0
-    for k in range(1, cost.size):
-        if gain[k] > gain[corners[last]]:
+def _hull(cost, gain, savings, curvature, corners, spent):
+    """Count the edges of the least concave function above the gains.
+
+    Its `corners` are places among the `savings`. The marginal utility of what is `spent` on an edge is its slope.
+    """
+    last = 0
+    for place, k in enumerate(savings):
+        if cost[k] < np.inf and gain[k] > gain[savings[corners[last]]]:
             while last > 0:
-                i, j = corners[last - 1], corners[last]
+                i, j = savings[corners[last - 1]], savings[corners[last]]
                 if (gain[j] - gain[i]) * (cost[k] - cost[j]) > (gain[k] - gain[j]) * (cost[j] - cost[i]):
                     break
                 last -= 1
-            corners[last + 1], last = k, last + 1
-    corners = corners[: last + 1]
-    return corners, cost[corners[:-1]] + _wanted(cost[corners], gain[corners], multiple, curvature)
-
-
-@numba.njit(cache=True, error_model="numpy")
-def _wanted(cost, gain, multiple, curvature):
-    """The consumption whose marginal utility is the slope from each node to the next."""
-    ratios = multiple * (cost[1:] - cost[:-1]) / (gain[1:] - gain[:-1])
-    return (ratios if curvature == 1 else np.sqrt(ratios) if curvature == 2 else ratios ** (1 / curvature)) / multiple
-
-
-@numba.njit(cache=True)
-def _order(x):
-    return np.arange(x.size) if (x[:-1] <= x[1:]).all() else np.argsort(x, kind="mergesort")
+            j = savings[corners[last]]
+            spent[last] = ((cost[k] - cost[j]) / (gain[k] - gain[j])) ** (1 / curvature)
+            corners[last + 1], last = place, last + 1
+    return last
 
 
 def crra(c, curvature):
