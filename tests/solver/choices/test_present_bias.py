@@ -155,7 +155,7 @@ def test_the_errors_of_a_path_and_of_its_gains_reach_to_exact_foresight(reform):
 
 
 def test_an_endless_life_with_log_utility_clears_its_market_from_cold_or_from_a_neighbour():
-    model = solver.Aiyagari(**RISK | {"sigma": 1}, **FIRM, present_bias=0.8)
+    model = solver.Aiyagari(**RISK | {"sigma": 1, "n_income": 2}, **FIRM, present_bias=0.8)
     cold = solver.solve(model)
     warm = solver.solve(model, solver.solve(dataclasses.replace(model, present_bias=0.81)))
     assert cold.moments["r"] > 1 / 0.95 - 1 and abs(excess_goods(cold)) < 2e-5
@@ -189,7 +189,7 @@ def test_what_hangs_on_how_sharply_later_selves_are_foreseen_is_refused(model, w
         solver.solve(model)
 
 
-@pytest.mark.parametrize(("kind", "ages"), [(NAIVE, 5), (SOPHISTICATED, 5), (SOPHISTICATED, 3)])
+@pytest.mark.parametrize(("kind", "ages"), [(NAIVE, 5), (SOPHISTICATED | {"refinements": 4}, 5), (SOPHISTICATED, 3)])
 def test_a_reform_that_brings_in_a_bias_costs_what_its_path_of_utility_does(kind, ages):
     """With log utility, the first cohort to live wholly after it loses what the two steady states' welfare says."""
     life = RISK | {"sigma": 1, "lifespan": ages, "retirement_age": ages - 1, "pension": 0.4, "r": 0.03} | kind
@@ -212,7 +212,7 @@ def test_a_small_shock_moves_a_market_as_its_jacobians_say(kind):
 
 def test_the_errors_of_cycles_cover_another_blur(monkeypatch):
     cycles = {"cycles_shocks": ["tfp"], "cycles_rho": [0.5], "cycles_sd": [0.01], "cycles_series": ["consumption"]}
-    model = solver.Aiyagari(**RISK | {"beta": 0.85}, **FIRM, **cycles, horizon=40, present_bias=0.8)
+    model = solver.Aiyagari(**RISK | {"beta": 0.85, "n_income": 2}, **FIRM, **cycles, horizon=40, present_bias=0.8)
     usual = solver.solve(model)
     monkeypatch.setattr("solver.choices.foresight._MARGIN", 4.0)
     wider = solver.solve(dataclasses.replace(model, beta=0.85 + 1e-12))  # or its steady state would be remembered
