@@ -54,7 +54,7 @@ def best_savings(
         starts[count], at, end = end, cash[end], end + 1
         while count > 0 and at <= cash[first + count - 1]:
             count -= 1
-            start = np.int64(starts[count])
+            start = int(np.int64(starts[count]))
             at = _indifferent(start, end, (worth[end] - worth[start]) / weight, aversion, at, never, work)
             if end - start >= _LONG:
                 count, end, at = _widened(count, end, at, worth, first, weight, aversion, never, work, starts)
@@ -89,7 +89,7 @@ def _widened(
             low -= 1
         while high < min(end + batch, worth.size - 1) and cash[high] <= at and cost[high + 1] > cost[high]:
             high, least, most = high + 1, min(least, cash[high]), max(most, cash[high])
-        start, taken = np.int64(starts[low]), max(count - low, high - end)
+        start, taken = int(np.int64(starts[low])), max(count - low, high - end)
         if taken == 0:
             break
         joint = _indifferent(start, high, (worth[high] - worth[start]) / weight, aversion, least, never, work)

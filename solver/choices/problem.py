@@ -70,8 +70,11 @@ class Problem:
         return self.size * (2 if self.blur else 1)
 
     def equals(self, other: "Problem") -> bool:
-        ours, theirs = ([*each.rows, *(x for x in vars(each).values() if x is not each.rows)] for each in (self, other))
-        return self.spread is None and all(map(np.array_equal, ours, theirs))
+        """Whether every table and number is exactly the same. One with a draw is not compared."""
+        ours, theirs = vars(self) | self.rows._asdict(), vars(other) | other.rows._asdict()
+        return self.spread is None and all(
+            np.array_equal(x, theirs[name]) for name, x in ours.items() if name != "rows"
+        )
 
     def blank_plans(self) -> Plans:
         shape = self.rows.cash.shape
