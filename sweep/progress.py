@@ -20,8 +20,9 @@ def progress_bar(total: int, done: int, shown: bool, unit: str = "points", **opt
 
 def progress_line(form: str, shown: bool, **options: Any) -> Any:
     """A tqdm in this format. A terminal or a notebook redraws it, and a log gets a new line now and then."""
-    redrawn = sys.stderr.isatty() or "ipykernel" in sys.modules
-    seconds, form = (_REDRAW_SECONDS, form) if redrawn else (_LOG_SECONDS, f"{form}\n")
+    from solver.common.progress import can_redraw
+
+    seconds, form = (_REDRAW_SECONDS, form) if can_redraw() else (_LOG_SECONDS, f"{form}\n")
     return tqdm(disable=not shown, file=sys.stderr, mininterval=seconds, miniters=0, bar_format=form, **options)
 
 

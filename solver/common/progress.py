@@ -16,9 +16,10 @@ _USUAL_SIZE = 120, 24
 _REDRAW_SECONDS, _LOG_SECONDS = 0.2, 10.0  # often enough to look alive; seldom enough to keep a long log short
 
 
-def _can_redraw() -> bool:
-    """Whether standard error is a terminal or a notebook, and not a log."""
-    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+def can_redraw() -> bool:
+    """Whether standard error is a terminal or a notebook's cell, and not a log."""
+    cell = getattr(sys.modules.get("ipykernel.iostream"), "OutStream", ())
+    return sys.stderr is not None and (isinstance(sys.stderr, cell) or sys.stderr.isatty())
 
 
 class Progress:
@@ -72,7 +73,7 @@ class Progress:
             return
         text = f"Solving, {now - began:.0f} s: {text}"
         with contextlib.suppress(OSError, ValueError):  # a full disk or a closed stream ends only the progress
-            if _can_redraw():
+            if can_redraw():
                 from tqdm import tqdm  # slow to import
 
                 if self._line is None:

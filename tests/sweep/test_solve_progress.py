@@ -4,15 +4,18 @@ import contextlib
 import io
 import json
 import re
+from unittest import mock
 
 import pytest
 from click.testing import CliRunner
+from ipykernel.iostream import OutStream
 from support.economies import aiyagari
 
 import solver
 import sweep
 from solver.common import progress
 from sweep.cli import main
+from sweep.progress import progress_bar
 
 SPEC = """model = "aiyagari"
 parameters = { beta = 0.96, sigma = 2, alpha = 0.36, delta = 0.08, income_rho = 0.9, income_sd = 0.4 }
@@ -60,6 +63,14 @@ def test_a_path_shows_its_periods(slow):
 
 def test_python_writes_nothing_to_a_log(slow):
     assert said(aiyagari(n_income=3), io.StringIO()) == ""
+
+
+@pytest.mark.parametrize("is_cell", [False, True], ids=["a log, though ipykernel is imported", "a notebook's cell"])
+def test_a_bar_is_redrawn_in_a_notebook_and_not_in_a_log(is_cell):
+    stream = mock.Mock(OutStream if is_cell else io.StringIO, wraps=(text := io.StringIO()), encoding="utf-8")
+    with contextlib.redirect_stderr(stream), progress_bar(total=2, done=1, shown=True):
+        assert "1/2" in text.getvalue()
+        assert ("\n" not in text.getvalue()) == is_cell
 
 
 def test_a_solve_that_is_not_slow_says_nothing():
