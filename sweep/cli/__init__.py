@@ -1,7 +1,5 @@
 """The `sweep` command. Each command imports what it needs when it runs, so that `--help` is instant."""
 
-import atexit
-import gc
 import os
 import sys
 import warnings
@@ -15,7 +13,7 @@ from sweep.cli.examples import example
 from sweep.cli.results import check, compare, export, report, sobol
 from sweep.cli.running import run, solve
 from sweep.cli.submitting import cancel, status, submit
-from sweep.execution.processes import GC_THRESHOLD, SINGLE_THREADED
+from sweep.execution.processes import SINGLE_THREADED, collect_seldom
 from sweep.interrupts import Interrupts
 from sweep.version import __version__
 from sweep.wording import printable
@@ -73,8 +71,7 @@ def main() -> None:
     """
     os.environ.update(SINGLE_THREADED | {name: os.environ[name] for name in SINGLE_THREADED if name in os.environ})
     warnings.formatwarning = _plainly
-    gc.set_threshold(GC_THRESHOLD)
-    atexit.register(gc.freeze)  # collecting on the way out would take half a second
+    collect_seldom()
 
 
 def _plainly(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> str:

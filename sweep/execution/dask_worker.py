@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import gc
 import json
 import logging
 import os
@@ -11,7 +10,7 @@ import threading
 from collections.abc import Callable, Mapping
 from typing import Any, BinaryIO
 
-from sweep.execution.processes import GC_THRESHOLD, READY, is_stopped, start_python
+from sweep.execution.processes import READY, collect_seldom, is_stopped, start_python
 
 _LOOK_SECONDS = 0.25  # between looks for a dead process, or for the order to retire
 _LONGEST_STOP = 40  # looks for which it may be stopped while its parent is not
@@ -77,7 +76,7 @@ class DaskWorker(contextlib.AbstractContextManager["DaskWorker"]):
 
 def _work(orders: BinaryIO, answers: BinaryIO) -> None:
     """The child. `orders` brings its options, then perhaps "retire", and closes with its parent."""
-    gc.set_threshold(GC_THRESHOLD)
+    collect_seldom()
     import dask
 
     from sweep.execution.nodes import OWN_DASK

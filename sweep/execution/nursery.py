@@ -18,9 +18,9 @@ from collections.abc import Callable
 from typing import IO, BinaryIO, NamedTuple, NoReturn
 
 from sweep.execution.processes import (
-    GC_THRESHOLD,
     SINGLE_THREADED,
     children_of,
+    collect_seldom,
     ctrl_c_held_back,
     end_descendants,
     prepare_child,
@@ -139,7 +139,7 @@ def _is_safe_to_fork() -> bool:
 
 
 def _be_worker(orders: BinaryIO, answers: BinaryIO) -> None:
-    gc.set_threshold(GC_THRESHOLD)
+    collect_seldom()
     from sweep.execution.tasks import serve
 
     serve(orders, answers)
@@ -148,7 +148,7 @@ def _be_worker(orders: BinaryIO, answers: BinaryIO) -> None:
 def _be_template(orders: BinaryIO, answers: BinaryIO) -> None:
     if sys.platform == "win32":
         raise NotImplementedError
-    gc.set_threshold(GC_THRESHOLD)
+    collect_seldom()
     import sweep.execution.tasks  # noqa: F401
 
     code_version()  # once for all the workers, and of the source as it was imported, whatever is installed later

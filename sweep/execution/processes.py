@@ -5,7 +5,9 @@ each unless it had a `__main__` guard. They stay in their parent's process group
 system suspends, resumes and kills a job.
 """
 
+import atexit
 import contextlib
+import gc
 import json
 import os
 import signal
@@ -24,6 +26,12 @@ READY = b"!"  # what a child writes to its parent once it has started well
 
 # Given the pipe from its parent, and the pipe to it.
 ChildMain: TypeAlias = Callable[[BinaryIO, BinaryIO], None]
+
+
+def collect_seldom() -> None:
+    """Spare a process of our own the search for garbage among its imports, which are best made after this."""
+    gc.set_threshold(GC_THRESHOLD)
+    atexit.register(gc.freeze)  # collecting on the way out would take half a second
 
 
 def start_python(function: ChildMain, **options: Any) -> "subprocess.Popen[bytes]":

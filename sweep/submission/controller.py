@@ -12,6 +12,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from sweep.execution.processes import collect_seldom
+
+if __name__ == "__main__":
+    collect_seldom()
+
 from solver.common.errors import BewleyError
 from sweep.errors import StoreError, SweepError
 from sweep.execution.connect import ClusterChoice
