@@ -10,6 +10,7 @@ import warnings
 from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import Any
 
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 
 from solver.common.display import Table, paragraph
@@ -71,7 +72,7 @@ class Page:
 
     def figure(self, caption: str, plot: Callable[..., Any], *arguments: Any, **options: Any) -> bool:
         """Add what `plot` draws, and say whether it did: a plot refuses results that lack what it shows."""
-        figure = Figure(figsize=(5.6, 3.7), layout="constrained")
+        figure = Figure(figsize=(5.6, 3.7), dpi=150, layout="constrained")
         picture = io.BytesIO()
         try:
             plot(*arguments, **options, ax=figure.add_subplot())
@@ -81,7 +82,7 @@ class Page:
             return False
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")
-            figure.savefig(picture, format="svg", dpi=150, metadata={"Date": None})
+            FigureCanvasSVG(figure).print_svg(picture, metadata={"Date": None})  # `savefig` would draw it twice
         source, text = base64.b64encode(picture.getvalue()).decode(), html.escape(caption)
         image = f'<img alt="{text}" src="data:image/svg+xml;base64,{source}">'
         self._figures.append(f"<figure>{image}<figcaption>{text}</figcaption></figure>")
