@@ -17,7 +17,7 @@ import importlib.abc
 import importlib.machinery
 import sys
 import types
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -70,17 +70,20 @@ class Code:
         return importlib.import_module(f"{package}.{module}")
 
 
-def _imports(text: str, folder: Path, name: str) -> Iterator[str]:
+@functools.lru_cache
+def _imports(text: str, folder: Path, name: str) -> tuple[str, ...]:
     try:
         tree = ast.parse(text)
     except SyntaxError as error:
         raise SpecError(f"model: {folder / name}, line {error.lineno}, is not valid Python: {error.msg}.") from None
+    modules: list[str] = []
     for node in ast.walk(tree):
         if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
+            modules += [alias.name for alias in node.names]
         elif isinstance(node, ast.ImportFrom):
             base = [*(name.split("/")[: -node.level] if node.level else ()), *filter(None, [node.module])]
-            yield from (".".join([*base, alias.name]) for alias in node.names)
+            modules += [".".join([*base, alias.name]) for alias in node.names]
+    return tuple(modules)
 
 
 class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):

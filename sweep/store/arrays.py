@@ -57,13 +57,13 @@ class Array:
     def row_shape(self) -> tuple[int, ...]:
         return tuple(self.metadata["shape"][self.rank :])
 
-    @property
+    @functools.cached_property
     def chunks(self) -> tuple[int, ...]:
         if self.separator != SEPARATOR:  # in a copy, whose own chunks may be any boxes, and not runs of points
             return chunk_shape(self.shape, math.prod(self.row_shape))
         return tuple(self.metadata["chunk_grid"]["configuration"]["chunk_shape"][: self.rank])
 
-    @property
+    @functools.cached_property
     def separator(self) -> str:
         return str(self.metadata.get("chunk_key_encoding", {}).get("configuration", {}).get("separator", "/"))
 

@@ -1,5 +1,6 @@
 """Chunks that each hold a run of consecutively numbered points."""
 
+import functools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -29,6 +30,7 @@ class Block:
     points: range
 
 
+@functools.lru_cache  # since most variables of a store have the same chunks
 def _block_of(number: int, shape: tuple[int, ...], chunks: tuple[int, ...]) -> Block:
     """The chunk that holds the point `number`."""
     if not shape:
