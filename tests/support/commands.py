@@ -57,6 +57,12 @@ def toy_spec(folder, text):
     return path
 
 
+def begin_solve_with(folder, statements):
+    """Edit the copy of the toy model in `folder`."""
+    model, heading = folder / "toy.py", "def solve(self, start):"
+    model.write_text(model.read_text().replace(heading, f"{heading}\n        {statements}"))
+
+
 def paced_spec(folder, text, seconds=0.2):
     """A spec file for a real economy whose points take this much longer, until the file `slow` is removed."""
     shutil.copy(Path(__file__).with_name("paced.py"), folder)

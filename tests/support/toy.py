@@ -35,7 +35,8 @@ class Toy(solver.Model):
         return 4
 
     def solve(self, start):
-        time.sleep(self.seconds)
+        if self.seconds:  # even a sleep of no time gives up the processor
+            time.sleep(self.seconds)
         if self.x == self.raises_at and not os.path.exists(self.unless):
             raise ZeroDivisionError("as requested")
         if self.x == self.crashes_at and not os.path.exists(self.unless):

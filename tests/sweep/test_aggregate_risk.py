@@ -8,20 +8,20 @@ SHORT = {"n_periods": 300, "burn_in": 100, "n_replications": 0}
 
 
 @pytest.mark.parametrize(
-    ("model", "name", "values", "statuses", "falling"),
+    ("model", "name", "values", "statuses", "falling", "numerics"),
     [
-        ("krusell_smith", "b", [0.0, 0.2, 1.0], [1, 1, 2], "consumption_sd"),
-        ("money", "income_sd", [0.0, 0.3], [1, 1], "price_level"),
-        ("matching", "w", [0.9, 0.92, 1.1], [1, 1, 3], "job_finding_good"),
+        ("krusell_smith", "b", [0.0, 0.2, 1.0], [1, 1, 2], "consumption_sd", SHORT),
+        ("money", "income_sd", [0.0, 0.3], [1, 1], "price_level", SHORT | {"n_assets": 50}),
+        ("matching", "w", [0.9, 0.92, 1.1], [1, 1, 3], "job_finding_good", SHORT),
     ],
 )
-def test_each_economy_is_swept_with_its_series(client, store, model, name, values, statuses, falling):
+def test_each_economy_is_swept_with_its_series(client, store, model, name, values, statuses, falling, numerics):
     arrays = ["output_series", "distribution"]
-    spec = {"model": model, "grid": {name: values}, "numerics": SHORT, "output": {"arrays": arrays}}
+    spec = {"model": model, "grid": {name: values}, "numerics": numerics, "output": {"arrays": arrays}}
     ds = sweep.run(spec, store=store, client=client)
     assert ds.status.values.tolist() == statuses
     assert ds[falling][1] < ds[falling][0]
-    alone = solver.solve(solver.MODELS[model](**{name: values[1]}, **SHORT))
+    alone = solver.solve(solver.MODELS[model](**{name: values[1]}, **numerics))
     assert float(ds.wealth_gini[1]) == alone.moments["wealth_gini"]
     assert np.allclose(ds.output_series[1], alone.arrays["output_series"])
     assert float(ds.distribution[1].sum()) == pytest.approx(1)

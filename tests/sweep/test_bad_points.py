@@ -12,7 +12,7 @@ import numpy as np
 import psutil
 import pytest
 from click.testing import CliRunner
-from support.commands import solved_so_far, start, toy_spec, wait_until
+from support.commands import begin_solve_with, solved_so_far, start, toy_spec, wait_until
 from support.toy import Toy
 
 import sweep
@@ -93,10 +93,9 @@ def test_a_program_that_a_point_waits_for_ends_with_it(store, tmp_path):
 @pytest.mark.parametrize("is_killed", [False, True])
 def test_a_program_that_a_model_started_ends_with_the_run(is_killed, store, tmp_path):
     spec, started = toy_spec(tmp_path, f"[numerics]\nseconds = {3600 * is_killed}"), tmp_path / "id"
-    model = tmp_path / "toy.py"
     helper = f"__import__('subprocess').Popen(['sh', '-c', 'echo $$ >{started}; exec sleep 600'], stdout=-3, stderr=-3)"
     waiting = f"while not os.path.exists('{started}') or not os.path.getsize('{started}'): time.sleep(0.01)"
-    model.write_text(model.read_text().replace("time.sleep(", f"{helper}\n        {waiting}\n        time.sleep("))
+    begin_solve_with(tmp_path, f"{helper}\n        {waiting}")
     with start("run", spec, "--store", store) as running:
         pid = int(wait_until(lambda: started.exists() and started.read_text()))
         if is_killed:
@@ -181,7 +180,7 @@ def test_a_time_limit_is_a_number_of_seconds(limit, store):
         sweep.run(unruly(), store, time_limit=limit)
 
 
-def test_compiling_counts_against_no_time_limit(store):
+def test_compiling_counts_against_no_time_limit(client, store):
     class Compiled(Toy):
         def solve(self, start):
             from numba.core.compiler_lock import global_compiler_lock
@@ -190,7 +189,7 @@ def test_compiling_counts_against_no_time_limit(store):
                 time.sleep(1.5)
             return super().solve(start)
 
-    assert sweep.run({"model": Compiled}, store, time_limit=0.7).status.item() == 1
+    assert sweep.run({"model": Compiled}, store, client, time_limit=0.7).status.item() == 1
 
 
 @pytest.mark.parametrize(("room", "warm_starts"), [(9, [0, 1, 2, 3]), (2, [0, 1, 0, 1])])

@@ -47,7 +47,7 @@ def houses():
     return solver.solve(dataclasses.replace(example("housing"), n_income=3))
 
 
-def test_calibration_recovers_the_entrepreneurs_span_of_control_and_collateral(tmp_path, store):
+def test_calibration_recovers_the_entrepreneurs_span_of_control_and_collateral(client, tmp_path, store):
     """The targets are an independent solver's moments at 0.6 and 1.5."""
     text = CliRunner().invoke(main, ["example", "collateral"]).stdout
     text = text.replace("span_of_control = 0.6", "").replace("collateral_multiple = 1.5", "")
@@ -61,7 +61,7 @@ def test_calibration_recovers_the_entrepreneurs_span_of_control_and_collateral(t
         starts = 1
     """
     (tmp_path / "spec.toml").write_text(text + search)
-    fit = sweep.calibrate(tmp_path / "spec.toml", store, workers=1)
+    fit = sweep.calibrate(tmp_path / "spec.toml", store, client)
     assert fit.status == "ok"
     assert fit.parameters == pytest.approx({"span_of_control": 0.6, "collateral_multiple": 1.5}, rel=2e-3)
 
@@ -72,9 +72,9 @@ def test_the_share_of_a_users_choice_is_a_target(jobs):
     assert fit_here(jobs(f"[calibrate]\n{search}\nstarts = 1")).parameters["effort"] == pytest.approx(0.25, abs=1e-3)
 
 
-def test_a_store_keeps_a_users_choice_with_its_statuses_and_its_path(jobs, store):
+def test_a_store_keeps_a_users_choice_with_its_statuses_and_its_path(jobs, client, store):
     more = 'horizon = 60\n[grid]\nreform_effort = [0.25, 0.2]\n[output]\narrays = ["distribution", "second_job_choice"]'
-    ds = sweep.run(jobs(more), store=store, workers=1)
+    ds = sweep.run(jobs(more), store, client)
     same, easier = (ds.sel(reform_effort=effort) for effort in (0.25, 0.2))
     share = float(same.second_job_share)
     assert same.second_job_status.values.tolist() == [0, 0, 1, 1]
@@ -84,9 +84,9 @@ def test_a_store_keeps_a_users_choice_with_its_statuses_and_its_path(jobs, store
     assert len(plot.policies(same, "second_job_choice", ax=Figure().add_subplot()).lines) == 2 * 2 + 2
 
 
-def test_a_sweeps_summary_begins_with_the_share_that_chose(jobs, store):
+def test_a_sweeps_summary_begins_with_the_share_that_chose(jobs, client, store):
     spec = jobs("[grid]\neffort = [0.1, 0.25]")
-    done = CliRunner().invoke(main, ["run", str(spec), "--store", str(store), "--workers", "1"])
+    done = CliRunner().invoke(main, ["run", str(spec), "--store", str(store), "--scheduler", client.scheduler.address])
     assert done.stdout.partition("highest at\n")[2].split()[0] == "second_job_share"
 
 

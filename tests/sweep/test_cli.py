@@ -5,7 +5,7 @@ import sys
 
 import pytest
 from click.testing import CliRunner
-from support.commands import command, toy_spec
+from support.commands import begin_solve_with, command, toy_spec
 
 import solver
 import sweep
@@ -132,7 +132,7 @@ def test_a_tilde_that_the_shell_left_is_the_home_folder(cli, client, tmp_path, m
 
 def solve_ending_in(cli, folder, statement):
     spec = toy_spec(folder, "")
-    (folder / "toy.py").write_text((folder / "toy.py").read_text().replace("time.sleep(self.seconds)", statement))
+    begin_solve_with(folder, statement)
     return cli("solve", str(spec))
 
 

@@ -1,6 +1,5 @@
 """No damaged store passes for a sound one, and the command that made it mends it."""
 
-import os
 import random
 import shutil
 import warnings
@@ -26,13 +25,6 @@ SWEEP = {
     "output": {"arrays": ["multiples"]},
 }
 FIT = {"model": "support.toy:Toy", "calibrate": {"free": {"x": [0, 10]}, "targets": {"total": 5}, "starts": 1}}
-
-
-@pytest.fixture(scope="module", autouse=True)
-def without_waiting_for_the_disk():
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(os, "fsync", lambda _: None)
-        yield
 
 
 @pytest.fixture(scope="module", params=[SWEEP, FIT], ids=["sweep", "calibration"])

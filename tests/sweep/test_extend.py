@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support.commands import command, snapshot, solved_so_far, start, toy_spec, wait_until
+from support.commands import command_here, snapshot, solved_so_far, start, toy_spec, wait_until
 
 import sweep
 
@@ -51,7 +51,7 @@ def test_an_extension_that_would_lose_a_result_is_refused(run, store, text, mess
     assert (snapshot(store), beside(store)) == (before, [store.name])
 
 
-def test_a_kill_leaves_the_old_store_whole_and_the_same_command_goes_on(run, store, tmp_path):
+def test_a_kill_leaves_the_old_store_whole_and_the_same_command_goes_on(run, client, store, tmp_path):
     slow = "[numerics]\nseconds = 0.1\n[grid]\ny = [0]\n"
     run(f"{slow}x = [0, 1]")
     before, spec = results(store), toy_spec(tmp_path, f"{slow}x = {list(range(40))}")
@@ -59,7 +59,7 @@ def test_a_kill_leaves_the_old_store_whole_and_the_same_command_goes_on(run, sto
         wait_until(lambda: solved_so_far(f"{store}.extending") > 2)
         process.kill()
     assert results(store) == before
-    done = command("run", spec, "--store", store, "--extend", "--workers", 2)
+    done = command_here("run", spec, "--store", store, "--extend", "--scheduler", client.scheduler.address)
     assert (done.returncode, "Resuming" in done.stderr) == (0, True)
     assert sweep.open(store).total.values.tolist() == [list(range(40))]
 

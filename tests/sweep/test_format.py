@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
-from support.commands import command, command_here, snapshot, toy_spec
+from support.commands import command_here, snapshot, toy_spec
 
 import solver
 import sweep
@@ -75,7 +75,7 @@ def test_the_sweep_resumes_and_keeps_what_it_had(client, tmp_path, older):
     assert float(after.mean_assets.sel(beta=0.95, sigma=2)) == pytest.approx(alone.moments["mean_assets"], rel=1e-4)
     assert float(after.distribution.sel(beta=0.95, sigma=2).sum()) == pytest.approx(1)
     if older:
-        assert command("run", spec, "--store", store).returncode == 0
+        assert command_here("run", spec, "--store", store).returncode == 0
 
 
 def test_a_store_with_arrays_of_another_shape_is_refused(client, tmp_path):

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 import xarray as xr
-from support.commands import command, snapshot
+from support.commands import command_here, snapshot
 
 import sweep
 from sweep import version
@@ -62,9 +62,11 @@ def results_in(store):
     return {path: data for path, data in snapshot(store).items() if "_run" not in path.parts}
 
 
-def test_a_resume_is_refused_once_a_data_file_has_changed_and_goes_on_when_it_is_restored(begin, store, tmp_path):
+def test_a_resume_is_refused_once_a_data_file_has_changed_and_goes_on_when_it_is_restored(
+    begin, client, store, tmp_path
+):
     spec, before = begin(2.001), results_in(store)
-    refused = command("run", spec, "--store", store, "--retry-failed", "--workers", 1)
+    refused = command_here("run", spec, "--store", store, "--retry-failed", "--scheduler", client.scheduler.address)
     assert refused.returncode == 2 and results_in(store) == before
     assert "At x = 90: y is 180 there, but y is 180.09 now" in refused.stderr
     assert "Restore that to go on, or choose another store" in refused.stderr

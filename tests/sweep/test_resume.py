@@ -25,7 +25,7 @@ def gone(process):
         return True
 
 
-def test_resumed_sweep_equals_uninterrupted_sweep(client, store, tmp_path):
+def test_resumed_sweep_equals_uninterrupted_sweep(paced_whole, store, tmp_path):
     spec = paced_spec(tmp_path, PACED_GRID, seconds=0.1)  # too slow to end, even if Ctrl-C is lost
     for stop in (signal.SIGKILL, signal.SIGINT):
         before = solved_so_far(store)
@@ -44,7 +44,7 @@ def test_resumed_sweep_equals_uninterrupted_sweep(client, store, tmp_path):
     (tmp_path / "slow").unlink()
     finished = command("run", spec, "--store", store, "--workers", 2)
     assert f"Solved {state['pending']:,} points" in finished.stdout
-    xr.testing.assert_identical(sweep.open(store), sweep.run(spec, tmp_path / "whole.zarr", client))
+    xr.testing.assert_identical(sweep.open(store), paced_whole)
 
 
 def test_a_subclass_that_does_its_own_solving_has_little_to_lose_in_a_tile(tmp_path):
@@ -55,10 +55,10 @@ def test_a_subclass_that_does_its_own_solving_has_little_to_lose_in_a_tile(tmp_p
 
 
 def test_tiles_of_whole_lines_give_one_store_whatever_the_workers_and_after_a_resume(client, tmp_path, monkeypatch):
-    grid = {"beta": {"start": 0.94, "stop": 0.97, "num": 41}, "sigma": {"start": 1, "stop": 4, "num": 13}}
+    grid = {"beta": {"start": 0.94, "stop": 0.97, "num": 53}, "sigma": {"start": 1, "stop": 4, "num": 13}}
     spec = {"model": "aiyagari", "parameters": FIRM | PROCESS, "grid": grid}
     job = Job.of(load_spec(spec))
-    assert job.line == 13 < job.tile < 41 * 13 and job.tile % 13 == 0
+    assert job.line == 13 < job.tile < 53 * 13 and job.tile % 13 == 0
     one, two, resumed = stores = [tmp_path / f"{name}.zarr" for name in ("one", "two", "resumed")]
     sweep.run(spec, one, workers=1)
     sweep.run(spec, two, client)

@@ -8,7 +8,7 @@ import pytest
 import support.curves
 from matplotlib.figure import Figure
 from scipy import stats
-from support.commands import command, solved_so_far, start, wait_until
+from support.commands import command_here, solved_so_far, start, wait_until
 from support.curves import SERIES, SLOPES, curves_spec
 
 import sweep
@@ -117,7 +117,7 @@ def test_a_killed_posterior_resumes_on_other_workers_to_the_same_draws(folder, s
         process.kill()
     (folder / "slow").unlink()
     assert sweep.status(store)["fit"] is None
-    done = command(*arguments)
+    done = command_here(*arguments)
     assert (done.returncode, "chains have converged" in done.stdout) == (0, True)
     assert sweep.open(store).identical(sweep.open(folder / "whole.zarr"))
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import support.curves
 import xarray
-from support.commands import command, command_here, snapshot, solved_so_far, start, wait_until
+from support.commands import command_here, snapshot, solved_so_far, start, wait_until
 from support.curves import curves_spec, fit_here
 from support.economies import FIRM, PROCESS, SEVEN
 
@@ -28,11 +28,11 @@ def curves_file(folder, text):
     return folder / "spec.toml"
 
 
-def test_the_example_hits_the_us_gini_and_capital_ratio(store, tmp_path):
+def test_the_example_hits_the_us_gini_and_capital_ratio(client, store, tmp_path):
     """On five states, to be quick. The tutorial runs it as it is, and fails if the targets are missed."""
     text = (resources.files("sweep") / "examples" / "calibrate.toml").read_text()
     (spec := tmp_path / "calibrate.toml").write_text(f"{text}[numerics]\nn_income = 5\n")
-    done = command("calibrate", spec, "--store", store, "--json", "--workers", 1)
+    done = command_here("calibrate", spec, "--store", store, "--json", "--scheduler", client.scheduler.address)
     fit = json.loads(done.stdout)
     assert (done.returncode, fit["status"]) == (0, "ok")
     assert fit["targets"] == {"wealth_gini": 0.8, "capital_output": 3.0}
@@ -121,9 +121,9 @@ def test_each_point_of_a_grid_is_calibrated(client, store, tmp_path):
     assert at.r == pytest.approx(0.36 / 3 - 0.08, abs=1e-6) and at.distribution.sum() == pytest.approx(1)
 
 
-def test_missed_targets_exit_with_1_and_a_table(tmp_path, store):
+def test_missed_targets_exit_with_1_and_a_table(client, tmp_path, store):
     spec = curves_file(tmp_path, "[calibrate]\nfree = { x = [0, 2] }\ntargets = { square = 9 }")
-    done = command("calibrate", spec, "--store", store, "--workers", 1)
+    done = command_here("calibrate", spec, "--store", store, "--scheduler", client.scheduler.address)
     assert done.returncode == 1 and "the upper binds" in done.stdout and "not met" in done.stdout
     assert ["square", "9", "4", "-5", "1e-09"] in [line.split() for line in done.stdout.splitlines()]
     for arguments in (["solve", spec], ["run", spec, "--store", tmp_path / "other.zarr"]):
@@ -131,10 +131,10 @@ def test_missed_targets_exit_with_1_and_a_table(tmp_path, store):
         assert done.returncode == 2 and "sweep calibrate" in done.stderr
 
 
-def test_a_grid_reports_its_missed_and_ambiguous_points(tmp_path, store):
+def test_a_grid_reports_its_missed_and_ambiguous_points(client, tmp_path, store):
     tables = "[grid]\nedge = [-5, 0, 9]\n[calibrate]\nfree = { x = [-3, 3] }\ntargets = { square = 4 }"
     spec = curves_file(tmp_path, tables)
-    swept = command("run", spec, "--store", store, "--workers", 1)
+    swept = command_here("run", spec, "--store", store, "--scheduler", client.scheduler.address)
     assert swept.returncode == 0 and "At 1 point, other parameters fit as well" in swept.stdout
     done = command_here("calibrate", spec, "--store", store, "--json")
     fits = json.loads(done.stdout)

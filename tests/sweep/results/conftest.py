@@ -1,6 +1,5 @@
 """Stores of every kind, each made once, when a test first asks for it."""
 
-import contextlib
 import functools
 import shutil
 from pathlib import Path
@@ -44,18 +43,19 @@ SPECS = {
 
 
 @pytest.fixture(scope="session")
-def stores(client, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("stores")
-    shutil.copy(Path(support.__file__).with_name("bowl.py"), folder)
-    (folder / "points.csv").write_text("borrowing_limit,bond\n1,discount\n0,discount\nnatural,coupon\n2,coupon\n")
+def stores(client, common_folder):
+    with common_folder("stores") as folder:
+        if not (points := folder / "points.csv").exists():
+            shutil.copy(Path(support.__file__).with_name("bowl.py"), folder)
+            points.write_text("borrowing_limit,bond\n1,discount\n0,discount\nnatural,coupon\n2,coupon\n")
 
     @functools.cache
     def made(name):
         spec, path = SPECS[name], folder / f"{name}.zarr"
-        if isinstance(spec, str):
-            (folder / "spec.toml").write_text(f'model = "bowl:Bowl"\n{spec}')
-            spec = folder / "spec.toml"
-        with contextlib.chdir(folder):
+        with common_folder("stores"):
+            if isinstance(spec, str):
+                (folder / "spec.toml").write_text(f'model = "bowl:Bowl"\n{spec}')
+                spec = folder / "spec.toml"
             (sweep.calibrate if "calibrat" in name else sweep.run)(spec, path, client, progress=False)
         return path
 

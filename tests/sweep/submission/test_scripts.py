@@ -7,7 +7,7 @@ import sys
 
 import dask
 import pytest
-from support.commands import command, toy_spec
+from support.commands import command_here, toy_spec
 from support.slurm import CLUSTER, script
 
 import sweep
@@ -112,7 +112,7 @@ def test_a_dry_run_estimates_the_cost_shows_no_secret_and_makes_nothing(client, 
     profile = write(tmp_path, f"{SLURM}    job-script-prologue: {json.dumps(prologue)}")
     slow = tmp_path / "slow.toml"
     slow.write_text(spec.read_text() + "\n[numerics]\nseconds = 0.05")
-    done = command("submit", slow, "--store", store, "--cluster", profile, "--dry-run")
+    done = command_here("submit", slow, "--store", store, "--cluster", profile, "--dry-run")
     assert done.returncode == 0, done.stderr
     assert done.stdout.count("module load x") == 2
     assert done.stdout.count("cd $PWD") == 2

@@ -1,27 +1,23 @@
 """Sweeps and calibrations on a real Slurm, which is made to misbehave."""
 
-import dataclasses
 import json
 import shutil
 import stat
 import sys
-from pathlib import Path
 
 import pytest
 import xarray as xr
-from support.batch import ids, logs, wait_for, wait_for_end, wait_for_more
+from support.batch import ids, wait_for, wait_for_end, wait_for_more
 from support.commands import PACED_GRID, SWEEP, command, command_here, paced_spec, toy_spec
 from support.releases import begun
 from support.slurm import profile
 
 import sweep
-from sweep.submission.record import Record
 
-ROOT = Path(sweep.__file__).parent.parent
 TARGETS = "sigma = 2\n[calibrate.free]\nbeta = [0.9, 0.98]\n[calibrate.targets]\ncapital_output = 3.0\n"
 
 
-def test_a_sweep_survives_the_loss_of_a_worker_and_of_its_controller(slurm, client, tmp_path):
+def test_a_sweep_survives_the_loss_of_a_worker_and_of_its_controller(slurm, paced_whole, tmp_path):
     folder = tmp_path / """Ann's "$HOME" `pwd` 5%j"""
     folder.mkdir()
     spec, store, cluster = paced_spec(folder, PACED_GRID), folder / "o ut.zarr", profile(folder, queue="debug")
@@ -31,7 +27,7 @@ def test_a_sweep_survives_the_loss_of_a_worker_and_of_its_controller(slurm, clie
         sweep.submit(spec, store, cluster)
     state = wait_for_more(store)
     assert wait_for(store, lambda state: state["rate"])["seconds_left"] > 30
-    shown = command("status", store).stdout
+    shown = command_here("status", store).stdout
     assert all(words in shown for words in ("Running", "1 controller job", "1 worker job", "_run/logs"))
 
     private = store / "_run" / "private"
@@ -55,7 +51,7 @@ def test_a_sweep_survives_the_loss_of_a_worker_and_of_its_controller(slurm, clie
     (folder / "slow").unlink()
     sweep.submit(spec, store, cluster, workers=1)
     assert wait_for_end(store)["state"] == "finished"
-    xr.testing.assert_identical(sweep.open(store), sweep.run(spec, tmp_path / "local.zarr", client))
+    xr.testing.assert_identical(sweep.open(store), paced_whole)
     assert sweep.status(store)["ok"] == 1200
     assert not private.exists()
     wait_for(store, lambda _: not slurm.jobs())
@@ -72,28 +68,6 @@ with socket.create_connection(("127.0.0.1", int(sys.argv[1])), timeout=60) as pl
     except (ssl.SSLError, ConnectionError):
         print("refused")
 """
-
-
-def test_a_sweep_outlives_its_walltime_its_spec_file_and_timeouts_at_the_hand_over(
-    slurm, wrap, client, store, tmp_path
-):
-    spec = paced_spec(tmp_path, PACED_GRID)
-    text, cluster = spec.read_text(), profile(tmp_path, walltime="00:01:00")
-    fail = '{ echo "error: Unable to contact slurm controller (connect failure)" >&2; exit 1; }'
-    wrap("sbatch", f'case "$SLURM_JOB_ID $2" in [0-9]*controller*) first successor && {fail};; esac')
-    wrap("squeue", f'case "$SLURM_JOB_ID $*" in [0-9]*controller-????????????\\ *) first listing && {fail};; esac')
-    first = sweep.submit(spec, store, cluster, workers=1)
-    spec.write_text("edited")
-    cluster.unlink()
-    wait_for(store, lambda state: set(ids(state, "controller")) - {first} or not state["running"])
-    assert wrap.struck() == {"successor", "listing"}
-    wait_for(store, lambda _: "Retired" in logs(store), seconds=120)
-    wait_for_more(store)
-    (tmp_path / "slow").unlink()
-    assert wait_for_end(store)["state"] == "finished"
-    assert "goes on from here" in (store / "_run" / "logs" / f"controller-{first}.log").read_text()
-    spec.write_text(text)
-    xr.testing.assert_identical(sweep.open(store), sweep.run(spec, tmp_path / "local.zarr", client))
 
 
 def test_a_calibration_is_cancelled_alone_and_resumes_to_the_same_fit(slurm, client, store, tmp_path):
@@ -133,7 +107,7 @@ def test_a_submission_carries_its_model_and_its_points_and_reuses_a_store(slurm,
     points.write_text("x,y\n0,2\n3,4\n")
     submit = ("submit", spec, "--store", store, "--cluster", cluster, "--reuse", tmp_path / "old.zarr")
     assert ["points", "1"] in [line.split() for line in command_here(*submit, "--dry-run").stdout.splitlines()]
-    assert "Reused 1 point " in command(*submit).stderr
+    assert "Reused 1 point " in command_here(*submit).stderr
     points.unlink()
     (tmp_path / "toy.py").write_text("edited")
     slurm("scontrol", "release", *slurm.jobs())
@@ -157,46 +131,3 @@ def test_an_attached_run_isolates_a_point_that_kills_its_worker(slurm, store, tm
     assert ds.x[ds.status == 5].values.tolist() == [9]
     assert ds["run"].values[[8, 10, 11, 12]].tolist() == [0, 0, 1, 0]
     wait_for(store, lambda _: not slurm.jobs())
-
-
-def test_workers_of_another_version_stop_the_job_with_their_reason(slurm, store, tmp_path):
-    for package in ("solver", "sweep"):
-        shutil.copytree(ROOT / package, tmp_path / "other" / package)
-    (tmp_path / "other" / "sweep" / "newer.py").write_text("NEWER = True")
-    prologues = {"job-script-prologue": [f"export PYTHONPATH={tmp_path / 'other'}"]}
-    cluster = profile(tmp_path, **prologues, controller={"job-script-prologue": []})
-    sweep.submit(toy_spec(tmp_path, "[grid]\nx = [1, 2]"), store, cluster)
-    state = wait_for_end(store)
-    assert (state["state"], state["pending"]) == ("stopped", 2)
-    assert "Install the same version everywhere" in state["message"]
-
-
-def test_a_job_that_makes_no_progress_queues_no_successor(slurm, wrap, store, tmp_path):
-    wrap("squeue", 'case "$*" in *--format=%L*) first walltime && echo 0:30 && exit;; esac')  # the controller's
-    spec = toy_spec(tmp_path, "[numerics]\nseconds = 3600\n[grid]\nx = [1, 2]")
-    cluster = profile(
-        tmp_path, controller={"walltime": 1, "job-extra-directives": ["--hold"]}, **{"nodes-can-submit": True}
-    )
-    job = sweep.submit(spec, store, cluster)
-    assert sweep.status(store)["state"] == "queued"
-    dataclasses.replace(Record.read(store), idle=2).save()  # rather than wait for two more walltimes
-    slurm("scontrol", "release", job)
-    state = wait_for_end(store)
-    assert (state["state"], state["pending"]) == ("stopped", 2)
-    assert "3 controllers in a row" in state["message"]
-    wait_for(store, lambda _: not slurm.jobs())
-
-
-def test_a_controller_that_cannot_start_is_dead_with_its_last_words(slurm, store, tmp_path):
-    sweep.submit(toy_spec(tmp_path, ""), store, profile(tmp_path, python="no-such-python"))
-    state = wait_for_end(store)
-    assert state["state"] == "dead"
-    assert "no-such-python" in state["message"]
-
-
-def test_what_slurm_refuses_is_said_at_once(slurm, store, tmp_path):
-    spec = toy_spec(tmp_path, "[grid]\nx = [1, 2]")
-    done = command_here("submit", spec, "--store", store, "--cluster", profile(tmp_path, queue="no such $queue"))
-    assert done.returncode == 2
-    assert "invalid partition specified: no such $queue" in done.stderr
-    assert not sweep.status(store)["running"]

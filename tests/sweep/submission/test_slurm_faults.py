@@ -2,7 +2,7 @@
 
 import pytest
 from support.batch import finish, gated_spec, ids, logs, wait_for, wait_for_more
-from support.commands import command, toy_spec
+from support.commands import command_here, toy_spec
 from support.slurm import profile
 
 import sweep
@@ -68,7 +68,7 @@ def test_a_controller_that_starts_after_the_user_has_left_finds_jobs_to_go_on_wi
     for program in ("sbatch", "squeue", "scancel"):
         wrap(program, DENIED)
     spec, cluster = gated_spec(tmp_path), profile(tmp_path, controller={"job-extra-directives": ["--hold"]})
-    done = command("submit", spec, "--store", store, "--cluster", cluster, "--workers", 1)
+    done = command_here("submit", spec, "--store", store, "--cluster", cluster, "--workers", 1)
     assert "In case compute nodes may not submit" in done.stderr
     assert "You may log out" in done.stdout
     [controller] = ids(state := sweep.status(store), "controller", "queued")
@@ -86,7 +86,7 @@ def test_a_reserve_that_cannot_cover_the_work_is_admitted_before_logging_out(slu
     full = '{ echo "error: QOSMaxSubmitJobPerUserLimit" >&2; exit 1; }'
     wrap("sbatch", f"first one || first two || {full}")
     cluster = profile(tmp_path, walltime="1:00", **{"nodes-can-submit": False, "job-extra-directives": ["--hold"]})
-    done = command("submit", gated_spec(tmp_path), "--store", store, "--cluster", cluster, "--workers", 1)
+    done = command_here("submit", gated_spec(tmp_path), "--store", store, "--cluster", cluster, "--workers", 1)
     assert all(words in done.stderr for words in ("2 worker jobs", "QOSMaxSubmitJobPerUserLimit", "may NOT be enough"))
     assert sweep.status(store)["state"] == "queued"
     assert sweep.cancel(store)
