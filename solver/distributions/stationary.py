@@ -106,7 +106,9 @@ def _generations(mass: Matrix, moves: Moves, importance: Vector, tolerance: floa
         return _estates(mass, heirs, parents, *bequeathed) * importance
 
     start = next_generation(None) if parents > 1 else (mass[0] - turnover.births).sum(axis=0)[None] * importance
-    live(fixed_point(next_generation, start, max(tolerance / 10, 1e-13), 1 / len(mass), lambda _: True) / importance)
+    with np.errstate(over="ignore", invalid="ignore"):  # estates that grow without bound end in `NotConverged`
+        estates = fixed_point(next_generation, start, max(tolerance / 10, 1e-13), 1 / len(mass), lambda _: True)
+    live(estates / importance)
     return _PASS_NANOSECONDS * mass.size * passes / 2
 
 
