@@ -38,7 +38,7 @@ def around_best_hours(
         if miss > (_STALLED if overshoots else _SLOW) * last_miss:
             overshoots, mixed = True, 0
         if overshoots:
-            chosen = _where_wages_meet(layout, problem, spending, hours, chosen, _CLOSER * miss)
+            chosen = _where_wages_meet(layout, problem, spending, hours, chosen, _CLOSER * max(miss, _NOISE))
         accelerate(history, mixed, hours.reshape(-1), chosen.ravel(), weight)
         mixed, last_miss = mixed + 1, miss
         problem = layout.problem(problem.beta, np.clip(hours, 0.0, most, out=hours), saved=saved)

@@ -25,7 +25,7 @@ from solver.accuracy.estimates import (
     part_that_lasts,
     worst_error,
 )
-from solver.accuracy.thresholds import error_at_kinks, with_threshold_errors
+from solver.accuracy.thresholds import error_at_kinks, error_of_median_at_limit, with_threshold_errors
 from solver.equilibrium.concavity import not_concave
 from solver.equilibrium.cross_section import section_of
 from solver.equilibrium.diagnostics import diagnostics, jump_error, overflow
@@ -161,6 +161,8 @@ def reported(
         errors = {name: error + added[name] for name, error in errors.items()}
         for name in ("share_constrained", "mean_mpc") if settings.smooth else ():
             errors[name] += _OF_A_STATE * float(mass[..., 0].sum(axis=(0, 1)).max()) / len(mass)
+    leaving = error_of_median_at_limit(assets[0], mass, errors["share_constrained"])
+    errors["median_wealth"] = max(errors["median_wealth"], leaving)
     if (
         terms.parts and (gift := steady.people.gift) and "gift_mpc" in errors
     ):  # it averages the MPC over a stretch of cash

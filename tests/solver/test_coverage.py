@@ -48,6 +48,11 @@ def test_errors_cover_atoms_at_a_kink_and_the_poor_who_consume_little(seed, name
     assert 0.1 < gaps_over_errors(solver.solve(random_combination(seed)), 2)[name] <= 2
 
 
+def test_a_median_at_the_limit_is_unsure_if_the_share_there_may_be_below_a_half():
+    found = solver.solve(other_economies.random_hank(3374))
+    assert found.moments["median_wealth"] == 0 < gaps_over_errors(found, 2)["median_wealth"] <= 1
+
+
 def test_the_ripple_of_an_atom_just_below_the_top_is_no_failure():
     assert solver.solve(random_economy(2237)).errors["r"] < 1e-5
 
