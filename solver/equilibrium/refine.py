@@ -31,7 +31,7 @@ from solver.equilibrium.several import elasticity_at, highest_and_others, may_be
 from solver.equilibrium.steady import Iterate, SteadyState, demand_for_assets
 from solver.equilibrium.straightness import is_straight, seems_straight
 from solver.equilibrium.terms import Terms
-from solver.equilibrium.trail import Trail, along_trail
+from solver.equilibrium.trail import Reached, Trail, along_trail
 from solver.kernels.jit import Vector
 
 _FIRST_STEP = 0.25  # of the grid's u: about 25 nodes, so that two halvings usually meet the tolerance
@@ -108,8 +108,12 @@ def admit(economy: Economy, settings: GridSettings) -> None:
 
 
 def _equilibrium(economy: Economy, settings: GridSettings, near: Equilibrium | None) -> Equilibrium:
+    reached = economy.known.pop("reached", None)
+    if not (reached and near and near.trail and reached.before is near.trail.past):
+        reached = None
+        economy.known.clear()  # a look ahead from another trail must leave no trace in the result
     try:
-        equilibrium = near and _followed(economy, settings, near)
+        equilibrium = near and _followed(economy, settings, near, reached)
         if equilibrium is None:
             admit(economy, settings)
             equilibrium = _searched(economy, settings)
@@ -123,15 +127,13 @@ def _equilibrium(economy: Economy, settings: GridSettings, near: Equilibrium | N
         economy.work.left = math.inf
 
 
-def _followed(economy: Economy, settings: GridSettings, near: Equilibrium) -> Equilibrium | None:
-    reached = economy.known.pop("reached", None)
+def _followed(economy: Economy, settings: GridSettings, near: Equilibrium, reached: Reached | None) -> Equilibrium | None:
     if near.trail is None or settings not in (near.settings,):
         return None
-    if reached is None or reached.before is not near.trail.past:
+    if reached is None:
         if economy.bracket or not are_alike(economy, near.economy):
             return None
         admit(economy, settings)
-        reached = None
     trail = near.trail if economy.otherwise_given == near.economy.otherwise_given else near.trail.as_a_guess()
     try:
         scale = _scale(_typical_wealth(economy)) if settings.refinements else near.steady.grid.scale
