@@ -3,7 +3,6 @@
 import errno
 import io
 import os
-import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import IO
@@ -11,7 +10,6 @@ from typing import IO
 from sweep.errors import SpecError
 
 _ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
-_PLAIN = re.compile(rb"[\t\n\r -~]*")  # ASCII without control codes, which needs no guess at its encoding
 _PIECE = 2**24  # bytes read at a time
 
 
@@ -36,16 +34,11 @@ def read_text(path: Path, most_bytes: int) -> str:
 
 def text_opener(path: Path, data: bytes) -> Callable[[], IO[str]]:
     """What opens these bytes as text, with "\\n" line ends, as often as it is called."""
-    encoding = "ascii" if _PLAIN.fullmatch(data) else _encoding_of(path, data)
-    return lambda: io.TextIOWrapper(io.BytesIO(data), encoding, errors="replace")
-
-
-def _encoding_of(path: Path, data: bytes) -> str:
-    import chardet  # slow to import, and to make its first guess
+    import chardet  # slow to import
 
     if not (encoding := chardet.detect(data, max_bytes=len(data) + 1, include_encodings=_ENCODINGS)["encoding"]):
         raise SpecError(f"{path}: is not a text file. Save it as plain text, in UTF-8.")
-    return encoding
+    return lambda: io.TextIOWrapper(io.BytesIO(data), encoding, errors="replace")
 
 
 def read_bytes(path: Path, most_bytes: int) -> bytes:
