@@ -23,7 +23,7 @@ _CHANCE, _ALONG, CURVED = range(3)
 _UNLIKELY = 1e-14
 
 
-class Moves(NamedTuple):
+class OptionMoves(NamedTuple):
     """Each takes a share of those at one node to a place in one cell."""
 
     places: Indices  # (move, 2): the node and the cell, each counted through all rows
@@ -33,10 +33,12 @@ class Moves(NamedTuple):
 
 
 @record_maker
-def moves_of(rows: Options, age: int, found: Matrix, added: Vector, nodes: Vector, shape: Matrix, at_top: int) -> Moves:
+def moves_of(
+    rows: Options, age: int, found: Matrix, added: Vector, nodes: Vector, shape: Matrix, at_top: int
+) -> OptionMoves:
     """Onto these `nodes`, with an amount `added` to the savings of each future."""
     places, amounts = _moves(rows, age, found, added, nodes, shape, at_top)
-    return Moves(places, amounts, shape, added.size * found.shape[3])
+    return OptionMoves(places, amounts, shape, added.size * found.shape[3])
 
 
 @kernel
@@ -85,7 +87,7 @@ def _moves(
     return places[:m], amounts[:m]
 
 
-def landings(moves: Moves) -> tuple[Indices, Indices, Vector]:
+def landings(moves: OptionMoves) -> tuple[Indices, Indices, Vector]:
     """The nodes that are left, the two nearest that each reaches, and the shares that do."""
     (origins, cells), (shares, along, _) = moves.places.T, moves.amounts.T
     return np.tile(origins, 2), np.append(cells, cells + 1), np.append(shares * (1 - along), shares * along)
@@ -109,7 +111,7 @@ def saving_matrix(rows: Options, found: Matrix, futures: Matrix, s: int, nodes: 
 
 
 @kernel
-def forward(mass: Matrix, moves: Moves, flows: Matrix, births: Matrix, periods: int) -> Matrix:
+def forward(mass: Matrix, moves: OptionMoves, flows: Matrix, births: Matrix, periods: int) -> Matrix:
     """The histogram so many `periods` on. `flows` is (status and state, future and state), and `births` are added."""
     n, (places, amounts, shape, rows) = mass.shape[1], moves
     landed, left, right, out = np.empty((rows, n)), np.empty((rows, n)), np.empty((rows, n)), mass.copy()
@@ -134,7 +136,7 @@ def forward(mass: Matrix, moves: Moves, flows: Matrix, births: Matrix, periods: 
 
 
 @kernel
-def backward(worth: Matrix, moves: Moves, flow: Matrix, flattened: bool) -> Matrix:
+def backward(worth: Matrix, moves: OptionMoves, flow: Matrix, flattened: bool) -> Matrix:
     """`flow` plus the mean of `worth` where each node's households go. Unless `flattened`, it transposes `forward`."""
     (rows, n), (places, amounts, shape, _), out = worth.shape, moves, flow.copy()
     left, right = np.empty((rows, n)), np.empty((rows, n))

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solver.choices.foresight import blurred
-from solver.choices.moves import MEAN_VALUE, VALUE, Moves, backward, moves_of
+from solver.choices.moves import MEAN_VALUE, VALUE, OptionMoves, backward, moves_of
 from solver.choices.step import CHANCE, DETAILS, FINDINGS, SPENDING, Options, choose
 from solver.choices.values import expected
 from solver.distributions.invested import Spread, before_draw
@@ -40,7 +40,7 @@ class Plans(NamedTuple):
 
 
 @dataclass(eq=False, kw_only=True)
-class Problem:
+class ChoiceProblem:
     """Amounts are in mean incomes, with assets measured from the loosest limit. Utility is in the model's units."""
 
     rows: Options
@@ -69,7 +69,7 @@ class Problem:
         """The number of rows that are lifetime utility."""
         return self.size * (2 if self.blur else 1)
 
-    def equals(self, other: "Problem") -> bool:
+    def equals(self, other: "ChoiceProblem") -> bool:
         """Whether every table and number is exactly the same. One with a draw is not compared."""
         ours, theirs = vars(self) | self.rows._asdict(), vars(other) | other.rows._asdict()
         return self.spread is None and all(
@@ -122,7 +122,7 @@ class Problem:
         """The sum over options of one age's `table`, which is (row, state, assets)."""
         return table.reshape(self.rows.statuses, -1, *table.shape[1:]).sum(axis=1).reshape(self.size, -1)
 
-    def moves(self, plans: Plans, age: int, at_top: int) -> Moves:
+    def moves(self, plans: Plans, age: int, at_top: int) -> OptionMoves:
         nothing = np.zeros(self.chances.shape[1] // plans.found.shape[3])
         return moves_of(self.rows, age, plans.found, nothing, self.ahead[age], self.shape[age], at_top)
 
@@ -181,7 +181,7 @@ class Problem:
         moving[:] = kept
         return count + 1
 
-    def revalue(self, values: Matrix, moves: Moves, stepped: Matrix, scale: Matrix, share_left: float) -> None:
+    def revalue(self, values: Matrix, moves: OptionMoves, stepped: Matrix, scale: Matrix, share_left: float) -> None:
         """Replace `stepped`, which is one step on from `values`, by the value of keeping to its `moves` for ever."""
         left = np.empty((0, 0)) if self.bequest is None else self.bequest[0]
         _revalue(
@@ -257,7 +257,7 @@ def _miss(values: Matrix, stepped: Matrix, scale: Matrix) -> float:
 def _revalue(
     values: Matrix,
     stepped: Matrix,
-    moves: Moves,
+    moves: OptionMoves,
     spread: Spread | None,
     weights: Matrix,
     span: Vector,

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from solver.choices.foresight import blur_for
 from solver.choices.menu import Menu
-from solver.choices.problem import Problem
+from solver.choices.problem import ChoiceProblem
 from solver.choices.step import ROUNDING, Options
 from solver.choices.values import NEAR_LOG, geometry
 from solver.common.caching import lazy
@@ -73,7 +73,7 @@ class ChoiceLayout(Layout):
             return cast(Accounts, vars(self).pop("_unused_accounts"))
         return self.terms.accounts(self.held(), 1.0 if menu.hours is None else menu.hours, menu)
 
-    def problem(self, beta: float, *_: object) -> Problem:  # type: ignore[override]
+    def problem(self, beta: float, *_: object) -> ChoiceProblem:  # type: ignore[override]
         terms, people, menu, later = self.terms, self.terms.people, self.menu, self.later
         preferences, futures, rules = people.preferences, len(menu.futures), self.rules
         patience = people.table(beta + people.patience)
@@ -84,7 +84,7 @@ class ChoiceLayout(Layout):
             estates = np.maximum(estates * terms.unit + people.bequest_shift, 0.1 * ahead[0, 1] * terms.unit)
             utility = share * _utility(estates * _leisure(preferences, 0.0), preferences.aversion)
             bequest = (dying[:, None, :, None] * utility).reshape(people.ages, -1, ahead.shape[1])
-        return Problem(
+        return ChoiceProblem(
             rows=self.rows,
             nodes=self.nodes,
             ahead=ahead,

@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solver.choices.moves import CURVED, CUT_OFF, KEEP_WEALTH, Moves, backward, forward, moves_of, saving_matrix
-from solver.choices.problem import Plans, Problem
+from solver.choices.moves import CURVED, CUT_OFF, KEEP_WEALTH, OptionMoves, backward, forward, moves_of, saving_matrix
+from solver.choices.problem import ChoiceProblem, Plans
 from solver.choices.step import CHANCE, MEAN, SPENDING
 from solver.choices.values import NEAR_LOG
 from solver.common.caching import lazy
@@ -46,7 +46,7 @@ class Leg(NamedTuple):
     """One way in which the households of an age reach the next period: by surviving, or as their heirs."""
 
     age: int
-    moves: Moves
+    moves: OptionMoves
     flows: Matrix  # (status and state, future and state)
     reaches: int  # the age
 
@@ -59,7 +59,7 @@ class Choosing(OwnSteps):
         terms: Terms,
         state: Iterate,
         layout: ChoiceLayout | None = None,
-        solved: Sequence[tuple[Problem, Plans]] | None = None,
+        solved: Sequence[tuple[ChoiceProblem, Plans]] | None = None,
     ) -> None:
         """Without each patience type's `solved` problem, households take one step from the values in `state`."""
         self.terms, self.economy, self.people, self.state = terms, terms.economy, terms.people, state
@@ -219,7 +219,11 @@ class Choosing(OwnSteps):
     def earlier(self, layout: Any, later: Layout, solved: Sequence[Any], policy: Matrix) -> tuple[list[Any], Matrix]:
         values, stepped, afterwards = np.empty(policy.shape), [], [problem for problem, _ in solved]
         problems = afterwards if layout is later else [*map(layout.problem, layout.terms.economy.betas)]
-        if self.people.ages > 1 and policy is self.state.spending and all(map(Problem.equals, problems, afterwards)):
+        if (
+            self.people.ages > 1
+            and policy is self.state.spending
+            and all(map(ChoiceProblem.equals, problems, afterwards))
+        ):
             return [*solved], policy  # once nothing changes any more, a finite life is exactly the steady state's
         for k, (now, following) in enumerate(zip(problems, afterwards, strict=True)):
             now.step(policy[k], following.span, plans := now.blank_plans(), values[k])
@@ -377,14 +381,14 @@ def never_settling(terms: Terms, grid: Grid, wealth: Vector) -> Choosing:
     return Choosing(terms, state, layout, last.solved)
 
 
-def _first_values(problem: Problem) -> Matrix:
+def _first_values(problem: ChoiceProblem) -> Matrix:
     values, plans = problem.first_guess(), problem.blank_plans()
     for _ in range(_FIRST_STEPS if len(values) == 1 else 0):
         problem.step(values.copy(), problem.span, plans, values)
     return values
 
 
-def _stepped(problem: Problem, values: Matrix) -> tuple[Problem, Plans]:
+def _stepped(problem: ChoiceProblem, values: Matrix) -> tuple[ChoiceProblem, Plans]:
     plans, out = problem.blank_plans(), values.copy()
     problem.step(out if len(out) > 1 else values, problem.span, plans, out)
     return problem, plans

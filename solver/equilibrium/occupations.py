@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solver.choices.problem import Plans, Problem
+from solver.choices.problem import ChoiceProblem, Plans
 from solver.choices.step import AT_LIMIT, CHANCE, HIGH, LOW, MEAN, SPENDING, choose
 from solver.choices.values import NEAR_LOG
 from solver.common.caching import lazy
@@ -28,7 +28,7 @@ _MOST_SPENT = 1e25  # where a floor leaves nothing to save for
 class Occupations:
     """A solved problem, whose states are the aggregate ones. A histogram is (status, assets)."""
 
-    def __init__(self, problem: Problem, plans: Plans, values: Matrix, layouts: Sequence[ChoiceLayout]) -> None:
+    def __init__(self, problem: ChoiceProblem, plans: Plans, values: Matrix, layouts: Sequence[ChoiceLayout]) -> None:
         self.problem, self.plans, self.values, self.nodes = problem, plans, values, problem.nodes[0]
         self.chances, self.spending, self.savings = plans.found[[CHANCE, SPENDING, MEAN], :, 0]  # (row, state, assets)
         self.layouts, self.price = layouts, np.concatenate([layout.terms.price for layout in layouts])

@@ -127,7 +127,9 @@ def _equilibrium(economy: Economy, settings: GridSettings, near: Equilibrium | N
         economy.work.left = math.inf
 
 
-def _followed(economy: Economy, settings: GridSettings, near: Equilibrium, reached: Reached | None) -> Equilibrium | None:
+def _followed(
+    economy: Economy, settings: GridSettings, near: Equilibrium, reached: Reached | None
+) -> Equilibrium | None:
     if near.trail is None or settings not in (near.settings,):
         return None
     if reached is None:
