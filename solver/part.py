@@ -287,7 +287,7 @@ class Part:
 def view(kind: type[Part], values: dict[str, Any]) -> Any:
     """The part `kind` at these parameters, which it shares and does not copy."""
     part = object.__new__(kind)
-    part.__dict__ = values
+    object.__setattr__(part, "__dict__", values)
     return part
 
 

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from solver.kernels.jit import Matrix, Vector, kernel
+from solver.kernels.jit import Matrix, kernel
 
 _AT_LIMIT, _AT_ZERO, _AT_MEDIAN, _AT_KINK = 0.4, 0.2, 0.2, 0.25
 _MISPLACED = 1e-5  # of households, by iteration: the median may be anywhere in a gap that holds no more
@@ -39,14 +39,6 @@ def with_threshold_errors(errors: Mapping[str, float], assets: Matrix, saved: Ma
 def beside_limit(assets: Matrix, saved: Matrix, mass: Matrix) -> float:
     """The share of households whom the grid cannot place on one side of the borrowing limit."""
     return _cells(assets, saved, mass)[0]
-
-
-def error_of_median_at_limit(assets: Vector, mass: Matrix, doubt: float) -> float:
-    """How far a median that is at the limit would rise if the share there were lower by the `doubt` about it."""
-    if mass[..., 0].sum() < len(mass) / 2:
-        return 0.0
-    below = mass.sum(axis=(0, 1, 2)).cumsum() / len(mass)
-    return float(assets[np.argmax(below >= min(0.5 + doubt, below.max()))] - assets[0])
 
 
 def error_at_kinks(mpc: Matrix, mass: Matrix) -> float:

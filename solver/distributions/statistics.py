@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solver.kernels.jit import ONE, Matrix, Vector, inner_kernel, kernel, summing_kernel
+from solver.kernels.jit import ONE, Matrix, Vector, inner_kernel, kernel
 
 LEFT_AT_NODES, MIDPOINTS, AT_MIDPOINTS = range(3)  # mass, values and mass
 
@@ -10,20 +10,14 @@ LEFT_AT_NODES, MIDPOINTS, AT_MIDPOINTS = range(3)  # mass, values and mass
 @kernel
 def gini(values: Vector, weights: Vector) -> float:
     """E|X - X'| / (2 E X) for rising `values`. With debts it may exceed 1; without a positive mean it is NaN."""
-    (total, mean), below, spread = _totals(values, weights), 0.0, 0.0
+    total = below = mean = spread = 0.0
+    for i in range(values.size):  # in the order of `below`, so that an empty tail adds exactly nothing
+        total += weights[i]
+        mean += weights[i] * values[i]
     for i in range(values.size - 1):
         below += weights[i]
         spread += below * (total - below) * (values[i + 1] - values[i])
     return spread / (total * mean) if mean > 0 else np.nan
-
-
-@summing_kernel
-def _totals(values: Vector, weights: Vector) -> tuple[float, float]:
-    """Of the weights, and of the weighted values."""
-    total = amount = 0.0
-    for i in range(values.size):
-        total, amount = total + weights[i], amount + weights[i] * values[i]
-    return total, amount
 
 
 def atoms_gini(values: Vector, weights: Vector) -> float:
@@ -35,7 +29,11 @@ def atoms_gini(values: Vector, weights: Vector) -> float:
 @kernel
 def lorenz(values: Vector, weights: Vector, fractions: Vector) -> Vector:
     """The share of the total that the poorest `fractions` hold. `values` and `fractions` rise."""
-    (total, mean), out = _totals(values, weights), np.empty(fractions.size)
+    total = mean = 0.0
+    for i in range(values.size):
+        total += weights[i]
+        mean += weights[i] * values[i]
+    out = np.empty(fractions.size)
     i, below, held = 0, 0.0, 0.0
     for k in range(fractions.size):
         while i < values.size - 1 and below + weights[i] < fractions[k] * total:

@@ -36,7 +36,7 @@ _SMALLEST_MOVE = 1e-5  # of capital or the price, relative to its level; errors 
 _OF_CONSUMPTION = 0.05  # and against at least this share of the relative move in consumption
 _ROOMS = (2.0, 10.0, 100.0, 1e4)  # the grid's top, over that which the steady states need
 _DEBT_STEPS = 12
-_DEBT_PRECISION = 1e-8  # over output; on a grid that only helps to judge the error, it is `_ROUGH`
+_DEBT_PRECISION = 1e-8  # over output
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -272,7 +272,7 @@ def _with_debt_settled(
         end.forget()
         spare = near.series[DEBT_DUE][0] - start.steady[DEBT_DUE]
         slope = slope if last is None else (spare - last[1]) / (debt - last[0])
-        if abs(spare) < (_ROUGH if halvings < 0 else _DEBT_PRECISION):
+        if abs(spare) < _DEBT_PRECISION:
             return near._replace(debt_slope=slope)
         last, debt = (debt, spare), debt - spare / slope
     raise NotConverged(

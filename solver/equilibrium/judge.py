@@ -25,7 +25,7 @@ from solver.accuracy.estimates import (
     part_that_lasts,
     worst_error,
 )
-from solver.accuracy.thresholds import error_at_kinks, error_of_median_at_limit, with_threshold_errors
+from solver.accuracy.thresholds import error_at_kinks, with_threshold_errors
 from solver.equilibrium.concavity import not_concave
 from solver.equilibrium.cross_section import section_of
 from solver.equilibrium.diagnostics import diagnostics, jump_error, overflow
@@ -161,8 +161,7 @@ def reported(
         errors = {name: error + added[name] for name, error in errors.items()}
         for name in ("share_constrained", "mean_mpc") if settings.smooth else ():
             errors[name] += _OF_A_STATE * float(mass[..., 0].sum(axis=(0, 1)).max()) / len(mass)
-    leaving = error_of_median_at_limit(assets[0], mass, errors["share_constrained"])
-    errors["median_wealth"] = max(errors["median_wealth"], leaving)
+    doubt_median(steady, moments, errors)
     if (
         terms.parts and (gift := steady.people.gift) and "gift_mpc" in errors
     ):  # it averages the MPC over a stretch of cash
@@ -171,6 +170,15 @@ def reported(
     if economy.extra_moments:
         errors |= least_errors(economy.extra_moments, moments, errors)
     return Judged(moments, errors, excess)
+
+
+def doubt_median(steady: SteadyState, moments: Numbers, errors: Numbers) -> None:
+    """Raise the error of a median at the limit to where it would be if the share there were lower by its own error."""
+    if moments["median_wealth"] <= 0 and (below := steady.marginal.cumsum())[0] >= below[-1] / 2:
+        fewest = min(below[0] / below[-1], moments["share_constrained"]) - errors["share_constrained"]
+        node = np.argmax(below >= min(below[0] + (0.5 - fewest) * below[-1], below[-1]))
+        rise = float(steady.grid.nodes[node]) * steady.terms.unit * steady.terms.budget.face_value
+        errors["median_wealth"] = max(errors["median_wealth"], rise)
 
 
 def checked(steady: SteadyState, verdict: Judged) -> Judged:

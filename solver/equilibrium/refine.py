@@ -109,6 +109,7 @@ def admit(economy: Economy, settings: GridSettings) -> None:
 
 def _equilibrium(economy: Economy, settings: GridSettings, near: Equilibrium | None) -> Equilibrium:
     reached = economy.known.pop("reached", None)
+    near = near if near and settings in (near.settings,) else None
     if not (reached and near and near.trail and reached.before is near.trail.past):
         reached = None
         economy.known.clear()  # a look ahead from another trail must leave no trace in the result
@@ -130,7 +131,7 @@ def _equilibrium(economy: Economy, settings: GridSettings, near: Equilibrium | N
 def _followed(
     economy: Economy, settings: GridSettings, near: Equilibrium, reached: Reached | None
 ) -> Equilibrium | None:
-    if near.trail is None or settings not in (near.settings,):
+    if near.trail is None:
         return None
     if reached is None:
         if economy.bracket or not are_alike(economy, near.economy):

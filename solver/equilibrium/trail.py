@@ -16,7 +16,7 @@ from solver.equilibrium.diagnostics import EULER_ERRORS, check_meaning, residual
 from solver.equilibrium.economy import Economy
 from solver.equilibrium.following import Place, Solved, Tangents, elasticity_of, follow, line_to, place_of
 from solver.equilibrium.grid import Grid
-from solver.equilibrium.judge import Judged, allowed_at, coarser_would_do, judged, reported
+from solver.equilibrium.judge import Judged, allowed_at, coarser_would_do, doubt_median, judged, reported
 from solver.equilibrium.level import GridSettings, overflow_over_allowed
 from solver.equilibrium.moments import moments
 from solver.equilibrium.several import may_be_several
@@ -165,6 +165,7 @@ def along_trail(
                 dict(zip(found, errors.tolist(), strict=True)),
                 shared.chain_excess,
             )
+            doubt_median(steady, found, verdict.errors)
             return steady, verdict, depth, Trail(past, depth, finer, tangents, age, compared, sharing + 1)
         left = _LEFT * settings.precision * (1 if settings.refinements else _ALONG_A_LINE)  # or by those that share it
         if compared and all(np.isnan(values).sum() > np.isnan(each.moments).sum() for each in compared):

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from support.coverage import gaps_over_errors
 from support.economies import JOBS
+from support.other_economies import random_hank
 
 import solver
 from solver.equilibrium import ahead, refine
@@ -175,3 +176,12 @@ def test_a_cost_that_comes_to_hang_on_the_poorest_along_a_line_is_blank_as_it_is
         near = solver.solve(solver.Aiyagari(**given, sigma=sigma), near)
     for found in (near, solver.solve(near.model)):
         assert math.isnan(found.moments["incomplete_markets_cost"])
+
+
+def test_a_median_at_the_limit_is_unsure_wherever_shared_errors_leave_its_share_in_doubt():
+    model, solution, doubted = random_hank(3374), None, []
+    for bonds in np.linspace(0.3, 1, 60) * model.bonds:
+        solution = solver.solve(dataclasses.replace(model, bonds=bonds), solution)
+        if solution.moments["share_constrained"] - solution.errors["share_constrained"] < 0.5:
+            doubted.append(solution.errors["median_wealth"])
+    assert len(doubted) > 10 and min(doubted) > 0

@@ -180,7 +180,7 @@ def test_a_time_limit_is_a_number_of_seconds(limit, store):
         sweep.run(unruly(), store, time_limit=limit)
 
 
-def test_compiling_counts_against_no_time_limit(client, store):
+def test_compiling_counts_against_no_time_limit(store):
     class Compiled(Toy):
         def solve(self, start):
             from numba.core.compiler_lock import global_compiler_lock
@@ -189,7 +189,7 @@ def test_compiling_counts_against_no_time_limit(client, store):
                 time.sleep(1.5)
             return super().solve(start)
 
-    assert sweep.run({"model": Compiled}, store, client, time_limit=0.7).status.item() == 1
+    assert sweep.run({"model": Compiled}, store, time_limit=0.7).status.item() == 1
 
 
 @pytest.mark.parametrize(("room", "warm_starts"), [(9, [0, 1, 2, 3]), (2, [0, 1, 0, 1])])

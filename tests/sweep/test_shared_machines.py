@@ -14,7 +14,7 @@ import dask
 import psutil
 import pytest
 from distributed import Client
-from support.commands import command, command_here, toy_spec
+from support.commands import command, toy_spec
 
 import sweep
 from sweep.execution import scheduler
@@ -99,13 +99,12 @@ def test_a_quota_on_a_parent_cgroup_limits_the_workers(membership, kind, root, f
     assert usable_cpus(tmp_path) == 2
 
 
-def test_a_reason_gives_the_terminal_no_commands(client, store, tmp_path):
+def test_a_reason_gives_the_terminal_no_commands(store, tmp_path):
     spec = toy_spec(tmp_path, "[parameters]\nraises_at = 0")
     model = tmp_path / "toy.py"
     model.write_text(model.read_text().replace("as requested", r"\x1b]0;title\x07\x9b2J é"))
-    run = ("run", spec, "--store", store, "--scheduler", client.scheduler.address)
-    for arguments in (run, ("status", store), ("solve", spec)):
-        done = command_here(*arguments)
+    for arguments in (("run", spec, "--store", store), ("status", store), ("solve", spec)):
+        done = command(*arguments)
         assert r"\x1b]0;title\x07\x9b2J é" in done.stdout + done.stderr
         assert not set("\x1b\x07\x9b") & set(done.stdout + done.stderr)
     assert "\x1b]0;title" in sweep.open(store).reason.item()

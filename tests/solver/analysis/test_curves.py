@@ -64,8 +64,7 @@ def test_a_rare_disaster_gives_three_equilibria_and_a_second_solver_confirms_eac
         r, top = solution.moments["r"], 1.5 * solution.arrays["assets"][-1]
         below, above = (plain_solver.moments(DISASTER, r + step, top)["excess"] for step in (-2e-4, 2e-4))
         assert direction * below < 0 < direction * above
-        by_value = dataclasses.replace(solution.model, method="vfi", refinements=6)
-        assert moments(by_value)["r"] == pytest.approx(r, abs=2e-5)
+        assert moments(dataclasses.replace(solution.model, method="vfi"))["r"] == pytest.approx(r, abs=2e-5)
 
 
 def test_two_crossings_between_the_rates_tried_are_found():

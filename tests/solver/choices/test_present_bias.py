@@ -189,7 +189,7 @@ def test_what_hangs_on_how_sharply_later_selves_are_foreseen_is_refused(model, w
         solver.solve(model)
 
 
-@pytest.mark.parametrize(("kind", "ages"), [(NAIVE, 5), (SOPHISTICATED | {"refinements": 4}, 5), (SOPHISTICATED, 3)])
+@pytest.mark.parametrize(("kind", "ages"), [(NAIVE, 5), (SOPHISTICATED, 5), (SOPHISTICATED, 3)])
 def test_a_reform_that_brings_in_a_bias_costs_what_its_path_of_utility_does(kind, ages):
     """With log utility, the first cohort to live wholly after it loses what the two steady states' welfare says."""
     life = RISK | {"sigma": 1, "lifespan": ages, "retirement_age": ages - 1, "pension": 0.4, "r": 0.03} | kind

@@ -36,3 +36,9 @@ def test_a_subdivided_coarse_histogram_recovers_its_densitys_statistics():
     assert median_and_share_below(values[0], mass[0], 2.0) == pytest.approx(
         (gamma.median(3), gamma.cdf(2, 3)), abs=1e-4
     )
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_far_node_that_holds_nobody_leaves_the_gini_alone(seed):
+    values, weights = np.sort(np.random.default_rng(seed).random((2, 500)))
+    assert gini(np.append(values, 1e14), np.append(weights, 0.0)) == gini(values, weights)

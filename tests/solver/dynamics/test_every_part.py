@@ -17,7 +17,6 @@ from sweep.examples.income_tax import Taxed
 REFERENCES = json.loads((Path(__file__).parents[2] / "data" / "reforms.json").read_text())["cases"]
 SEEDS = [*range(8), *range(9, 17)]
 QUICK = {"horizon": 30, "tolerance": 1e-4}
-GRIDS = {seed: {"refinements": 2} for seed in (1, 4)}  # these refine for long, and the identities hold on any grid
 BASE = {"sigma": 2, **FIRM, **AR1, "n_income": 3, **BRISK}
 LIFE = {"lifespan": 8, "retirement_age": 6, "pension": 0.4, "survival": [1, 1, 0.99, 0.98, 0.95, 0.9, 0.8]}
 
@@ -38,7 +37,7 @@ def test_reforms_match_an_independent_solver(case):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_no_change_is_a_flat_path_and_no_gain(seed):
     model, name, _ = random_change(seed)
-    solution = solver.solve(with_reform(model, name, 0.0, **QUICK, **GRIDS.get(seed, {})))
+    solution = solver.solve(with_reform(model, name, 0.0, **QUICK))
     for name in (name for name in solution.arrays if name.endswith("_path")):
         assert not np.ptp(solution.arrays[name], axis=0).max() > 1e-7, name
     assert abs(solution.moments["cev_mean"]) < 1e-9
@@ -47,7 +46,8 @@ def test_no_change_is_a_flat_path_and_no_gain(seed):
 
 @pytest.mark.parametrize("seed", [seed for seed in SEEDS if not isinstance(random_change(seed)[0], solver.Household)])
 def test_the_goods_market_clears_in_every_period(seed):
-    solution = solver.solve(with_reform(*random_change(seed), **QUICK, **GRIDS.get(seed, {})))
+    grid = {"refinements": 2} if seed in (1, 4) else {}  # it clears on any grid, and these refine for long
+    solution = solver.solve(with_reform(*random_change(seed), **QUICK, **grid))
     assert np.ptp(solution.arrays["r_path"]) > 1e-7
     assert np.abs(excess_goods_by_period(solution)).max() < 1e-7
 

@@ -35,8 +35,7 @@ def test_the_goods_market_clears_and_every_budget_adds_up(seed):
 
 @pytest.mark.parametrize("seed", [2, 4, 5, 7, 9, 12, 14, 16, 19, 22, 25, 30])
 def test_the_goods_market_clears_with_a_users_nonlinear_tax_and_limit_by_state(seed):
-    grid = {"refinements": 2} if seed in (4, 5, 14, 30) else {}  # it clears on any grid, and these refine for long
-    assert abs(excess_goods(solver.solve(dataclasses.replace(random_users_part(seed), **grid)))) < 2e-5
+    assert abs(excess_goods(solver.solve(random_users_part(seed)))) < 2e-5
 
 
 def test_benefits_bear_the_pension_tax_when_hours_are_chosen_too():

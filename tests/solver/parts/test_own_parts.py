@@ -363,3 +363,15 @@ def test_a_bend_in_states_that_only_finer_chains_have_is_in_the_error():
     revenue = fine.moments["spending_output"]
     assert revenue > flat.errors["spending_output"]
     assert bent.moments["spending_output"] == pytest.approx(revenue, abs=bent.errors["spending_output"])
+
+
+def test_a_part_may_be_a_frozen_dataclass_as_a_model_is():
+    @dataclass(frozen=True, kw_only=True)
+    class Frozen(solver.Part):
+        bend: float = 0.15
+        taxes = Benabou.taxes
+
+    assert (
+        moments(with_parts(solver.Aiyagari, Frozen)(**BASE))["r"]
+        == moments(with_parts(solver.Aiyagari, Benabou)(**BASE))["r"]
+    )

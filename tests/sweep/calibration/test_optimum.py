@@ -7,7 +7,7 @@ import shutil
 import numpy as np
 import pytest
 import support.curves
-from support.commands import command_here, snapshot
+from support.commands import command, snapshot
 from support.curves import best_spec, fit_here
 from support.economies import FIRM
 
@@ -109,11 +109,11 @@ def test_it_is_stored_resumed_and_reported_as_a_calibration_is(client, store, tm
         sweep.calibrate(spec, store, client)
 
 
-def test_the_command_finds_the_best_point_at_each_point_of_a_grid(client, tmp_path, store):
+def test_the_command_finds_the_best_point_at_each_point_of_a_grid(tmp_path, store):
     shutil.copy(support.curves.__file__, tmp_path)
     tables = "[grid]\ncentre = [0.5, 1, 3]\n[optimize]\nmaximize = 'bent'\nfree = { x = [0, 2], y = [0, 5] }"
     (tmp_path / "spec.toml").write_text(f'model = "curves:Hills"\n{tables}')
-    done = command_here("optimize", tmp_path / "spec.toml", "--store", store, "--scheduler", client.scheduler.address)
+    done = command("optimize", tmp_path / "spec.toml", "--store", store, "--workers", 1)
     assert done.returncode == 0 and "At 1 point, a bound binds" in done.stdout
     ds = sweep.open(store)
     assert ds.x.values == pytest.approx([0.5, 1, 2], abs=0.005) and ds.at_bound.values.tolist() == [0, 0, 1]

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import support.curves
 import xarray
-from support.commands import command_here, snapshot, solved_so_far, start, wait_until
+from support.commands import command, command_here, snapshot, solved_so_far, start, wait_until
 from support.curves import curves_spec, fit_here
 from support.economies import FIRM, PROCESS, SEVEN
 
@@ -28,11 +28,11 @@ def curves_file(folder, text):
     return folder / "spec.toml"
 
 
-def test_the_example_hits_the_us_gini_and_capital_ratio(client, store, tmp_path):
+def test_the_example_hits_the_us_gini_and_capital_ratio(store, tmp_path):
     """On five states, to be quick. The tutorial runs it as it is, and fails if the targets are missed."""
     text = (resources.files("sweep") / "examples" / "calibrate.toml").read_text()
     (spec := tmp_path / "calibrate.toml").write_text(f"{text}[numerics]\nn_income = 5\n")
-    done = command_here("calibrate", spec, "--store", store, "--json", "--scheduler", client.scheduler.address)
+    done = command("calibrate", spec, "--store", store, "--json", "--workers", 1)
     fit = json.loads(done.stdout)
     assert (done.returncode, fit["status"]) == (0, "ok")
     assert fit["targets"] == {"wealth_gini": 0.8, "capital_output": 3.0}

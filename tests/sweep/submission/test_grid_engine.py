@@ -4,7 +4,7 @@ import psutil
 import pytest
 import yaml
 from support.batch import CLUSTER, Site, finish, gated_spec, ids, logs, running_site, wait_for, wait_for_more
-from support.commands import command_here, wait_until
+from support.commands import command, command_here, wait_until
 
 import sweep
 
@@ -25,9 +25,7 @@ def profile(folder, **settings):
 
 def test_a_sweep_outlives_its_walltime_where_compute_nodes_may_not_submit(sge, client, store, tmp_path):
     spec = gated_spec(tmp_path)
-    done = command_here(
-        "submit", spec, "--store", store, "--cluster", profile(tmp_path, walltime="0:1:0"), "--workers", 2
-    )
+    done = command("submit", spec, "--store", store, "--cluster", profile(tmp_path, walltime="0:1:0"), "--workers", 2)
     assert "ompute nodes may not submit" in done.stderr
     assert "You may log out" in done.stdout
     wait_for_more(store)

@@ -2,7 +2,7 @@
 
 import pytest
 from support.batch import finish, gated_spec, ids, logs, wait_for, wait_for_more
-from support.commands import command_here, toy_spec
+from support.commands import command, command_here, toy_spec
 from support.slurm import profile
 
 import sweep
@@ -68,7 +68,7 @@ def test_a_controller_that_starts_after_the_user_has_left_finds_jobs_to_go_on_wi
     for program in ("sbatch", "squeue", "scancel"):
         wrap(program, DENIED)
     spec, cluster = gated_spec(tmp_path), profile(tmp_path, controller={"job-extra-directives": ["--hold"]})
-    done = command_here("submit", spec, "--store", store, "--cluster", cluster, "--workers", 1)
+    done = command("submit", spec, "--store", store, "--cluster", cluster, "--workers", 1)
     assert "In case compute nodes may not submit" in done.stderr
     assert "You may log out" in done.stdout
     [controller] = ids(state := sweep.status(store), "controller", "queued")
