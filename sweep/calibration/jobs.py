@@ -57,11 +57,16 @@ class Trial(Job):
             solution = solver.solve(model)
         else:
             solution = self.neighbours.solve(model, self.problem.unit(tuple(free.values())))
-        chosen = json.dumps(dict(solution.pinned), default=lambda value: value.tolist()) if solution.pinned else ""
-        moments: dict[str, Any] = {"pinned": chosen}
+        moments: dict[str, Any] = {"pinned": self._chosen(solution)}
         for name in self.problem.measured:
             moments[name], moments[f"{name}_error"] = measure(name, solution)
         return dataclasses.replace(solution, moments=moments | dict(solution.moments))
+
+    def _chosen(self, solution: solver.Solution) -> str:
+        """The settings to hold, as JSON; blank if the spec holds them all, so that a slope's centre is solved once."""
+        if all(name in self.fixed and np.array_equal(self.fixed[name], x) for name, x in solution.pinned.items()):
+            return ""
+        return json.dumps(dict(solution.pinned), default=lambda value: value.tolist())
 
     @property
     def most_evaluations(self) -> int:

@@ -27,6 +27,7 @@ from sweep.store.writer import Writer
 from sweep.version import this_writer, writers
 
 _OURS_FROM = "last_version_from"  # an attribute: the rows before it may be those of other versions
+_NOTHING_HELD = "{}"  # unlike a blank, it keeps a stored point from serving as the centre of its own slopes
 
 
 class Ledger:
@@ -52,8 +53,11 @@ class Ledger:
         if writers(writer.store.frame.attrs)[-1] != this_writer():
             writer.amend({_OURS_FROM: self.length})
         writer.sign([this_writer()])
-        is_theirs = rows < writer.store.frame.attrs.get(_OURS_FROM, 0)
-        for row in rows[~is_theirs | (values["stage"][rows] != Stage.slope)].tolist():
+        ours_from = writer.store.frame.attrs.get(_OURS_FROM, 0)
+        values["pinned"] = values["pinned"].astype(object)
+        for row in rows[(rows >= ours_from) | (values["stage"][rows] != Stage.slope)].tolist():
+            if row < ours_from and not values["pinned"][row]:
+                values["pinned"][row] = _NOTHING_HELD
             self._keep(values, row, row)
 
     def solve(self, crew: Crew, requests: list[Request], tell: Callable[[], None]) -> list[Evaluation]:
