@@ -18,6 +18,8 @@ from sweep.spec import load_spec
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# tests/sweep/test_transitions.py runs that page's specs and code in full, and checks their results.
+RUN_HERE = [page for page in PAGES if page.name != "transitions.md"]
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 FENCED = re.compile(r"^(```+).*?^\1$", re.MULTILINE | re.DOTALL)
 # Their commands make every file that they use. Other pages show commands on the reader's own files.
@@ -45,7 +47,7 @@ def program(page):
     return files | {"page.py": "\n".join(script)}
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if program(page)["page.py"]], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [page for page in RUN_HERE if program(page)["page.py"]], ids=lambda page: page.name)
 def test_a_pages_examples_run_in_order(page, tmp_path):
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     for name, text in program(page).items():
@@ -64,8 +66,7 @@ def specs(page):
 
 SPECS = [
     pytest.param(spec, page.name == "posterior.md", id=f"{page.name}-{number}")
-    for page in PAGES
-    if page.name != "transitions.md"  # tests/sweep/test_transitions.py runs its specs in full
+    for page in RUN_HERE
     for number, spec in enumerate(specs(page))
     if spec["model"] in solver.MODELS
 ]
