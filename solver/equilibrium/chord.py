@@ -20,7 +20,7 @@ from solver.kernels.banded import SINGLE, Factors, band_of, factor, solve_backwa
 from solver.kernels.jit import Matrix, Vector, kernel, summing_kernel
 
 LEAK = 1e-5  # of households in a period, which makes the histogram's equations regular
-_DEAREST = 3000  # nanoseconds of factoring for each state and node, beyond which plain sweeps are quicker
+_DEAREST = 900  # nanoseconds of factoring for each state and node, beyond which plain sweeps are quicker
 _LEAST_SHRINKING = 4  # a step that is not this many times shorter than the last calls for new derivatives
 _NEAR_THE_END = 1.3  # or this many, where it is nearly short enough
 _MOST_FACTORINGS, _MOST_STEPS = 4, 8

@@ -59,7 +59,8 @@ class Comparison:
         return self._cleared(other, never_settling(terms, grid, self.steady.grid.mass_on(grid, self.steady.marginal)))
 
     def _solved(self, economy: Economy, terms: Terms, guess: Iterate) -> tuple[Vector, Iterate]:
-        steady = solve_steady_state(terms, guess.grid, guess.to_be_factored(economy), self.precision)
+        """By sweeps, since derivatives that serve only once are not worth factoring."""
+        steady = solve_steady_state(terms, guess.grid, guess, self.precision)
         return self._cleared(economy, steady), steady.state
 
     def _cleared(self, economy: Economy, steady: SteadyState) -> Vector:

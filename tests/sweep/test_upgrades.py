@@ -6,9 +6,11 @@ import warnings
 import numpy as np
 import pytest
 import xarray as xr
+from support.curves import best_spec
 from support.releases import begun
 
 import sweep
+from sweep.calibration import ledger
 from sweep.calibration.specs import read_spec
 from sweep.job import variables_of
 from sweep.submission.work import Work
@@ -92,3 +94,19 @@ def test_a_default_that_has_changed_is_kept_where_it_has_a_use(tmp_path, format_
     assert work.missing() == 2
     assert [work.job.economy({"aggregate_shocks": on}).hp_smoothing for on in (True, False)] == [1600, 6.25]
     assert read_spec(spec).economy({"aggregate_shocks": True}).hp_smoothing == 6.25
+
+
+def test_a_slope_takes_no_centre_from_another_version(client, store, monkeypatch):
+    spec, solve = best_spec({"x": [0, 1]}, maximize="laffer", start={"x": 0.3}, starts=1), ledger.Ledger.solve
+
+    def only_once(self, *given):
+        if self.length:
+            raise KeyboardInterrupt
+        return solve(self, *given)
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(ledger.Ledger, "solve", only_once)
+        sweep.optimize(spec, store, client)
+    monkeypatch.setattr(ledger, "writers", lambda _: ["an older one"])
+    assert sweep.optimize(spec, store, client).status == "ok"
+    assert (sweep.open(store).x == 0.3).sum() == 2
