@@ -22,7 +22,7 @@ def with_threshold_errors(errors: Mapping[str, float], assets: Matrix, saved: Ma
     `assets` is (age, assets), in the model's units. The others are (type, age, state, assets), and `saved` is measured
     from the limit. Each type's mass sums to 1.
     """
-    at_limit, at_zero, at_median = _cells(assets, saved, mass)
+    at_limit, at_zero, at_median = at_thresholds(assets, saved, mass)
     found = dict(errors)
     for name, added in (
         ("share_constrained", _AT_LIMIT * at_limit),
@@ -36,11 +36,6 @@ def with_threshold_errors(errors: Mapping[str, float], assets: Matrix, saved: Ma
     return found
 
 
-def beside_limit(assets: Matrix, saved: Matrix, mass: Matrix) -> float:
-    """The share of households whom the grid cannot place on one side of the borrowing limit."""
-    return _cells(assets, saved, mass)[0]
-
-
 def error_at_kinks(mpc: Matrix, mass: Matrix) -> float:
     """What the mean MPC may be off by, from households beside a kink in the policy, where their MPC jumps."""
     jumps = np.abs(np.diff(mpc, 2, axis=-1))
@@ -48,7 +43,7 @@ def error_at_kinks(mpc: Matrix, mass: Matrix) -> float:
 
 
 @kernel
-def _cells(assets: Matrix, saved: Matrix, mass: Matrix) -> tuple[float, float, float]:
+def at_thresholds(assets: Matrix, saved: Matrix, mass: Matrix) -> tuple[float, float, float]:
     """The households beside the limit or who just leave it, those beside zero, and the width of the median's cell."""
     types, ages, states, n = mass.shape
     at_limit = at_zero = 0.0

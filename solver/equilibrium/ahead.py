@@ -46,4 +46,4 @@ def look_ahead(economies: Sequence[Economy], near: Equilibrium, turn_to: Callabl
     for reached in in_turn(found):
         _ = reached.moments
     for reached in in_turn(found):
-        _ = reached.top_binds, reached.beside_limit, reached.residuals
+        _ = reached.top_binds, reached.at_thresholds, reached.residuals

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.accuracy.estimates import worst_error
-from solver.accuracy.thresholds import beside_limit
+from solver.accuracy.thresholds import at_thresholds
 from solver.common.caching import lazy
 from solver.common.errors import NotConverged
 from solver.equilibrium.chord import LEAST_WEALTH
@@ -49,7 +49,7 @@ class Shared(NamedTuple):
     excess: float  # the grid's worst error over what is allowed
     chain_excess: float
     euler_errors: dict[str, float]
-    beside_limit: float  # errors in the shares that count households jump when an atom of them comes there
+    at_thresholds: tuple[float, ...]  # errors in what counts households jump when an atom of them comes to one
 
     def errors_at(self, now: "Reached", values: Vector) -> Vector | None:
         """The errors of an economy whose moments are `values`; None if it needs a comparison of its own."""
@@ -61,8 +61,9 @@ class Shared(NamedTuple):
             growth += _BY_WEALTH * abs(steady.supply - self.supply) / max(self.supply, LEAST_WEALTH)
         if growth > _MOST_GROWTH or growth * self.excess > 1 or growth * self.chain_excess > 1:
             return None
-        if now.beside_limit > _MOST_GROWTH * self.beside_limit + _FEW:
-            return None
+        for here, there in zip(now.at_thresholds, self.at_thresholds, strict=True):
+            if here > _MOST_GROWTH * there + _FEW:
+                return None
         if hangs_on_the_poorest(steady.least_consumption, steady.people.preferences.aversion):
             return None  # errors in utility then grow exponentially from one economy to the next
         errors = self.errors * growth
@@ -118,8 +119,8 @@ class Reached:
         return overflow_over_allowed(self.steady, self.settings) >= 1
 
     @lazy
-    def beside_limit(self) -> float:
-        return beside_limit(self.steady.layout.nodes, self.steady.saved, self.steady.mass)
+    def at_thresholds(self) -> tuple[float, ...]:
+        return at_thresholds(self.steady.layout.assets, self.steady.saved, self.steady.mass)
 
     @lazy
     def residuals(self) -> dict[str, float]:
@@ -188,7 +189,7 @@ def along_trail(
         values, errors = np.array([[verdict.moments[name] for name in found], [*verdict.errors.values()]])
         euler = {name: verdict.moments[name] for name in EULER_ERRORS}
         jumps = economy.by_value or steady.problems[0].tables.tilt  # if saving may, it may jump further at the next
-        new = Shared(past[-1], steady.supply, values, errors, excess, verdict.chain_excess, euler, now.beside_limit)
+        new = Shared(past[-1], steady.supply, values, errors, excess, verdict.chain_excess, euler, now.at_thresholds)
         compared = () if jumps else (new, *compared[: _COMPARISONS_KEPT - 1])
         return steady, verdict, depth, Trail(past, depth, finer, tangents, age, compared, 1)
     raise NotConverged("The equilibrium could not be followed.")

@@ -7,7 +7,7 @@ import sys
 import numpy as np
 import pytest
 from support.coverage import gaps_over_errors
-from support.economies import JOBS
+from support.economies import JOBS, random_economy
 from support.other_economies import random_hank
 
 import solver
@@ -185,3 +185,11 @@ def test_a_median_at_the_limit_is_unsure_wherever_shared_errors_leave_its_share_
         if solution.moments["share_constrained"] - solution.errors["share_constrained"] < 0.5:
             doubted.append(solution.errors["median_wealth"])
     assert len(doubted) > 10 and min(doubted) > 0
+
+
+def test_errors_are_not_shared_once_an_atom_of_households_comes_to_zero_assets():
+    model, near = random_economy(98185), None
+    for sigma in np.linspace(0.76, 1, 25) * model.sigma:
+        near = solver.solve(dataclasses.replace(model, sigma=sigma), near)
+    fine = solver.solve(dataclasses.replace(model, refinements=5)).moments["share_in_debt"]
+    assert 1e-3 < abs(near.moments["share_in_debt"] - fine) < near.errors["share_in_debt"]
