@@ -238,6 +238,9 @@ class Bewley(Shaped):
                 economies.append(
                     vars(model).setdefault("_economy", model.judging_chains(type(model).stationary_economy))
                 )
+        for k, model in enumerate(later):
+            turn_to(k)
+            model.reports()
         look_ahead(economies, near, turn_to)
 
     def judging_chains(self, make: Callable[[Self], Economy]) -> Economy:

@@ -9,7 +9,7 @@ from typing import TypeVar
 
 from solver.equilibrium.economy import Economy
 from solver.equilibrium.following import are_alike, place_of
-from solver.equilibrium.refine import Equilibrium, admit
+from solver.equilibrium.refine import Equilibrium, admit, followed
 from solver.equilibrium.trail import Reached, Trail
 
 _MOST_CELLS = 100_000  # in a larger economy the kernels take nearly all the time
@@ -38,12 +38,20 @@ def look_ahead(economies: Sequence[Economy], near: Equilibrium, turn_to: Callabl
             placed.append((economy, place_of(economy)))
     with contextlib.suppress(Exception):
         for economy, place in in_turn(placed):
-            economy.known["reached"] = reached = Reached(economy, settings, place, near.steady.grid.scale, trail)
+            reached = Reached(economy, settings, place, near.steady.grid.scale, trail)
             trail = Trail(reached.past, trail.refinements, None, reached.tangents, reached.age)
             found.append(reached)
-    for reached in in_turn(found) if last.may_have_tail and last.people.has_dynasties else ():
-        _ = reached.steady.terms.rich(reached.steady.economy.betas[-1]).exponent
-    for reached in in_turn(found):
-        _ = reached.moments
-    for reached in in_turn(found):
-        _ = reached.top_binds, reached.at_thresholds, reached.residuals
+    with contextlib.suppress(Exception):
+        for reached in in_turn(found) if last.may_have_tail and last.people.has_dynasties else ():
+            _ = reached.steady.terms.rich(reached.steady.economy.betas[-1]).exponent
+        for reached in in_turn(found):
+            _ = reached.moments
+        for reached in in_turn(found):
+            _ = reached.top_binds, reached.at_thresholds, reached.residuals
+    for reached, (economy, _) in zip(in_turn(found), placed, strict=False):
+        if near.trail is None or reached.before is not near.trail.past:
+            break
+        economy.known["followed"] = near, (equilibrium := followed(economy, settings, near, reached))
+        if equilibrium is None:
+            break
+        near = equilibrium

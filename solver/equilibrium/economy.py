@@ -247,11 +247,11 @@ def _given_fields(kind: Any) -> tuple[list[str], Callable[[Economy], tuple[Any, 
 def populated(income: Chain, parts: tuple[Part, ...], sigma: float) -> Population:
     """Who the households are, once the `parts` have had their say."""
     if not parts:
-        return Population(income, {}, Preferences(sigma=sigma))
+        return Population(income, {}, _plain_preferences(sigma))
     factors = {name: chain for part in parts for name, chain in part.factors().items()}
     for name, factor in factors.items():
         _check_factor(name, factor)
-    people = Population(income, factors, Preferences(sigma=sigma))
+    people = Population(income, factors, _plain_preferences(sigma))
     known = set(vars(people))
     for part in parts:
         part.populate(people)
@@ -261,6 +261,11 @@ def populated(income: Chain, parts: tuple[Part, ...], sigma: float) -> Populatio
         del vars(people)[name]  # it was worked out too early, before a later part had its say
     people.patience = people.patience * people.trend.of_utility
     return people
+
+
+@functools.lru_cache(maxsize=64)
+def _plain_preferences(sigma: float) -> Preferences:
+    return Preferences(sigma=sigma)
 
 
 def choices_of(parts: tuple[Part, ...]) -> dict[str, Choice]:

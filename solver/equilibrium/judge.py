@@ -187,7 +187,7 @@ def checked(steady: SteadyState, verdict: Judged) -> Judged:
     if steady.people.in_levels:
         marginal = marginal / steady.people.shares.sum()
     # A user's moment may have the name of one of ours, and another meaning.
-    theirs = [*steady.prices, *(out.name for part in economy.parts for out in part.outputs)]
+    theirs = [*steady.prices, *[out.name for part in economy.parts for out in part.outputs]]
     moments = consistent(moments, errors, steady.grid.nodes, marginal, theirs)
     moments["r_error"], moments["wealth_gini_error"], moments["cash_gini_error"] = map(errors.__getitem__, WITH_ERRORS)
     return Judged(moments, errors, excess)

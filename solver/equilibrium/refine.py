@@ -108,13 +108,11 @@ def admit(economy: Economy, settings: GridSettings) -> None:
 
 
 def _equilibrium(economy: Economy, settings: GridSettings, near: Equilibrium | None) -> Equilibrium:
-    reached = economy.known.pop("reached", None)
-    near = near if near and settings in (near.settings,) else None
-    if not (reached and near and near.trail and reached.before is near.trail.past):
-        reached = None
-        economy.known.clear()  # a look ahead from another trail must leave no trace in the result
+    started_from, equilibrium = economy.known.pop("followed", (None, None))  # by `solver.equilibrium.ahead`
     try:
-        equilibrium = near and _followed(economy, settings, near, reached)
+        if near is None or started_from is not near:
+            economy.known.clear()  # a look ahead from another neighbour must leave no trace in the result
+            equilibrium = near and followed(economy, settings, near)
         if equilibrium is None:
             admit(economy, settings)
             equilibrium = _searched(economy, settings)
@@ -128,10 +126,11 @@ def _equilibrium(economy: Economy, settings: GridSettings, near: Equilibrium | N
         economy.work.left = math.inf
 
 
-def _followed(
-    economy: Economy, settings: GridSettings, near: Equilibrium, reached: Reached | None
+def followed(
+    economy: Economy, settings: GridSettings, near: Equilibrium, reached: Reached | None = None
 ) -> Equilibrium | None:
-    if near.trail is None:
+    """The equilibrium along the trail of `near`, from which it may have been `reached`; None if a search is needed."""
+    if near.trail is None or settings not in (near.settings,):
         return None
     if reached is None:
         if economy.bracket or not are_alike(economy, near.economy):

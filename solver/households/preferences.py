@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from solver.common.caching import lazy
 from solver.households import hours
 from solver.households.utility import sure_consumption
 from solver.kernels.jit import Matrix, Vector
@@ -41,7 +42,7 @@ class Preferences:
     earnings_power: float = 1.0  # net earnings are in proportion to hours to this power, or nearly so
     mean_income: float = 1.0  # on a path, that of the period
 
-    @property
+    @lazy
     def plain(self) -> bool:
         """Whether spending is just consumption, with CRRA utility."""
         return self.labor is None and not self.quadratic
@@ -55,7 +56,7 @@ class Preferences:
         """Nearer than this to bliss, utility is not quadratic. No solution is accepted in which anyone is."""
         return _LEAST_GAP * self.bliss
 
-    @property
+    @lazy
     def aversion(self) -> float:
         """Marginal utility is an index to minus this power. For the rich, the index is consumption."""
         if self.quadratic:
