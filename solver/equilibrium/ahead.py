@@ -12,7 +12,7 @@ from solver.equilibrium.following import are_alike, place_of
 from solver.equilibrium.refine import Equilibrium, admit, followed
 from solver.equilibrium.trail import Reached, Trail
 
-_MOST_CELLS = 100_000  # in a larger economy the kernels take nearly all the time
+_MOST_CELLS = 15_000  # in a larger economy the arrays take most of the time, and much memory
 _Each = TypeVar("_Each")
 
 
