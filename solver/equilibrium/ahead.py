@@ -19,7 +19,7 @@ _Each = TypeVar("_Each")
 def look_ahead(economies: Sequence[Economy], near: Equilibrium, turn_to: Callable[[int], None]) -> None:
     """Follow the `economies` in turn from `near`, with its settings. `turn_to` is told the number of that in hand."""
     trail, last, settings = near.trail, near.economy, near.settings
-    if trail is None or settings.refinements or last.by_value or near.steady.mass.size > _MOST_CELLS:
+    if trail is None or settings.refinements or last.by_value or near.simulated or near.steady.mass.size > _MOST_CELLS:
         return
 
     def in_turn(items: Sequence[_Each]) -> Iterator[_Each]:

@@ -143,10 +143,8 @@ def reported(
     economy: Economy, settings: GridSettings, steady: SteadyState, verdict: Judged, on_finer_chains: Vector | None
 ) -> Judged:
     """`verdict` with the errors for which no grid is refined: those at thresholds, and those of any chains."""
-    terms, mass, (moments, errors, excess) = steady.terms, steady.mass, verdict
+    terms, mass, (moments, errors, excess) = steady.terms, unit_mass(steady), verdict
     moments = blank_unreliable(moments, errors)
-    if steady.people.in_levels:  # the histogram weighs households by their income
-        mass = mass / steady.people.shares.sum()
     assets = steady.layout.assets * (terms.unit * terms.budget.face_value)
     errors = with_threshold_errors(errors, assets, steady.saved, mass)
     if terms.parts:  # which may bring kinks of their own, and births that leave atoms beside them
@@ -172,10 +170,16 @@ def reported(
     return Judged(moments, errors, excess)
 
 
+def unit_mass(steady: SteadyState) -> Matrix:
+    """The histogram, summing to 1 for each type even where it weighs households by their income."""
+    return steady.mass / steady.people.shares.sum() if steady.people.in_levels else steady.mass
+
+
 def doubt_median(steady: SteadyState, moments: Numbers, errors: Numbers) -> None:
     """Raise the error of a median at the limit to where it would be if the share there were lower by its own error."""
     if moments["median_wealth"] <= 0 and (below := steady.marginal.cumsum())[0] >= below[-1] / 2:
-        fewest = min(below[0] / below[-1], moments["share_constrained"]) - errors["share_constrained"]
+        at_limit = (born := steady.people.births) + (1 - born) * moments["share_constrained"]  # which leaves those out
+        fewest = min(below[0] / below[-1], at_limit) - errors["share_constrained"]
         node = np.argmax(below >= min(below[0] + (0.5 - fewest) * below[-1], below[-1]))
         rise = float(steady.grid.nodes[node]) * steady.terms.unit * steady.terms.budget.face_value
         errors["median_wealth"] = max(errors["median_wealth"], rise)

@@ -16,7 +16,7 @@ from solver.equilibrium.diagnostics import EULER_ERRORS, check_meaning, residual
 from solver.equilibrium.economy import Economy
 from solver.equilibrium.following import Place, Solved, Tangents, elasticity_of, follow, line_to, place_of
 from solver.equilibrium.grid import Grid
-from solver.equilibrium.judge import Judged, allowed_at, coarser_would_do, doubt_median, judged, reported
+from solver.equilibrium.judge import Judged, allowed_at, coarser_would_do, doubt_median, judged, reported, unit_mass
 from solver.equilibrium.level import GridSettings, overflow_over_allowed
 from solver.equilibrium.moments import moments
 from solver.equilibrium.several import may_be_several
@@ -120,7 +120,7 @@ class Reached:
 
     @lazy
     def at_thresholds(self) -> tuple[float, ...]:
-        return at_thresholds(self.steady.layout.assets, self.steady.saved, self.steady.mass)
+        return at_thresholds(self.steady.layout.assets, self.steady.saved, unit_mass(self.steady))
 
     @lazy
     def residuals(self) -> dict[str, float]:

@@ -79,3 +79,10 @@ def test_every_moment_has_an_error_that_covers_its_gap(name, seed):
     assert found.errors.keys() == economic
     assert ratios.keys() == {name for name in economic if math.isfinite(found.moments[name])}
     assert max(ratios.values()) <= 1
+
+
+def test_a_median_that_the_newborn_hold_at_the_limit_is_sure():
+    life = {"lifespan": 2, "retirement_age": 1, "pension": 0.1, "population_growth": 0.3, "r": 0.5}
+    found = solver.solve(solver.Household(beta=0.9, sigma=2, income_rho=0.5, income_sd=0.2, n_income=3, **life))
+    assert found.moments["share_constrained"] < 0.01
+    assert found.moments["median_wealth"] == 0 == found.errors["median_wealth"]
