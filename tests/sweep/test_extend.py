@@ -1,6 +1,7 @@
 """Widening a sweep in its own store."""
 
 import os
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -51,17 +52,24 @@ def test_an_extension_that_would_lose_a_result_is_refused(run, store, text, mess
     assert (snapshot(store), beside(store)) == (before, [store.name])
 
 
-def test_a_kill_leaves_the_old_store_whole_and_the_same_command_goes_on(run, client, store, tmp_path):
-    slow = "[numerics]\nseconds = 0.1\n[grid]\ny = [0]\n"
-    run(f"{slow}x = [0, 1]")
-    before, spec = results(store), toy_spec(tmp_path, f"{slow}x = {list(range(40))}")
+def test_a_kill_leaves_the_old_store_whole_and_the_same_command_goes_on(client, store, tmp_path):
+    def spec_of(count):
+        path = toy_spec(tmp_path, f'[parameters]\nunless = "{gate}"\n[grid]\ny = [0]\nx = {list(range(count))}')
+        path.write_text(path.read_text().replace("toy:Toy", "gated:Gated"))
+        return path
+
+    shutil.copy(Path(__file__).parents[1] / "support" / "gated.py", tmp_path)
+    (gate := tmp_path / "slow").touch()  # so that it cannot finish before a busy disk lets it store some points
+    sweep.run(spec_of(2), store, client, progress=False)
+    before, spec = results(store), spec_of(400)
     with start("run", spec, "--store", store, "--extend", "--workers", 1) as process:
         wait_until(lambda: solved_so_far(f"{store}.extending") > 2)
         process.kill()
     assert results(store) == before
+    gate.unlink()
     done = command_here("run", spec, "--store", store, "--extend", "--scheduler", client.scheduler.address)
     assert (done.returncode, "Resuming" in done.stderr) == (0, True)
-    assert sweep.open(store).total.values.tolist() == [list(range(40))]
+    assert sweep.open(store).total.values.tolist() == [list(range(400))]
 
 
 def test_an_interruption_between_the_two_moves_is_mended_by_the_next_run(run, store, monkeypatch):
