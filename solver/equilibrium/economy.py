@@ -21,7 +21,7 @@ from solver.kernels.small_matrices import spectral_radius
 from solver.part import BY_VALUE, Accounts, Aggregates, Part, Unknown, is_optional, is_regular, writes
 
 _NO_CHOICE = Menu.of({})
-# What the lazy properties of an economy with no parts come to. A sweep would spend a fiftieth of its time on them.
+# What the lazy properties of an economy with no parts come to, so that no point of a sweep works them out.
 _WITHOUT_PARTS = dict.fromkeys(("by_value", "has_probed_parts", "has_user_budget", "may_have_tail"), False)
 _OF_LABOR = ("labor", "output")
 _SAME_ALONG = {  # the axes along which an entry may not differ
@@ -88,7 +88,7 @@ class Economy:
             vars(self).update(_WITHOUT_PARTS)
 
     def but(self, **changes: Any) -> Self:
-        """`dataclasses.replace`, in a third of the time."""
+        """`dataclasses.replace`, without looking through the fields each time."""
         names, values = _given_fields(type(self))
         return type(self)(**dict(zip(names, values(self), strict=True)) | changes)
 

@@ -149,14 +149,11 @@ class Hank(Household, parts=[Shareholders], without=[*_LEFT_OUT, *_TRENDS, *_SET
     def economy(self) -> Economy:
         w, profits = self.tfp / self.markup, self.tfp - self.tfp / self.markup
         prices = {"r": self.r, "w": w, "output": self.tfp, "inflation": 0.0, "tfp": self.tfp, "profits": profits}
-        return (
-            super()
-            .economy()
-            .but(
-                budget=lambda r: Budget(r, w, self.limit_at(r, 0.0), demand=math.nan),
-                prices=lambda _: prices,
-                held={"dividend": profits - self.r * self.bonds},
-            )
+        households = super().economy()
+        return households.but(
+            budget=lambda r: Budget(r, w, self.limit_at(r, 0.0), demand=math.nan),
+            prices=lambda _: prices,
+            held={"dividend": profits - self.r * self.bonds},
         )
 
     def market(self, households: HouseholdBlock) -> Graph:
