@@ -11,7 +11,7 @@ from solver.chains.processes import FORMER_SETTINGS, Ladder, ladder_of
 from solver.common.caching import per_class
 from solver.common.errors import InvalidParameter
 from solver.composition.composed import Composed, given_parts, has_part, part_of
-from solver.equilibrium.economy import choices_of
+from solver.equilibrium.budgeting import choices_of
 from solver.part import EFFECTS, Part, is_regular, writes
 from solver.parts.ages import Ages
 from solver.parts.benefits import Benefits

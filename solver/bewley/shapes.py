@@ -19,7 +19,7 @@ from solver.composition.composed import Composed, changed, given_names, given_pa
 from solver.composition.lineage import replaced
 from solver.contract import Array, Moment
 from solver.distributions.ranks import rank_of
-from solver.equilibrium.economy import choices_of
+from solver.equilibrium.budgeting import choices_of
 from solver.outputs import Outputs, applicable, of_choices
 from solver.parts.government import Government
 from solver.parts.hours import Hours

@@ -26,8 +26,9 @@ from solver.composition.lineage import replaced, root_of
 from solver.contract import Array, Moment, Solution
 from solver.equilibrium.ahead import look_ahead
 from solver.equilibrium.blur import foreseen_equilibrium
+from solver.equilibrium.budgeting import choices_of
 from solver.equilibrium.choice_arrays import arrays_of
-from solver.equilibrium.economy import Economy, FinerChains, choices_of
+from solver.equilibrium.economy import Economy, FinerChains
 from solver.equilibrium.following import are_alike
 from solver.equilibrium.level import GridSettings
 from solver.equilibrium.limits import stated_limits

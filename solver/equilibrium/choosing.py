@@ -6,15 +6,13 @@ many they are. So every mean and statistic is found as it is without options.
 """
 
 import functools
-import itertools
-import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solver.choices.moves import CURVED, CUT_OFF, KEEP_WEALTH, OptionMoves, backward, forward, moves_of, saving_matrix
+from solver.choices.moves import CUT_OFF, KEEP_WEALTH, OptionMoves, backward, forward, moves_of, saving_matrix
 from solver.choices.problem import ChoiceProblem, Plans
 from solver.choices.step import CHANCE, MEAN, SPENDING
 from solver.choices.values import NEAR_LOG
@@ -27,7 +25,7 @@ from solver.equilibrium.steady import Iterate, OwnSteps
 from solver.equilibrium.tables import Layout
 from solver.equilibrium.terms import LOAN_LOSS, Terms
 from solver.kernels.fixed_point import fixed_point
-from solver.kernels.jit import Matrix, Vector
+from solver.kernels.jit import Matrix
 from solver.part import Accounts, Aggregates, issued_by
 
 BUSINESS = ("business_capital", "business_output")  # flows of the accounts' own
@@ -36,8 +34,6 @@ _PERIODS = 12  # of a histogram, between accelerations
 NOBODY = 1e-7  # a share of households that is only what iteration has left
 _RUNAWAY, _TOP_NODES = 1e-3, 8  # kept wealth has run away if those nodes hold less than minus this share of it
 _ROUNDING = 2e-12  # the least relative change in a histogram that a period can show
-_SPANS_AHEAD = 6  # times the discounted periods of an endless life: so long a one stands for it
-_MOST_ROUNDS, _SETTLED = 40, 1e-5  # of one such span; and the relative change in wealth at which they stop
 _GLUT = 100.0  # times demand: stands for a supply without bound
 _NO_BIRTHS = np.empty((0, 0))
 
@@ -214,7 +210,7 @@ class Choosing(OwnSteps):
         return sum((forward(self.state.mass[k, leg.age], *leg[1:3], _NO_BIRTHS, 1) for leg in heirs), self.births)
 
     def next_mass(self) -> Matrix:
-        return np.array([self._a_period_on(mass, self.legs(k)) for k, mass in enumerate(self.state.mass)])
+        return np.array([self.a_period_on(mass, self.legs(k)) for k, mass in enumerate(self.state.mass)])
 
     def earlier(self, layout: Any, later: Layout, solved: Sequence[Any], policy: Matrix) -> tuple[list[Any], Matrix]:
         values, stepped, afterwards = np.empty(policy.shape), [], [problem for problem, _ in solved]
@@ -285,10 +281,10 @@ class Choosing(OwnSteps):
             if len(legs) == 1 == ages:
                 return forward(weighted / importance, *legs[0][1:3], self.births, _PERIODS) * importance
             if ages > 1:
-                return self._a_period_on(life(weighted / importance), legs[ages - 1 :])[0] * importance
+                return self.a_period_on(life(weighted / importance), legs[ages - 1 :])[0] * importance
             now = weighted[None] / importance
             for _ in range(_PERIODS):
-                now = self._a_period_on(now, legs)
+                now = self.a_period_on(now, legs)
             return now[0] * importance
 
         def life(first: Matrix) -> Matrix:
@@ -302,7 +298,7 @@ class Choosing(OwnSteps):
         start, typical = mass[0] * importance, 1 / mass[0].size
         return life(fixed_point(later, start, tolerance * _PERIODS, 10 * typical / ages, lambda _: True) / importance)
 
-    def _a_period_on(self, mass: Matrix, legs: Sequence[Leg]) -> Matrix:
+    def a_period_on(self, mass: Matrix, legs: Sequence[Leg]) -> Matrix:
         out = np.zeros(mass.shape)
         out[0] += self.births if self.births.size else 0.0
         for age, moves, flows, reaches in legs:
@@ -336,7 +332,7 @@ def best_options(terms: Terms, grid: Grid, guess: Iterate | None, tolerances: Se
     layout, economy, people = ChoiceLayout(terms, grid.nodes, grid.step), terms.economy, terms.people
     problems = [layout.problem(beta) for beta in economy.betas]
     if guess is None:
-        values, spread = np.array([_first_values(problem) for problem in problems]), grid.importance**-2
+        values, spread = np.array([first_values(problem) for problem in problems]), grid.importance**-2
         mass = np.broadcast_to(spread, (len(problems), people.ages, problems[0].size, grid.size)).copy()
     else:
         values, mass = guess.spending.copy(), guess.mass.copy()
@@ -351,37 +347,7 @@ def best_options(terms: Terms, grid: Grid, guess: Iterate | None, tolerances: Se
     return Choosing(terms, state, layout, solved)
 
 
-def never_settling(terms: Terms, grid: Grid, wealth: Vector) -> Choosing:
-    """A period long before the end of a life, where the sophisticated foresee themselves exactly.
-
-    Their saving has steps that move from period to period, each suited to the next one's. So the histogram, which
-    starts as `wealth` in every state, goes round and round the plans of the periods before.
-    """
-    layout, people = ChoiceLayout(terms, grid.nodes, grid.step), terms.people
-    problems = [layout.problem(beta) for beta in terms.economy.betas]
-    span, values = math.ceil(problems[-1].span.max()), np.array([*map(_first_values, problems)])
-    shares = np.tile(people.shares, layout.menu.statuses)[..., None] / layout.menu.statuses
-    state = Iterate(grid, values, np.array([shares * wealth / wealth.sum()] * len(problems)), terms.unknowns)
-    last, before = Choosing(terms, state, layout), []
-    for _ in range(_SPANS_AHEAD * span):
-        last.solved, state.spending = last.earlier(layout, layout, last.solved, state.spending)
-    solved, values = last.solved, state.spending
-    for _ in range(span):
-        solved, values = last.earlier(layout, layout, solved, values)
-        before.append([*map(Choosing(terms, state, layout, solved).legs, range(len(problems)))])
-        for leg in itertools.chain(*before[-1]):  # shares among four nodes would make the histogram's ripples grow
-            leg.moves.amounts[:, CURVED] = 0.0
-    for k, mass in enumerate(state.mass):
-        for _ in range(_MOST_ROUNDS):
-            held = (mass @ grid.nodes).sum()
-            for legs in reversed(before):
-                mass[:] = last._a_period_on(mass, legs[k])
-            if abs((mass @ grid.nodes).sum() - held) <= _SETTLED * held:
-                break
-    return Choosing(terms, state, layout, last.solved)
-
-
-def _first_values(problem: ChoiceProblem) -> Matrix:
+def first_values(problem: ChoiceProblem) -> Matrix:
     values, plans = problem.first_guess(), problem.blank_plans()
     for _ in range(_FIRST_STEPS if len(values) == 1 else 0):
         problem.step(values.copy(), problem.span, plans, values)

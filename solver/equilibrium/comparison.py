@@ -7,12 +7,12 @@ own markets cleared.
 import numpy as np
 
 from solver.common.errors import NotConverged
-from solver.equilibrium.choosing import never_settling
 from solver.equilibrium.economy import Economy
 from solver.equilibrium.following import Tangents, prices_of, targets_of, terms_at
 from solver.equilibrium.grid import Grid
 from solver.equilibrium.iteration import solve_steady_state
 from solver.equilibrium.moments import moments
+from solver.equilibrium.never_settling import never_settling
 from solver.equilibrium.steady import Iterate, SteadyState
 from solver.equilibrium.straightness import is_straight
 from solver.equilibrium.terms import Terms

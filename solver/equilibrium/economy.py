@@ -1,6 +1,5 @@
 """An economy: its households, the market that sets their budget at each interest rate, and the parts that change it."""
 
-import functools
 import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
@@ -9,27 +8,22 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from solver.chains.markov import Chain
-from solver.choices.menu import Choice, Menu
+from solver.choices.menu import Menu
 from solver.common.caching import lazy, per_class
-from solver.common.errors import InvalidParameter, NoEquilibrium, NotConcave
+from solver.common.errors import InvalidParameter
 from solver.contract import Moment
+from solver.equilibrium.budgeting import budgeted, choices_of, may_need_values, needs_values
+from solver.equilibrium.populating import check_population, populated
 from solver.equilibrium.work import WorkLimit
 from solver.households.population import Population
-from solver.households.preferences import Preferences
 from solver.kernels.jit import Vector
-from solver.kernels.small_matrices import spectral_radius
-from solver.part import BY_VALUE, Accounts, Aggregates, Part, Unknown, is_optional, is_regular, writes
+from solver.part import Accounts, Aggregates, Part, Unknown, is_optional, is_regular, writes
 
 _NO_CHOICE = Menu.of({})
 # What the lazy properties of an economy with no parts come to, so that no point of a sweep works them out.
 _WITHOUT_PARTS = dict.fromkeys(("by_value", "has_probed_parts", "has_user_budget", "may_have_tail"), False)
 _OF_LABOR = ("labor", "output")
-_SAME_ALONG = {  # the axes along which an entry may not differ
-    "consumption_tax": ((-4, -1), "age and state"),
-    "property": ((-2, -1), "remembered choices and age"),
-} | dict.fromkeys(("limit", "equivalence_scale", "repaid"), ((-1,), "options, age and state"))
 _GROWTH_RATES = frozenset({"trend_growth", "population_growth"})  # both the population and the budgets read these
-_ROUNDING = 1e-8  # in the sums of a factor's chances
 
 
 class Budget(NamedTuple):
@@ -101,7 +95,7 @@ class Economy:
     def people(self) -> Population:
         people = populated(self.income, self.parts, self.sigma)
         if self.parts:
-            _check_population(people, self.betas)
+            check_population(people, self.betas)
         return people
 
     @lazy
@@ -113,7 +107,7 @@ class Economy:
     def by_value(self) -> bool:
         """Whether households compare values, and do not go by their first-order conditions alone."""
         people = self.people
-        may_jump = self.not_concave or people.compare_values or _may_need_values(tuple(map(type, self.parts)))
+        may_jump = self.not_concave or people.compare_values or may_need_values(tuple(map(type, self.parts)))
         may_jump = may_jump or (self.has_probed_parts and not self.straight and self._sets_what_needs_values())
         if not may_jump and people.preferences.risk_aversion is None:
             return False
@@ -228,7 +222,7 @@ class Economy:
 
     def _sets_what_needs_values(self) -> bool:
         unknowns = (*self.also_unknown, *(unknown for part in self.parts for unknown in part.unknowns()))
-        return _needs_values(self._trial_accounts(unknowns, None, labor=1.0, output=1.0))
+        return needs_values(self._trial_accounts(unknowns, None, labor=1.0, output=1.0))
 
     def _trial_accounts(self, unknowns: Iterable[Unknown], menu: Menu | None, **totals: float) -> Accounts:
         """At prices that mean nothing, to see what the parts read and set."""
@@ -242,141 +236,3 @@ class Economy:
 def _given_fields(kind: Any) -> tuple[list[str], Callable[[Economy], tuple[Any, ...]]]:
     names = [each.name for each in fields(kind) if each.init]
     return names, operator.attrgetter(*names)
-
-
-def populated(income: Chain, parts: tuple[Part, ...], sigma: float) -> Population:
-    """Who the households are, once the `parts` have had their say."""
-    if not parts:
-        return Population(income, {}, _plain_preferences(sigma))
-    factors = {name: chain for part in parts for name, chain in part.factors().items()}
-    for name, factor in factors.items():
-        _check_factor(name, factor)
-    people = Population(income, factors, _plain_preferences(sigma))
-    known = set(vars(people))
-    for part in parts:
-        part.populate(people)
-    for name in vars(people).keys() - known:
-        if not hasattr(Population, name):
-            raise InvalidParameter("parts", f"set people.{name}, which would change nothing. Check its spelling.")
-        del vars(people)[name]  # it was worked out too early, before a later part had its say
-    people.patience = people.patience * people.trend.of_utility
-    return people
-
-
-@functools.lru_cache(maxsize=64)
-def _plain_preferences(sigma: float) -> Preferences:
-    return Preferences(sigma=sigma)
-
-
-def choices_of(parts: tuple[Part, ...]) -> dict[str, Choice]:
-    found: dict[str, Choice] = {}
-    for part in parts:
-        if not isinstance(offered := type(part).choices(part) if callable(type(part).choices) else {}, Mapping):
-            raise InvalidParameter(
-                "parts", "have a choices() that returns no {name: solver.Choice}. Call a helper of your own _choices."
-            )
-        for name, choice in offered.items():
-            if name in found or not isinstance(choice, Choice):
-                why = "Rename yours." if name in found else "Write solver.Choice([0, 1])."
-                raise InvalidParameter("parts", f"have a choice {name} that is there already, or is no Choice. {why}")
-            choice.check(name)
-            found[name] = choice
-    return found
-
-
-@per_class
-def _may_need_values(kinds: tuple[type[Part], ...]) -> bool:
-    return any(writes(object.__new__(kind), "choices", "utility") for kind in kinds)
-
-
-def budgeted(parts: tuple[Part, ...], h: Accounts, v: Aggregates, menu: Menu | None = None) -> Accounts:
-    """`h` once every part has set incomes, and then taxes. Households that compare values have a `menu`."""
-    prices = v.r, v.w
-    if menu is None:
-        _call("income", parts, h, v)
-        _call("taxes", parts, h, v)
-    else:
-        _with_options(parts, h, v, menu)
-    if v.r is not prices[0] or v.w is not prices[1]:
-        raise InvalidParameter("parts", "set v.r or v.w, which are given. Change h.capital_income or h.earnings.")
-    return h
-
-
-def _with_options(parts: tuple[Part, ...], h: Accounts, v: Aggregates, menu: Menu) -> None:
-    """The parts that offer a choice go first, so that the others see the labour and the debts that it leaves."""
-    entries, offering = vars(h), [part for part in parts if writes(part, "choices")]
-    entries.update(choice=menu.taken, state={**h.state, **menu.last})
-    interest = h.capital_income
-    _call("income", offering, h, v)
-    entries["labor"], fees, repaid = np.asarray(h.earnings) / v.w, h.fees, h.repaid
-    entries.update(option_fees=fees, option_income=0.0 if h.capital_income is interest else h.capital_income - interest)
-    if "repaid" in entries:
-        lost = np.asarray(1 - h.repaid) * np.maximum(-h.assets, 0.0)
-        entries.update(written_off=lost, assets=h.assets + lost)
-        h.capital_income += v.r * lost
-    _call("income", [part for part in parts if part not in offering], h, v)
-    _call("taxes", parts, h, v)
-    if h.floor is not None:
-        entries["below_floor"] = h.floor - (
-            h.assets + h.capital_income + h.earnings + h.transfers - h.taxes - h.fees + fees
-        )
-        h.taxes -= np.maximum(h.below_floor, 0.0)
-    _call("utility", [part for part in parts if writes(part, "utility")], h, v)
-    if h.repaid is not repaid:
-        raise InvalidParameter("parts", "set h.repaid too late. Do so in income() of the part that offers the choice.")
-
-
-def check_shapes(h: Accounts, by_value: bool) -> None:
-    for name, (axes, others) in _SAME_ALONG.items():
-        if _varies(h, name, axes):
-            problem = f"make h.{name} differ among households, but it may depend only on {others}."
-            raise InvalidParameter("parts", problem)
-    if not by_value and _needs_values(h):
-        raise NotConcave("parts", "set a limit, a floor or a utility with which households must compare values.")
-
-
-def _needs_values(h: Accounts) -> bool:
-    return _varies(h, "limit", (-2,)) or not vars(h).keys().isdisjoint(BY_VALUE)
-
-
-def _varies(h: Accounts, name: str, axes: tuple[int, ...]) -> bool:
-    if type(table := vars(h).get(name, 0.0)) is float:
-        return False
-    table = np.reshape(table, (1,) * (4 - np.ndim(table)) + np.shape(table))
-    return not np.array_equal(table.min(axis=axes), table.max(axis=axes), True)
-
-
-def _call(method: str, parts: Iterable[Part], h: Accounts, v: Aggregates) -> None:
-    for part in parts:
-        if getattr(type(part), method)(part, h, v) is not None:
-            problem = f"has {type(part).__name__}, whose {method}() returns something. Change h, as in h.taxes += ..."
-            raise InvalidParameter("parts", problem)
-
-
-@functools.lru_cache(maxsize=64)
-def _check_factor(name: str, factor: Chain) -> None:
-    levels, transition, shares = map(np.asarray, (factor.levels, factor.transition, factor.shares))
-    fits = transition.shape == (levels.size, levels.size) and shares.shape == levels.shape and transition.min() >= 0
-    moved = shares @ transition - shares if fits and factor.by_age is None else 0.0
-    misses = np.r_[transition.sum(axis=1) - 1, moved, shares.sum() - 1] if fits else np.inf
-    if not np.max(np.abs(misses)) <= _ROUNDING:
-        raise InvalidParameter(
-            "parts", f"have a factor {name} whose chances or long-run shares do not add up. Use solver.markov_chain."
-        )
-
-
-def _check_population(people: Population, betas: tuple[float, ...]) -> None:
-    patience, transition = people.table(people.patience), people.transition
-    if (least := betas[0] + min(patience.ravel().tolist())) <= 0:
-        raise InvalidParameter("beta", f"falls to {least:.6g} for the least patient, but it must stay above 0.")
-    if people.ages == 1:
-        discount = (betas[-1] + patience[0]) * people.surviving[0]
-        if discount.max() >= 1 and (lasting := spectral_radius(discount[:, None] * transition)) >= 1:
-            others = "the chance of surviving" if people.trend.factor == 1 else "trend_growth and any deaths"
-            raise InvalidParameter(
-                "beta",
-                f"with {others} discounts the distant future by {lasting:.6g} a period, so utility has "
-                "no bound. Lower it, or give lifespan.",
-            )
-    if not people.labor > 0:
-        raise NoEquilibrium("Nobody earns anything, so there is nothing to consume.")

@@ -5,7 +5,8 @@ It is probed before the solve, and confirmed afterwards at the equilibrium's own
 
 import numpy as np
 
-from solver.equilibrium.economy import Economy, check_shapes
+from solver.equilibrium.budgeting import check_shapes
+from solver.equilibrium.economy import Economy
 from solver.equilibrium.limits import debt_limits
 from solver.equilibrium.terms import Terms
 from solver.kernels.jit import Matrix, Vector, kernel

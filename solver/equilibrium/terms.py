@@ -8,7 +8,8 @@ import numpy as np
 from solver.choices.menu import Menu
 from solver.common.caching import lazy
 from solver.common.errors import InvalidParameter
-from solver.equilibrium.economy import Budget, Economy, budgeted, check_shapes
+from solver.equilibrium.budgeting import budgeted, check_shapes
+from solver.equilibrium.economy import Budget, Economy
 from solver.households.tail import Rich
 from solver.kernels.jit import Matrix, Vector, kernel
 from solver.part import Accounts, Aggregates, Part, Unknown, issued_by, view

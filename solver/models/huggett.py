@@ -10,7 +10,8 @@ from solver.bewley.path_outputs import DYNAMICS, INEQUALITY, finals, path
 from solver.common.errors import NoEquilibrium
 from solver.composition.composed import part_of
 from solver.contract import Array, Moment
-from solver.equilibrium.economy import Budget, Economy, choices_of
+from solver.equilibrium.budgeting import choices_of
+from solver.equilibrium.economy import Budget, Economy
 from solver.outputs import ARRAYS, DIAGNOSTICS, EARNINGS, HOUSEHOLDS, PARETO, RATE, WEALTH_SHARES
 from solver.part import is_regular
 from solver.parts.ages import Ages, Needs

@@ -15,7 +15,7 @@ from solver.common.errors import InvalidParameter
 from solver.contract import Moment
 from solver.dynamics import Graph, block
 from solver.dynamics.blocks import Block, Series, Values
-from solver.equilibrium.economy import populated
+from solver.equilibrium.populating import populated
 from solver.kernels.jit import Vector
 from solver.parameters import parameter
 from solver.part import Accounts, Aggregates, Part, Unknown, view, writes

@@ -7,7 +7,7 @@ from solver.bewley.earners import active_parts
 from solver.bewley.stationary import Bewley
 from solver.common.display import number
 from solver.contract import Model
-from solver.equilibrium.economy import choices_of
+from solver.equilibrium.budgeting import choices_of
 from solver.outputs import of_choices
 from sweep.calibration.jobs import grid_job
 from sweep.cli.tables import as_text, table
