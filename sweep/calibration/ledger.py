@@ -27,7 +27,7 @@ from sweep.store.writer import Writer
 from sweep.version import this_writer, writers
 
 _OURS_FROM = "last_version_from"  # an attribute: the rows before it may be those of other versions
-_NOTHING_HELD = "{}"  # unlike a blank, it keeps a stored point from serving as the centre of its own slopes
+_NOTHING_HELD = "{}"  # unlike a blank, it keeps the points of a scan or a step from serving for slopes
 
 
 class Ledger:
@@ -53,11 +53,8 @@ class Ledger:
         if writers(writer.store.frame.attrs)[-1] != this_writer():
             writer.amend({_OURS_FROM: self.length})
         writer.sign([this_writer()])
-        ours_from = writer.store.frame.attrs.get(_OURS_FROM, 0)
-        values["pinned"] = values["pinned"].astype(object)
-        for row in rows[(rows >= ours_from) | (values["stage"][rows] != Stage.slope)].tolist():
-            if row < ours_from and not values["pinned"][row]:
-                values["pinned"][row] = _NOTHING_HELD
+        self._ours_from = writer.store.frame.attrs.get(_OURS_FROM, 0)
+        for row in rows[(rows >= self._ours_from) | (values["stage"][rows] != Stage.slope)].tolist():
             self._keep(values, row, row)
 
     def solve(self, crew: Crew, requests: list[Request], tell: Callable[[], None]) -> list[Evaluation]:
@@ -85,6 +82,8 @@ class Ledger:
 
     def _keep(self, values: dict[str, Any], row: int, number: int) -> None:
         evaluation, stage = self._job.evaluation(values, row, number), Stage(int(values["stage"][row]))
+        if self._ours_from and not evaluation.pinned:
+            evaluation = dataclasses.replace(evaluation, pinned=_NOTHING_HELD)
         self.stored[Request(evaluation.point, stage, evaluation.pinned if stage == Stage.slope else "")] = evaluation
         self.length = max(self.length, number + 1)
         if stage != Stage.slope and evaluation.objective < (self.best.objective if self.best else math.inf):

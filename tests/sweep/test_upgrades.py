@@ -96,7 +96,7 @@ def test_a_default_that_has_changed_is_kept_where_it_has_a_use(tmp_path, format_
     assert read_spec(spec).economy({"aggregate_shocks": True}).hp_smoothing == 6.25
 
 
-def test_a_slope_takes_no_centre_from_another_version(client, store, monkeypatch):
+def test_a_slope_takes_no_point_from_another_version(client, store, monkeypatch):
     spec, solve = best_spec({"x": [0, 1]}, maximize="laffer", start={"x": 0.3}, starts=1), ledger.Ledger.solve
 
     def only_once(self, *given):
@@ -109,4 +109,7 @@ def test_a_slope_takes_no_centre_from_another_version(client, store, monkeypatch
         sweep.optimize(spec, store, client)
     monkeypatch.setattr(ledger, "writers", lambda _: ["an older one"])
     assert sweep.optimize(spec, store, client).status == "ok"
-    assert (sweep.open(store).x == 0.3).sum() == 2
+    ds = sweep.open(store).load()
+    assert (ds.x == 0.3).sum() == 2
+    slopes = set(ds.x[ds.stage == 2].values.tolist())
+    assert len(slopes & set(ds.x[ds.stage == 1].values.tolist())) > 1  # no later slope takes a stored step either
