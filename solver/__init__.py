@@ -6,34 +6,11 @@
 0.0287
 """
 
-from solver.analysis.chains import expectation, policy_transition_matrix, transition_matrix
-from solver.analysis.complete import complete_markets
-from solver.analysis.curves import asset_curves, equilibria
-from solver.analysis.panels import simulate
-from solver.analysis.policies import policy
-from solver.chains.markov import Chain, markov_chain
-from solver.choices.menu import Choice
-from solver.common.errors import BewleyError, InvalidParameter, NoEquilibrium, NotConverged
-from solver.contract import Array, Model, Moment, Solution
-from solver.distributions.weighted import Distribution
-from solver.equilibrium.economy import Budget, Economy
-from solver.households.population import Population
-from solver.models import MODELS
-from solver.models.aiyagari import Aiyagari
-from solver.models.entrepreneurs import Entrepreneurs
-from solver.models.hank import Hank
-from solver.models.household import Household
-from solver.models.huggett import Huggett
-from solver.models.krusell_smith import KrusellSmith
-from solver.models.matching import Matching
-from solver.models.money import Money
-from solver.models.portfolio import Portfolio
-from solver.models.static_portfolio import StaticPortfolio
-from solver.models.two_asset_hank import TwoAssetHank
-from solver.models.two_asset_household import TwoAssetHousehold
-from solver.parameters import parameter, setting
-from solver.part import Accounts, Aggregates, Part, Unknown
-from solver.solving.solve import chain_notes, solve
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from solver.api import *
 
 __all__ = [
     "MODELS",
@@ -81,3 +58,16 @@ __all__ = [
     "solve",
     "transition_matrix",
 ]
+
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        """All are imported at the first use of any, so that a process which only passes work on never loads numba."""
+        if name not in __all__:
+            raise AttributeError(f"module 'solver' has no attribute {name!r}")
+        return globals().setdefault(name, getattr(importlib.import_module("solver.api"), name))
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -114,3 +114,8 @@ def test_the_value_of_having_nothing_is_minus_infinity():
     value = solver.solve(household(b=0.0)).arrays["value"]
     assert value[0, 0, 0] == -np.inf
     assert np.isfinite(value).sum() == value.size - 1
+
+
+def test_the_errors_are_imported_without_numba_and_every_name_is_there_when_asked_for():
+    code = "import sys, solver.common.errors; assert 'numba' not in sys.modules; from solver import *; Aiyagari, solve"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
