@@ -24,7 +24,7 @@ import numpy as np
 import platformdirs
 from llvmlite import binding as llvm
 from numba.core import serialize
-from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.caching import CompileResultCacheImpl, FunctionCache, IndexDataCacheFile
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.runtime import rtsys
 from numba.extending import register_jitable
@@ -40,7 +40,7 @@ NEGLIGIBLE = 1e-100  # a mass that is dropped, since subnormal numbers are a hun
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _PACKAGE = Path(__file__).parent.parent
-_IMPORT = re.compile(rb"^\s*from solver\.([\w.]+) import", re.MULTILINE)
+_IMPORT = re.compile(rb"from solver\.([\w.]+) import")
 _LONGEST_WAIT = 180.0  # seconds; after that, compile rather than trust a stuck process
 
 
@@ -92,13 +92,33 @@ def _open_cache(dispatcher: Any) -> None:
         config.CACHE_DIR = before
 
 
+class _MachineCode(CompileResultCacheImpl):
+    """numba also keeps a kernel's bitcode, to inline it. Here that is read only if a caller has to be compiled."""
+
+    def rebuild(self, target_context: Any, payload: Any) -> Any:
+        (name, kind, (code, bitcode)), function, *rest = payload
+        engine = target_context.codegen()._engine
+        engine._defined_symbols |= {function.llvm_func_name, function.llvm_cpython_wrapper_name}
+        result = super().rebuild(target_context, ((name, kind, (code, _no_bitcode())), function, *rest))
+        result.library._get_module_for_linking = functools.cache(lambda: llvm.parse_bitcode(bitcode))
+        return result
+
+
+@functools.cache
+def _no_bitcode() -> bytes:
+    return llvm.parse_assembly("").as_bitcode()
+
+
 class _DispensableCache(FunctionCache):
     """A full disk or a damaged file costs a compilation, and nothing else."""
+
+    _impl_class = _MachineCode
 
     def __init__(self, function: Callable[..., Any], folder: Path) -> None:
         """numba's own files go by the source's path and time, which a new installation or a checkout would change."""
         super().__init__(function)
         self._cache_path = str(folder)
+        self.first_entry = folder / f"{self._impl.filename_base}.1.nbc"
         self._cache_file: Any = _CheckedFiles(IndexDataCacheFile(str(folder), self._impl.filename_base, None))
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
@@ -149,7 +169,7 @@ def _one_process_at_a_time(dispatcher: Any) -> Callable[[Any], Any]:
             if not isinstance(dispatcher._cache, _DispensableCache):
                 _open_cache(dispatcher)
         folder = dispatcher.stats.cache_path
-        cached = folder is None or any(Path(folder).glob(f"*.{dispatcher.__name__}-*.nbc"))
+        cached = folder is None or os.path.exists(dispatcher._cache.first_entry)
         with contextlib.nullcontext() if cached else _compile_lock(f"{folder}/{dispatcher.__name__}.lock"):
             return compile_or_load(signature)
 

@@ -67,6 +67,12 @@ def test_one_of_two_processes_compiles_and_an_edited_callee_is_noticed(first_use
     assert answer(start(compiled)) == ["6.0", "0"]
 
 
+def test_a_caller_that_is_compiled_on_a_cached_callee_then_loads_without_it(compiled):
+    outer = compiled / "solver" / "outer.py"
+    outer.write_text(outer.read_text().replace("2 *", "3 *"))
+    assert [answer(start(compiled)), answer(start(compiled))] == [["6.0", "0"], ["6.0", "1"]]
+
+
 def test_another_copy_of_the_source_needs_no_compiling(compiled):
     assert answer(start(compiled)) == ["4.0", "1"]
 
