@@ -127,8 +127,8 @@ def applicable(outputs: tuple[Moment | Array, ...], choices: frozenset[str]) -> 
     names += _NOT_OF_RATIOS if "permanent_sd" in choices else ()
     names += ["wealth_income_correlation"] if "levels" in choices else []
     ours: tuple[Moment | Array, ...] = (*HOUSEHOLDS, *DIAGNOSTICS, *ARRAYS)
-    absent = [output for output in ours if output.name in names]
-    kept = tuple(output for output in outputs if output not in absent)
+    absent = {output.name: output for output in ours if output.name in names}
+    kept = tuple(output for output in outputs if output != absent.get(output.name))
     return tuple(map(_by_age, kept)) if "lifespan" in choices else kept
 
 

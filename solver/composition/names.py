@@ -55,8 +55,9 @@ def settle_names(model: Any) -> Names | None:
     for name in taken:
         _keep_theirs(model, next(b for b in theirs if name in vars(b) or name in inspect.get_annotations(b)), name)
     if isinstance(outputs := model.outputs, tuple | list) and all(isinstance(o, Moment | Array) for o in outputs):
-        replaced = {*taken, *(output.name for output in outputs if output not in parent.outputs)}
-        model.outputs = tuple(out for out in outputs if out not in parent.outputs or out.name not in replaced)
+        inherited = {output.name: output for output in parent.outputs}
+        replaced = {*taken, *(out.name for out in outputs if out != inherited.get(out.name))}
+        model.outputs = tuple(out for out in outputs if out.name not in replaced or out != inherited.get(out.name))
     seen = [name for kind in ours for name in kind.parameters()]
     seen += [name for name, parameter in declared(parent).items() if parameter.table == "parameters"]
     members = {
