@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 TAKES_NO_PARTS = "takes no parts. `sweep describe` lists those of each model that does."
 
 Makers = Mapping[str, Callable[[], NDArray[np.float64]]]
+InTurn = Callable[[Iterable[Any]], Iterable[Any]]
 
 _last_names: tuple[object, list[str], list[str]] = (None, [], [])
 
@@ -150,10 +151,11 @@ class Model:
         """The `start` of a line of a sweep, from this model's solution, which was the `first` of the line before."""
         return first
 
-    def _look_ahead(self, later: Sequence["Model"], start: "Solution", turn_to: Callable[[int], None]) -> None:
+    def _look_ahead(self, later: Sequence["Model"], start: "Solution", in_turn: InTurn) -> None:
         """It may begin on models that a sweep is about to solve in turn, from this one's solution as the `start`.
 
-        That must change no result. What it raises is ignored. `turn_to` is told the number of the model in hand.
+        That must change no result. What it raises is ignored. It goes through the models, or through anything that it
+        has for each, `in_turn`, so that one which hangs or crashes is known.
         """
 
 

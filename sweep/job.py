@@ -6,7 +6,7 @@ import functools
 import itertools
 import math
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -187,13 +187,12 @@ class Job:
         """The models of the `points`, up to any that is reused or invalid. They may have been begun on."""
         models = []
         with contextlib.suppress(Exception, SystemExit):  # which is met again in that point's turn
-            for number, point in enumerate(map(dict, points), first):
+            for point in _in_turn(map(dict, points), first, begin):
                 if point.pop(REUSED, False):
                     break
-                begin(number)
                 models.append(self.economy(point))
         with contextlib.suppress(Exception, SystemExit):
-            start.model._look_ahead(models, start, lambda k: begin(first + k))
+            start.model._look_ahead(models, start, lambda items: _in_turn(items, first, begin))
         return models
 
     def has_array(self, solution: solver.Solution, name: str) -> bool:
@@ -226,6 +225,13 @@ class Job:
                 values[variable.name][has_values] = column
         reasons = np.array([outcome.reason for outcome in done], object)
         return Results(batch.first, {**values, "reason": reasons, "status": status}, time.monotonic() - began)
+
+
+def _in_turn(items: Iterable[Any], first: int, begin: Callable[[int], None]) -> Iterator[Any]:
+    """Something of each point, from the one numbered `first`. `begin` is told the number of that in hand."""
+    for number, item in enumerate(items, first):
+        begin(number)
+        yield item
 
 
 def is_exhaustion(error: BaseException) -> bool:

@@ -23,7 +23,7 @@ from solver.common.caching import lazy, per_class
 from solver.common.errors import InvalidParameter, NoEquilibrium
 from solver.composition.composed import changed, given_names, has_part, part_of, taken_names
 from solver.composition.lineage import replaced, root_of
-from solver.contract import Array, Moment, Solution
+from solver.contract import Array, InTurn, Moment, Solution
 from solver.equilibrium.ahead import look_ahead
 from solver.equilibrium.blur import foreseen_equilibrium
 from solver.equilibrium.budgeting import choices_of
@@ -225,13 +225,12 @@ class Bewley(Shaped):
             return first
         return dataclasses.replace(first, state=dataclasses.replace(near, trail=near.trail.beside(end.trail)))
 
-    def _look_ahead(self, later: Sequence[Any], start: Solution, turn_to: Callable[[int], None]) -> None:
+    def _look_ahead(self, later: Sequence[Any], start: Solution, in_turn: InTurn) -> None:
         near, economies = start.state, []
         if not isinstance(near, Equilibrium) or near.trail is None or _may_have_several_roots(self, near.economy):
             return
         with contextlib.suppress(Exception):  # which is met again when that model is solved
-            for k, model in enumerate(later):
-                turn_to(k)
+            for model in in_turn(later):
                 if not model.judges_chains or model.grid_settings() is not near.settings:
                     break
                 if near.economy.finer and model._refinements != start.pinned["chain_refinements"]:
@@ -239,10 +238,7 @@ class Bewley(Shaped):
                 economies.append(
                     vars(model).setdefault("_economy", model.judging_chains(type(model).stationary_economy))
                 )
-        for k, model in enumerate(later):
-            turn_to(k)
-            model.reports()
-        look_ahead(economies, near, turn_to)
+        look_ahead(economies, near, in_turn)
 
     def judging_chains(self, make: Callable[[Self], Economy]) -> Economy:
         """The economy that `make` gives, with the same on finer chains if its errors are to include the chains'."""

@@ -4,29 +4,22 @@ It only does sooner what their solves would do, which then find it done, and so 
 """
 
 import contextlib
-from collections.abc import Callable, Iterator, Sequence
-from typing import TypeVar
+from collections.abc import Sequence
 
+from solver.contract import InTurn
 from solver.equilibrium.economy import Economy
 from solver.equilibrium.following import are_alike, place_of
 from solver.equilibrium.refine import Equilibrium, admit, followed
 from solver.equilibrium.trail import Reached, Trail
 
 _MOST_CELLS = 15_000  # in a larger economy the arrays take most of the time, and much memory
-_Each = TypeVar("_Each")
 
 
-def look_ahead(economies: Sequence[Economy], near: Equilibrium, turn_to: Callable[[int], None]) -> None:
-    """Follow the `economies` in turn from `near`, with its settings. `turn_to` is told the number of that in hand."""
+def look_ahead(economies: Sequence[Economy], near: Equilibrium, in_turn: InTurn) -> None:
+    """Follow the `economies` from `near`, with its settings."""
     trail, last, settings = near.trail, near.economy, near.settings
     if trail is None or settings.refinements or last.by_value or near.simulated or near.steady.mass.size > _MOST_CELLS:
         return
-
-    def in_turn(items: Sequence[_Each]) -> Iterator[_Each]:
-        for k, item in enumerate(items):
-            turn_to(k)
-            yield item
-
     placed, found = [], []
     with contextlib.suppress(Exception):  # each is met again when that economy is solved
         for economy in in_turn(economies):
@@ -39,7 +32,7 @@ def look_ahead(economies: Sequence[Economy], near: Equilibrium, turn_to: Callabl
     with contextlib.suppress(Exception):
         for economy, place in in_turn(placed):
             reached = Reached(economy, settings, place, near.steady.grid.scale, trail)
-            trail = Trail(reached.past, trail.refinements, None, reached.tangents, reached.age)
+            trail = Trail(reached.past, trail.refinements, None, reached.tangents, reached.age, (), 0, reached.opening)
             found.append(reached)
     with contextlib.suppress(Exception):
         for reached in in_turn(found) if last.may_have_tail and last.people.has_dynasties else ():

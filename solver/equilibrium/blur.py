@@ -14,7 +14,7 @@ from solver.accuracy.estimates import blank_unreliable, chain_errors, worst_erro
 from solver.common.errors import InvalidParameter, NotConverged
 from solver.equilibrium.comparison import Comparison
 from solver.equilibrium.economy import Economy
-from solver.equilibrium.following import prices_of, tangents_at
+from solver.equilibrium.following import Tangents, prices_of
 from solver.equilibrium.grid import Grid
 from solver.equilibrium.judge import Judged, Numbers, allowed_at, checked
 from solver.equilibrium.level import GridSettings
@@ -128,7 +128,7 @@ def _on_finest_chains(economy: Economy, most_states: float) -> Economy:
 
 def _comparison(found: Equilibrium) -> Comparison:
     economy, steady = found.economy, found.steady
-    tangents = (found.trail and found.trail.tangents) or tangents_at(economy, prices_of(economy, steady), steady)
+    tangents = (found.trail and found.trail.tangents) or Tangents(economy, prices_of(economy, steady), steady)
     return Comparison(economy, steady, tangents, found.settings.precision)
 
 

@@ -7,7 +7,7 @@ households together along stored tangents, to where the targets are met. One tri
 This finds the fixed point that `solver.equilibrium.search` does, on the same nodes. Where in doubt, it gives up.
 """
 
-import itertools
+import copy
 import math
 import operator
 from collections.abc import Sequence
@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solver.common.caching import lazy
 from solver.common.errors import NotConverged
 from solver.equilibrium.chord import LEAST_WEALTH
 from solver.equilibrium.economy import Economy
@@ -28,6 +29,7 @@ from solver.kernels.jit import Matrix, Vector, kernel
 
 _FARTHEST = 0.7  # between two places, from one of which the other may be reached
 _STRAIGHT, _EVEN = 0.9, 3.0  # steps are along one line if their cosine is above the first, and their ratio within this
+_PARALLEL = 0.2  # of a step: by so much it may differ from that on the line beside it
 # A parabola through the last three points multiplies what iteration left in them by 7, and the next step is then long.
 # So where places are nearer than this, it goes through every other one of the last five.
 _NEAR = 0.05
@@ -59,18 +61,31 @@ class Line(NamedTuple):
 
     past: Sequence[Solved]
     weights: Weights  # on the first, the middle one and the last
-    of_last_three: Weights | None = None  # where those are others: they miss by less, if iteration left little in them
+    of_last_three: Weights | None = None  # for the prices, where those are others and iteration left little in them
+    missed: tuple[Vector, Iterate] | None = None  # what such weights missed by on the line beside it
 
-    def prices(self, mixes_fast: bool) -> Vector:
-        """The predicted ones. Iteration leaves little in the prices of an economy whose wealth `mixes_fast`."""
-        past, (a, b, c), close = self
-        if mixes_fast and close:
+    def beside(self, place: Place, opening: Sequence[Solved]) -> "Line":
+        """A line that has only begun, with what it `missed` if the `opening` of the line before is parallel to it."""
+        if (k := len(self.past)) >= len(opening):
+            return self
+        start, there = self.past[0].place, opening[k]
+        alike = [x + y - z for x, y, z in zip(start, there.place, opening[0].place, strict=True)]
+        if not math.dist(place, alike) < _PARALLEL * math.dist(place, self.past[-1].place):
+            return self
+        other = Line(opening[:k], self.weights)
+        missed = there.prices - other.prices(), there.state.plus(-1.0, other.state(there.state.grid.scale))
+        return self._replace(missed=missed)
+
+    def prices(self) -> Vector:
+        """The predicted ones."""
+        past, (a, b, c), close, _ = self
+        if close:
             past, (a, b, c) = past[-3:], close
         return mixed(a, past[0].prices, b, past[len(past) // 2].prices, c, past[-1].prices)
 
     def state(self, scale: float) -> Iterate:
         """The predicted one, on a grid of this `scale`."""
-        past, (a, b, c), _ = self
+        past, (a, b, c), _, _ = self
         x, y, z = past[0].state, past[len(past) // 2].state, past[-1].state
         spending, mass = mixed(a, x.spending, b, y.spending, c, z.spending), mixed(a, x.mass, b, y.mass, c, z.mass)
         hours = (
@@ -83,18 +98,45 @@ class Line(NamedTuple):
 
     def visits(self) -> tuple[Matrix, list[Factors | None]] | None:
         """The predicted `Iterate.visits`."""
-        past, (a, b, c), _ = self
+        past, (a, b, c), _, _ = self
         x, y, z = past[0].state.visits, past[len(past) // 2].state.visits, past[-1].state.visits
         return (mixed(a, x[0], b, y[0], c, z[0]), z[1]) if x and y and z else None
 
 
-class Tangents(NamedTuple):
-    """How a steady state moves with each of its prices."""
+class Tangents:
+    """How a `steady` state moves with each of its `prices`, by nudging them.
 
-    states: Sequence[Iterate]
-    to_prices: Matrix  # the change in the prices that undoes a unit of each target
-    wealth: Vector  # the share of it that a unit of each price moves
-    to_moments: Matrix  # (moment, target): the change that goes with undoing a unit of each target
+    With new derivatives, a single Newton step from a solution is exact to first order.
+    """
+
+    def __init__(self, economy: Economy, prices: Vector, steady: SteadyState) -> None:
+        self._nudges, met = _nudges(economy, prices, steady), np.array(targets_of(economy, steady))
+        precision = _TANGENT_PRECISION if steady.state.chords is None else _NUDGE
+        self._nudged, self._steady = [], copy.copy(steady)
+        self._steady.state = copy.copy(steady.state)  # since finding moments leaves a start for others there
+        self.states, slopes = [], np.empty((prices.size, prices.size))
+        for k, (nudge, direction) in enumerate(zip(self._nudges, np.eye(prices.size), strict=True)):
+            terms = terms_at(economy, prices + nudge * direction)
+            self._nudged.append(nudged := solve_steady_state(terms, steady.grid, steady.state, precision))
+            self.states.append(nudged.state.plus(-1 / nudge, steady.state, 1 / nudge))
+            slopes[:, k] = (targets_of(economy, nudged) - met) / nudge
+        try:
+            self.to_prices = -np.linalg.inv(slopes)  # the change in the prices that undoes a unit of each target
+        except np.linalg.LinAlgError:
+            raise NotConverged("The prices do not move the targets.") from None
+        moved = [_wealth_moved(each.mass, steady.grid.nodes) for each in self.states]
+        # The share of it that a unit of each price moves.
+        self.wealth = np.array(moved) / (max(steady.supply, LEAST_WEALTH) * len(steady.mass))
+
+    @lazy
+    def to_moments(self) -> Matrix:
+        """(moment, target): the change that goes with undoing a unit of each target. Only a comparison needs it."""
+        here = np.array([*moments(self._steady, _TANGENT_PRECISION).values()])
+        slopes = np.empty((here.size, len(self._nudges)))
+        for k, (nudge, nudged) in enumerate(zip(self._nudges, self._nudged, strict=True)):
+            nudged.state.visits = self._steady.state.visits
+            slopes[:, k] = ([*moments(nudged, _TANGENT_PRECISION).values()] - here) / nudge
+        return np.where(np.isfinite(slopes), slopes, 0.0) @ self.to_prices
 
 
 def place_of(economy: Economy) -> Place:
@@ -136,8 +178,11 @@ def are_alike(economy: Economy, other: Economy) -> bool:
     )
 
 
-def line_to(place: Place, past: Sequence[Solved]) -> Line | None:
-    """From those of the `past` that lead to `place`; None if that is too far from the last."""
+def line_to(place: Place, past: Sequence[Solved], mixes_fast: bool) -> Line | None:
+    """From those of the `past` that lead to `place`; None if that is too far from the last.
+
+    Iteration leaves little in the prices of an economy whose wealth `mixes_fast`.
+    """
     if len(place) != len(past[-1].place) or (step := math.dist(place, past[-1].place)) > _FARTHEST:
         return None
     if len(past) > 1:
@@ -146,10 +191,11 @@ def line_to(place: Place, past: Sequence[Solved]) -> Line | None:
             if len(past) == 2:
                 return Line(past, (-step / last, 0.0, 1 + step / last))
             past = past[-5 if step < _NEAR else -3 :]
-            places = [each.place for each in reversed(past)]
-            away = [*itertools.accumulate(map(math.dist, places, places[1:]), initial=step)]
-            middle = away[(len(past) - 1) // 2]
-            return Line(past, _parabola(away[-1], middle, step), _parabola(*away[2::-1]) if len(past) > 3 else None)
+            away = [step, step + last]
+            for k in range(len(past) - 2, 0, -1):
+                away.append(away[-1] + math.dist(past[k].place, past[k - 1].place))
+            close = _parabola(away[2], away[1], step) if mixes_fast and len(past) > 3 else None
+            return Line(past, _parabola(away[-1], away[(len(past) - 1) // 2], step), close)
     return Line(past[-1:], (0.0, 0.0, 1.0))
 
 
@@ -211,15 +257,18 @@ def follow(
 
     Also the prices and the state that come nearest to them, from which to predict; and tangents, new if need be.
     """
-    prices, state = line.prices(economy.people.has_births), line.state(scale)
+    prices, state = line.prices(), line.state(scale)
+    if line.missed:
+        prices, state = prices + line.missed[0], state.plus(1.0, line.missed[1])
     before = step = prices  # the last targets, and the step that they led to, once there is one
-    last, length, to_prices = math.inf, _UNPREDICTED if len(line.past) == 1 and prices.size else 0.0, None
+    is_unpredicted = len(line.past) == 1 and prices.size and not line.missed
+    last, length, to_prices = math.inf, _UNPREDICTED if is_unpredicted else 0.0, None
     for _ in range(_MOST_TRIALS):
         asked = precision if tangents is None else max(precision, _ROUGHLY * length**2)
         state = state if tangents else state.to_be_factored(economy)
         steady = solve_steady_state(terms_at(economy, prices), state.grid, state, asked)
         if tangents is None:
-            tangents, last, to_prices = tangents_at(economy, prices, steady), math.inf, None
+            tangents, last, to_prices = Tangents(economy, prices, steady), math.inf, None
         if not prices.size:
             return steady, prices, steady.state, tangents
         targets = np.array(targets_of(economy, steady))
@@ -248,34 +297,14 @@ def follow(
     raise NotConverged("Newton's method did not settle.")
 
 
-def tangents_at(economy: Economy, prices: Vector, steady: SteadyState) -> Tangents:
-    """By nudging each price. With new derivatives, a single Newton step from a solution is exact to first order."""
+def _nudges(economy: Economy, prices: Vector, steady: SteadyState) -> list[float]:
+    """The change in each price from which its tangent is found."""
     in_rate = _NUDGE * impatience(steady.terms, economy.betas[-1])
     nudges = [in_rate if economy.parts else _NUDGE] * (economy.fixed_rate is None)
     for each, value in zip(economy.unknowns, prices[len(nudges) :].tolist(), strict=True):
         nudge = in_rate if each in economy.outermost else _NUDGE_IN_UNKNOWN * max(abs(value), 1.0)
         nudges.append(math.copysign(min(nudge, (each.high - each.low) / 20), (each.high - value) - (value - each.low)))
-    states, columns, here = (
-        [],
-        [],
-        np.array([*targets_of(economy, steady), *moments(steady, _TANGENT_PRECISION).values()]),
-    )
-    precision = _TANGENT_PRECISION if steady.state.chords is None else _NUDGE
-    for nudge, direction in zip(nudges, np.eye(prices.size), strict=True):
-        nudged = solve_steady_state(terms_at(economy, prices + nudge * direction), steady.grid, steady.state, precision)
-        states.append(nudged.state.plus(-1 / nudge, steady.state, 1 / nudge))
-        columns.append(
-            (np.array([*targets_of(economy, nudged), *moments(nudged, _TANGENT_PRECISION).values()]) - here) / nudge
-        )
-    slopes = np.reshape(columns, (prices.size, here.size)).T
-    try:
-        to_prices = -np.linalg.inv(slopes[: prices.size])
-    except np.linalg.LinAlgError:
-        raise NotConverged("The prices do not move the targets.") from None
-    wealth = max(steady.supply, LEAST_WEALTH) * len(steady.mass)
-    moved = np.array([_wealth_moved(each.mass, steady.grid.nodes) / wealth for each in states])
-    of_moments = slopes[prices.size :]
-    return Tangents(states, to_prices, moved, np.where(np.isfinite(of_moments), of_moments, 0.0) @ to_prices)
+    return nudges
 
 
 @kernel

@@ -18,7 +18,7 @@ from solver.equilibrium.comparison import Comparison
 from solver.equilibrium.concavity import check_concave, is_concave
 from solver.equilibrium.diagnostics import check_satiation
 from solver.equilibrium.economy import Economy
-from solver.equilibrium.following import Solved, are_alike, place_of, prices_of, tangents_at
+from solver.equilibrium.following import Solved, Tangents, are_alike, place_of, prices_of
 from solver.equilibrium.grid import Grid
 from solver.equilibrium.iteration import solve_steady_state
 from solver.equilibrium.judge import Judged, allowed_at, checked, judged, reported
@@ -206,7 +206,7 @@ def _on_finer_chains(economy: Economy, settings: GridSettings, level: Level) -> 
     """How far they move a level's moments, and its state on them."""
     steady, prices = level.steady, prices_of(economy, level.steady)
     steady = solve_steady_state(steady.terms, steady.grid, steady.state.to_be_factored(economy), settings.precision)
-    comparison = Comparison(economy, steady, tangents_at(economy, prices, steady), settings.precision)
+    comparison = Comparison(economy, steady, Tangents(economy, prices, steady), settings.precision)
     finer, state = comparison.on_finer_chains(steady.state, None)
     return finer - np.array([*moments(steady).values()]), state
 

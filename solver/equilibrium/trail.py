@@ -24,7 +24,7 @@ from solver.equilibrium.steady import Iterate, SteadyState
 from solver.equilibrium.welfare import hangs_on_the_poorest
 from solver.kernels.jit import Vector, kernel
 
-_LASTING = 30  # economies, for which tangents serve at most
+_LASTING, _A_LINE_ON = 30, 10  # economies, for which tangents serve at most; and how many a step to the next line is
 _ALONG_A_LINE = 20  # times the precision: what is asked once a trail is under way, and Newton's steps are short
 _LEFT = 3  # times the precision that was asked: the share of wealth that Newton's method may leave in doubt
 # One comparison serves at most so many economies, and only while their errors may have grown by no more than the second
@@ -80,29 +80,34 @@ class Trail(NamedTuple):
     age: int = 0  # of those, in economies
     compared: tuple[Shared, ...] = ()  # the last comparisons on these grids
     sharing: int = 0  # the economies since the last of them
+    opening: Sequence[Solved] = ()  # the first three of the last line that had so many
 
     def as_a_guess(self) -> "Trail":
         """For an economy that may differ by more than its place shows: it gets its own tangents and comparison."""
         return self._replace(age=_LASTING, compared=())
 
     def beside(self, other: "Trail") -> "Trail":
-        """With the comparisons of a trail that went on from it, if that has kept its grids."""
-        is_alike = other.compared and self.past[-1].state.grid == other.past[-1].state.grid
-        return self._replace(compared=other.compared, sharing=other.sharing) if is_alike else self
+        """For the next line: with what a trail that went on from it has found, if that has kept its grids."""
+        if not other.compared or self.past[-1].state.grid != other.past[-1].state.grid:
+            return self
+        age = self.age + _A_LINE_ON
+        return self._replace(age=age, compared=other.compared, sharing=other.sharing, opening=other.opening)
 
 
 class Reached:
     """An economy that has been followed from a `trail`, and not yet judged. Raises `NotConverged` if it cannot be."""
 
     def __init__(self, economy: Economy, settings: GridSettings, place: Place, scale: float, trail: Trail) -> None:
-        if (line := line_to(place, trail.past)) is None:
+        if (line := line_to(place, trail.past, economy.people.has_births)) is None:
             raise NotConverged("The last economy is too far away.")
+        line = line.beside(place, trail.opening) if len(line.past) < 3 else line
         self.before, self.line, self.place, self.settings = trail.past, line, place, settings
         self.is_loose = trail.tangents is not None and settings.refinements is None
         self.precision = settings.precision * (_ALONG_A_LINE if self.is_loose else 1)
         given = trail.tangents if trail.age < _LASTING else None
         self.steady, prices, state, self.tangents = follow(economy, line, scale, given, self.precision)
         self.past, self.age = (*line.past, Solved(place, prices, state)), trail.age + 1 if self.tangents is given else 0
+        self.opening = self.past if len(self.past) == 3 else trail.opening
 
     @lazy
     def moments(self) -> dict[str, float]:
@@ -137,7 +142,7 @@ def along_trail(
     """
     place = reached.place if reached else place_of(economy)
     for _ in range(_MOST_NEW_GRIDS + 1):
-        _, depth, finer, _, _, compared, sharing = trail
+        _, depth, finer, _, _, compared, sharing, _ = trail
         now, reached = reached or Reached(economy, settings, place, scale, trail), None
         steady, found, past, tangents, age = now.steady, now.moments, now.past, now.tangents, now.age
         if found["pareto_exponent"] <= 1:
@@ -167,7 +172,7 @@ def along_trail(
                 shared.chain_excess,
             )
             doubt_median(steady, found, verdict.errors)
-            return steady, verdict, depth, Trail(past, depth, finer, tangents, age, compared, sharing + 1)
+            return steady, verdict, depth, Trail(past, depth, finer, tangents, age, compared, sharing + 1, now.opening)
         left = _LEFT * settings.precision * (1 if settings.refinements else _ALONG_A_LINE)  # or by those that share it
         if compared and all(np.isnan(values).sum() > np.isnan(each.moments).sum() for each in compared):
             break  # a longer grid might give them
@@ -191,7 +196,7 @@ def along_trail(
         jumps = economy.by_value or steady.problems[0].tables.tilt  # if saving may, it may jump further at the next
         new = Shared(past[-1], steady.supply, values, errors, excess, verdict.chain_excess, euler, now.at_thresholds)
         compared = () if jumps else (new, *compared[: _COMPARISONS_KEPT - 1])
-        return steady, verdict, depth, Trail(past, depth, finer, tangents, age, compared, 1)
+        return steady, verdict, depth, Trail(past, depth, finer, tangents, age, compared, 1, now.opening)
     raise NotConverged("The equilibrium could not be followed.")
 
 

@@ -11,7 +11,7 @@ from support.economies import JOBS, random_economy
 from support.other_economies import random_hank
 
 import solver
-from solver.equilibrium import ahead, refine
+from solver.equilibrium import ahead, following, refine
 from sweep.job import Batch, Job
 from sweep.spec import load_spec
 
@@ -124,6 +124,18 @@ def test_errors_that_lines_share_cover_their_gaps(monkeypatch):
     sharing = [each for each in solutions_of(job, batch, monkeypatch) if each.state.trail.sharing > 30]
     assert len(sharing) > 30
     assert max(max(gaps_over_errors(each, 2).values()) for each in sharing[::9]) <= 1
+
+
+def test_a_line_opens_as_the_one_before_did(monkeypatch):
+    job, batch = job_on({"beta": [0.95, 0.9502, 0.9504], "income_sd": [0.3, 0.31, 0.32]})
+    solutions = solutions_of(job, batch, monkeypatch)
+    opening = solutions[5].state.trail.opening
+    for k in (1, 2):
+        *past, found = solutions[6 + k].state.trail.past
+        alone = following.line_to(found.place, past, False)
+        miss = found.prices - alone.prices()
+        assert alone.beside(found.place, opening).missed[0] == pytest.approx(miss, rel=0.1)
+        assert max(gaps_over_errors(solutions[6 + k], 2).values()) <= 1
 
 
 def test_a_line_that_starts_at_a_default_solves_as_the_first_does():
