@@ -9,8 +9,6 @@ import typing
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Literal
 
-from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
-
 from solver.common.display import shortened
 from solver.common.errors import InvalidParameter
 
@@ -97,11 +95,12 @@ class Parameter:
         value = _plain(value, has_gaps=self.columns is not None)
         if isinstance(value, float) and value.is_integer() and not self.continuous:
             value = int(value)
-        elif isinstance(value, str):
-            value = self.words.get(value.strip().lower(), value)
+        elif isinstance(value, str) and (word := value.strip().lower()) in self.words:
+            return self.words[word]
+        validate = self._bounded if bounded else self._typed
         try:
-            return (self._bounded if bounded else self._typed).validate_python(value)
-        except ValidationError:
+            return validate(value)
+        except ValueError:
             raise InvalidParameter(self.name, self._problem(value)) from None
 
     def _problem(self, value: Any) -> str:
@@ -115,10 +114,10 @@ class Parameter:
 
     @functools.cached_property
     def _surely_valid(self) -> dict[type, tuple[Any, Any]]:
-        """For the one type of number that it takes as it is, the open range within its bounds."""
-        low = self.bounds.get("gt", self.bounds.get("ge", -math.inf))
-        high = self.bounds.get("lt", self.bounds.get("le", math.inf))
-        return {kind: (low, high) for kind in [float if self.continuous else int] if kind in self.kinds}
+        """For the types that it takes as they are, the open range of valid values."""
+        low = self.bounds.get("gt", math.nextafter(self.bounds.get("ge", -math.inf), -math.inf))
+        high = self.bounds.get("lt", math.nextafter(self.bounds.get("le", math.inf), math.inf))
+        return {kind: (low, high) for kind in (float if self.continuous else int, bool) if kind in self.kinds}
 
     @functools.cached_property
     def words(self) -> dict[str, str]:
@@ -127,12 +126,12 @@ class Parameter:
         return {str(word).lower(): word for kind in kinds for word in typing.get_args(kind)}
 
     @functools.cached_property
-    def _bounded(self) -> TypeAdapter[Any]:
-        return _adapter(_with_bounds(self.annotation, self.bounds))
+    def _bounded(self) -> Callable[[Any], Any]:
+        return _validator(_with_bounds(self.annotation, self.bounds))
 
     @functools.cached_property
-    def _typed(self) -> TypeAdapter[Any]:
-        return _adapter(self.annotation)
+    def _typed(self) -> Callable[[Any], Any]:
+        return _validator(self.annotation)
 
 
 @functools.cache
@@ -168,8 +167,10 @@ def fields_of(kind: type) -> dict[str, dataclasses.Field[Any]]:
     return found
 
 
-def _adapter(annotation: Any) -> TypeAdapter[Any]:
-    return TypeAdapter(annotation, config=ConfigDict(strict=True, allow_inf_nan=False))
+def _validator(annotation: Any) -> Callable[[Any], Any]:
+    from pydantic import ConfigDict, TypeAdapter  # slow to import
+
+    return TypeAdapter(annotation, config=ConfigDict(strict=True, allow_inf_nan=False)).validate_python
 
 
 def _plain(value: Any, has_gaps: bool = False) -> Any:
@@ -189,6 +190,8 @@ def _options(annotation: Any) -> tuple[Any, ...]:
 
 
 def _with_bounds(annotation: Any, bounds: Mapping[str, Any]) -> Any:
+    from pydantic import Field
+
     if annotation in (float, int):
         return Annotated[annotation, Field(**bounds)]
     if typing.get_origin(annotation) is tuple:

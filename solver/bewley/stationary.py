@@ -235,9 +235,8 @@ class Bewley(Shaped):
                     break
                 if near.economy.finer and model._refinements != start.pinned["chain_refinements"]:
                     break
-                economies.append(
-                    vars(model).setdefault("_economy", model.judging_chains(type(model).stationary_economy))
-                )
+                economies.append(economy := model.judging_chains(type(model).stationary_economy))
+                object.__setattr__(model, "_economy", economy)
         look_ahead(economies, near, in_turn)
 
     def judging_chains(self, make: Callable[[Self], Economy]) -> Economy:

@@ -121,7 +121,9 @@ class Tangents:
             self.states.append(nudged.state.plus(-1 / nudge, steady.state, 1 / nudge))
             slopes[:, k] = (targets_of(economy, nudged) - met) / nudge
         try:
-            self.to_prices = -np.linalg.inv(slopes)  # the change in the prices that undoes a unit of each target
+            self.to_prices: Matrix = -np.linalg.inv(slopes).astype(
+                float
+            )  # the change that undoes a unit of each target
         except np.linalg.LinAlgError:
             raise NotConverged("The prices do not move the targets.") from None
         moved = [_wealth_moved(each.mass, steady.grid.nodes) for each in self.states]
