@@ -1,7 +1,7 @@
 """A store's zarr arrays, a chunk at a time: from a chunk's bytes to a row for each point, and back.
 
-zarr writes the metadata, but its own reads and writes depend on the user's configuration, and do not
-show the bytes that a checksum needs. So chunks go straight through zarr's codecs.
+zarr's own reads and writes depend on the user's configuration, and do not show the bytes that a checksum needs.
+So chunks go straight through its codecs.
 """
 
 import functools

@@ -124,8 +124,8 @@ def covers(found: Any, wanted: Any) -> bool:
 
 
 def _sound_copy(path: Path) -> Frame:
-    spare = parse_json(decompress(read_file(path / spare_of(ROOT))))
-    root = parse_json(read_file(path / ROOT)) or {}
+    spare = parse_json(copy := decompress(read_file(path / spare_of(ROOT))))
+    root = (spare if (data := read_file(path / ROOT)) == copy else parse_json(data)) or {}
     if spare is None:
         if root and not root.get("consolidated_metadata"):  # another program has saved it so
             nodes = {file.parent.name: parse_json(read_file(file)) for file in sorted(path.glob(f"*/{ROOT}"))}

@@ -14,18 +14,15 @@ array may take 2 GB at one point. Besides `spec` and `format_version`, the attri
 """
 
 import copy
-import json
 import math
-import warnings
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import zarr
 from numpy.typing import NDArray
-from zarr.codecs import ZstdCodec
 
 from sweep.errors import StoreError
 from sweep.job import ERRORS, REUSED, Variable, with_errors
@@ -141,61 +138,58 @@ def resize(frame: Frame, length: int, attrs: Mapping[str, Any], write: Write) ->
 
 
 def _root(layout: Layout) -> dict[str, Any]:
-    """The metadata of the whole store, as zarr writes it."""
-    files: dict[str, Any] = {}
-    group = zarr.open_group(
-        files, mode="w", zarr_format=3, attributes={**identity(layout.spec), "format_version": FORMAT_VERSION}
-    )
+    """The metadata of the whole store, as zarr would write it. zarr itself is slow to import, and slow at this."""
+    nodes = {ERRORS: _group({"long_name": "an upper estimate of the numerical error in each moment"}, {})}
     for name, coordinate in layout.coordinates.items():
         values = coordinate.values
-        chunks: tuple[int, ...] = (min(len(values), _LABELS),)
-        stored = values.dtype if values.dtype.kind in "fib" else "T"
-        _add_array(group, name, coordinate.dims, values.shape, chunks, stored, {"long_name": coordinate.meaning})
+        stored = values.dtype if values.dtype.kind in "fib" else object
+        chunks: _Shape = (min(len(values), _LABELS),)
+        nodes[name] = _array(coordinate.dims, values.shape, chunks, stored, {"long_name": coordinate.meaning})
     others = [name for name in layout.coordinates if name not in layout.dims]
-    group.create_group(ERRORS, attributes={"long_name": "an upper estimate of the numerical error in each moment"})
-    alike: dict[object, dict[str, Any]] = {}  # zarr takes milliseconds to describe an array, and most differ little
     for variable in with_errors(layout.variables):
         attrs: dict[str, Any] = {"long_name": variable.meaning} | ({"diagnostic": 1} if variable.diagnostic else {})
         attrs |= {"counted": variable.counted} if variable.counted else {}
         labels = [v.name for v in layout.variables if v.label and v != variable and set(v.dims) <= set(variable.dims)]
         if (others or labels) and "/" not in variable.name:
             attrs["coordinates"] = " ".join(others + labels)
+        attrs |= _MASKABLE if variable.text else {}
         chunks = chunk_shape(layout.shape, math.prod(variable.shape)) + variable.shape
-        dtype, attrs = ("T", attrs | _MASKABLE) if variable.text else (variable.dtype, attrs)
-        key, kind = f"{variable.name}/{ROOT}", (dtype, variable.dims, variable.shape)
-        if kind in alike:
-            files[key] = type(files[ROOT]).from_bytes(as_json(alike[kind] | {"attributes": attrs}))
-            continue
         dims, shape = layout.dims + variable.dims, layout.shape + variable.shape
-        _add_array(group, variable.name, dims, shape, chunks, dtype, attrs)
-        alike[kind] = json.loads(files[key].to_bytes())
+        nodes[variable.name] = _array(dims, shape, chunks, variable.dtype, attrs)
     each_point = (layout.dims, layout.shape, chunk_shape(layout.shape))
     along = {"coordinates": " ".join(others)} if others else {}
     if layout.reusing:
         meaning = "1 if the point was copied from an earlier store"
-        _add_array(group, REUSED, *each_point, np.int8, {"long_name": meaning, "diagnostic": 1, **along})
-    _add_array(group, "reason", *each_point, "T", {"long_name": "why a point is not ok", **_MASKABLE, **along})
-    _add_array(group, "status", *each_point, np.int8, {"long_name": "what became of each point", **_FLAGS, **along})
-    with warnings.catch_warnings():
-        # Outside zarr's specification so far, but xarray warns every reader if it is absent.
-        warnings.filterwarnings("ignore", "Consolidated metadata")
-        zarr.consolidate_metadata(group.store)
-    return dict(json.loads(files[ROOT].to_bytes()))
+        nodes[REUSED] = _array(*each_point, np.int8, {"long_name": meaning, "diagnostic": 1, **along})
+    nodes["reason"] = _array(*each_point, object, {"long_name": "why a point is not ok", **_MASKABLE, **along})
+    nodes["status"] = _array(*each_point, np.int8, {"long_name": "what became of each point", **_FLAGS, **along})
+    names = sorted(nodes, key=lambda name: (name.count("/"), unicodedata.normalize("NFKC", name).casefold()))
+    return _group(identity(layout.spec) | {"format_version": FORMAT_VERSION}, {name: nodes[name] for name in names})
 
 
-def _add_array(
-    group: zarr.Group, name: str, dims: Sequence[str], shape: _Shape, chunks: _Shape, dtype: Any, attrs: dict[str, Any]
-) -> None:
-    kind = np.dtype(dtype).kind
-    group.create_array(
-        name,
-        shape=shape,
-        chunks=chunks,
-        dtype=str if kind == "T" else dtype,
-        fill_value={"f": np.nan, "T": "", "b": False}.get(kind, 0),
-        filters=None,
-        compressors=ZstdCodec(level=1, checksum=True),
-        chunk_key_encoding={"name": "default", "separator": SEPARATOR},
-        dimension_names=dims,
-        attributes=attrs,
-    )
+def _group(attrs: dict[str, Any], nodes: dict[str, Any]) -> dict[str, Any]:
+    # Outside zarr's specification so far, but xarray warns every reader if it is absent.
+    consolidated = {"kind": "inline", "must_understand": False, "metadata": nodes}
+    return {"attributes": attrs, "zarr_format": 3, "consolidated_metadata": consolidated, "node_type": "group"}
+
+
+def _array(dims: Sequence[str], shape: _Shape, chunks: _Shape, dtype: Any, attrs: dict[str, Any]) -> dict[str, Any]:
+    """An array's metadata, in version 3 of zarr's specification. One of type `object` holds text."""
+    kind = np.dtype(dtype)
+    to_bytes = {"name": "bytes"} | ({"configuration": {"endian": "little"}} if kind.itemsize > 1 else {})
+    return {
+        "shape": list(map(int, shape)),
+        "data_type": "string" if kind.hasobject else kind.name,
+        "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": list(map(int, chunks))}},
+        "chunk_key_encoding": {"name": "default", "configuration": {"separator": SEPARATOR}},
+        "fill_value": {"f": "NaN", "O": "", "b": False}.get(kind.kind, 0),
+        "codecs": [
+            {"name": "vlen-utf8", "configuration": {}} if kind.hasobject else to_bytes,
+            {"name": "zstd", "configuration": {"level": 1, "checksum": True}},
+        ],
+        "attributes": attrs,
+        **({"dimension_names": list(dims)} if dims else {}),
+        "zarr_format": 3,
+        "node_type": "array",
+        "storage_transformers": [],
+    }

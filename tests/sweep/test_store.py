@@ -1,3 +1,4 @@
+import dataclasses
 import itertools
 import json
 import math
@@ -9,13 +10,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
+import zarr
 from support.commands import snapshot, toy_spec
 from support.disks import full_after
 
 import sweep
-from sweep.job import Job
+from sweep.job import Job, Variable
 from sweep.runner import layout_of
 from sweep.spec import load_spec
+from sweep.store import layout
 from sweep.store.chunks import blocks, chunk_shape
 
 GRID = '[output]\narrays = ["multiples"]\n[grid]\nx = [1, 2, 3]\ny = [0, 10]\n'
@@ -31,6 +34,39 @@ def test_chunks_are_runs_of_points_and_a_million_points_make_few(shape):
     assert sum(len(block.points) for block in found) == numbers.size
     assert len(found) <= 36
     assert max(len(block.points) for block in found) < 100_000
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+@pytest.mark.parametrize("axes", [{}, {"x": [0.5, 1.0], "N": [1, 2], "on": [True, False], "limit": ["natural"]}])
+def test_the_metadata_is_what_zarr_itself_writes(tmp_path, axes):
+    spec = load_spec(toy_spec(tmp_path, GRID))
+    coordinates = {name: layout.Coordinate((name,), np.array(values), name) for name, values in axes.items()}
+    grid = {"dims": tuple(axes), "shape": tuple(map(len, axes.values())), "coordinates": coordinates}
+    variables = Variable("r", "", estimated=True), Variable("pair", "", ("side",), (2,)), Variable("why", "", text=True)
+    files = {}
+    wanted = dataclasses.replace(layout_of(spec, Job.of(spec), reusing=True), variables=variables, **grid)
+    layout.create(tmp_path, wanted, files.__setitem__)
+    ours = json.loads(files["zarr.json"])
+    nodes = dict(ours["consolidated_metadata"]["metadata"])
+
+    group = zarr.open_group(tmp_path / "theirs.zarr", zarr_format=3, attributes=ours["attributes"])
+    group.create_group("_errors", attributes=nodes.pop("_errors")["attributes"])
+    kinds = {"N": int, "on": bool, "_errors/r": np.float32, "status": np.int8, "reused": np.int8}
+    kinds |= dict.fromkeys(("limit", "why", "reason"), str)
+    for name, node in nodes.items():
+        group.create_array(
+            name,
+            shape=node["shape"],
+            chunks=node["shape"],
+            dtype=(kind := kinds.get(name, float)),
+            fill_value=np.nan if np.dtype(kind).kind == "f" else kind(),
+            compressors=zarr.codecs.ZstdCodec(level=1, checksum=True),
+            chunk_key_encoding={"name": "default", "separator": "."},
+            dimension_names=node.get("dimension_names", ()),
+            attributes=node["attributes"],
+        )
+    zarr.consolidate_metadata(group.store)
+    assert json.loads((tmp_path / "theirs.zarr" / "zarr.json").read_text()) == ours
 
 
 @pytest.mark.parametrize(
