@@ -1,6 +1,7 @@
 """An HTML page that needs no network and runs no script but its chart's. All text enters it here, and is escaped."""
 
 import base64
+import contextlib
 import functools
 import hashlib
 import html
@@ -8,13 +9,16 @@ import io
 import json
 import warnings
 from collections.abc import Callable, Collection, Iterable, Sequence
+from importlib.metadata import version
 from typing import Any
 
+import platformdirs
 from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 
 from solver.common.display import Table, paragraph
 from solver.common.errors import BewleyError
+from sweep.store.arrays import compress, decompress
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
@@ -117,6 +121,15 @@ class Page:
 
 @functools.cache
 def _vega() -> str:
+    """The chart's library. Bundling it takes two seconds, so a copy with a checksum is kept in the user's cache."""
     import vl_convert
 
-    return vl_convert.javascript_bundle(None)  # type: ignore[arg-type]
+    copy = platformdirs.user_cache_path("bewley-sweep") / f"vega-{version('vl-convert-python')}.js.zst"
+    with contextlib.suppress(OSError):
+        if kept := decompress(copy.read_bytes()):
+            return kept.decode()
+    script = vl_convert.javascript_bundle(None)  # type: ignore[arg-type]
+    with contextlib.suppress(OSError):
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        copy.write_bytes(compress(script.encode()))
+    return script

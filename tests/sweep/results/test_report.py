@@ -11,6 +11,7 @@ import sys
 from xml.etree import ElementTree
 
 import numpy as np
+import platformdirs
 import pytest
 import vl_convert
 import xarray
@@ -19,6 +20,7 @@ from support import bowl
 from support.commands import command_here
 
 import sweep
+from sweep.reporting.page import _vega
 
 TAGS = "html head meta title style body h1 h2 p div table tr th td figure img figcaption script"
 
@@ -135,6 +137,19 @@ def test_the_reader_chooses_the_moment_the_axes_and_the_slice(stores, tmp_path):
         assert page.cells(moment="height", word=word) == {(x, y): x**2 + y + lift for x, y in solved}
     turned = page.cells(moment="third", across="y", **{"and": "x"})
     assert turned == pytest.approx({(y, x): (x + y) / 3 for x, y in solved}, abs=1e-5)
+
+
+def test_the_charts_library_is_bundled_again_only_if_its_copy_is_damaged_or_cannot_be_kept(tmp_path, monkeypatch):
+    bundles, library, cache = iter("abcd"), _vega.__wrapped__, tmp_path / "cache"
+    monkeypatch.setattr(vl_convert, "javascript_bundle", lambda _: next(bundles))
+    monkeypatch.setattr(platformdirs, "user_cache_path", lambda _: cache)
+    assert library() == library() == "a"
+    (copy,) = cache.iterdir()
+    copy.write_bytes(copy.read_bytes().replace(b"a", b"z"))
+    assert library() == library() == "b"
+    shutil.rmtree(cache)
+    cache.touch()
+    assert (library(), library()) == ("c", "d")
 
 
 def test_a_million_points_make_a_small_page(tmp_path):
