@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
-from scipy.stats import qmc
 
 from sweep.calibration.rounds import Evaluation, Request, Stage, Task
 from sweep.spec.problem import Search
@@ -46,6 +45,8 @@ def given_start(problem: Search) -> Task[list[Evaluation]]:
 
 def scan(problem: Search, doublings: int = 0) -> Task[list[Evaluation]]:
     """The points of the sequence at which the objective has a value. It goes on further while they are few."""
+    from scipy.stats import qmc  # slow to import, and a search from one given start has no scan
+
     size, most = scan_size(problem) << doublings, longest_scan(problem)
     # Unscrambled, so that no seed matters; shifted off the bounds by half of the finest spacing.
     units = qmc.Sobol(len(problem.free), scramble=False).random(size) + 0.5 / most

@@ -2,7 +2,6 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.stats import iqr
 
 from sweep.calibration.descent import descend, most_in_descent
 from sweep.calibration.rounds import Evaluation, Task, together
@@ -27,7 +26,8 @@ def search(problem: Calibration) -> Task[list[Descent]]:
         return (yield from _wave(problem, given, problem.whitener, _FINELY))
     if not (scanned := given + (yield from scan(problem))):
         return []
-    spread = iqr([problem.gaps(evaluation.moments) for evaluation in scanned], axis=0)
+    lower, upper = np.quantile([problem.gaps(evaluation.moments) for evaluation in scanned], [0.25, 0.75], axis=0)
+    spread = upper - lower
     even = np.diag(1 / np.where(spread > EXACT * problem.scale, spread, problem.scale))
     starts = list(dict.fromkeys([*given, *_ranked(problem, scanned, even)]))[: problem.starts]
     first = yield from _wave(problem, starts, even, _ROUGHLY)

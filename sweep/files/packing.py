@@ -4,8 +4,6 @@ import io
 import zipfile
 from pathlib import Path, PurePosixPath
 
-from xopen import xopen
-
 from sweep.errors import SpecError
 from sweep.files.text import read_at_most, read_bytes
 from sweep.wording import first_few
@@ -18,6 +16,8 @@ _MOST_GROWTH = 100  # beyond that, a file may unpack to so many times its own si
 
 def unpacked(path: Path, most_bytes: int) -> bytes:
     """The file's content. A workbook, though a zip file, is left whole."""
+    from xopen import xopen  # most specs name no table
+
     file = io.BytesIO(read_bytes(path, most_bytes))
     most_bytes = min(most_bytes, max(_ANY_FILE, _MOST_GROWTH * len(file.getvalue())))
     try:

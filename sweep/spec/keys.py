@@ -1,5 +1,6 @@
 """The keys of a spec: how they are spelled, and how a message points to one."""
 
+import functools
 import re
 import unicodedata
 from collections.abc import Collection, Iterator, Mapping
@@ -56,7 +57,8 @@ def plain_keys(table: Mapping[Any, Any], place: str = "") -> dict[str, Any]:
 
 def find_parameter(model: type[solver.Model], name: str, place: str) -> Parameter:
     """The field, or the entry of one, that the key `name` of the table `place` means, by its full name."""
-    parameters = {canonical(name): parameter for name, parameter in model.parameters().items()}
+    kind: type = model  # which mypy knows to be hashable
+    parameters = _by_key(kind)
     base, index = split(name)
     if base not in parameters:
         refuse_misplaced(model, base, place)
@@ -66,6 +68,11 @@ def find_parameter(model: type[solver.Model], name: str, place: str) -> Paramete
         advice = f"Write {base}{'[0]' * depth} for its first." if depth else f"{base} is a single value."
         raise SpecError(f"{place}.{name} is no entry of {base}. {advice}")
     return parameter_of(model, whole.name + name.removeprefix(base))
+
+
+@functools.lru_cache(maxsize=16)
+def _by_key(model: type[solver.Model]) -> dict[str, Parameter]:
+    return {canonical(name): parameter for name, parameter in model.parameters().items()}
 
 
 def hint(model: type[solver.Model], name: str) -> str:
