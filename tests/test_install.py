@@ -36,7 +36,7 @@ def installed(tmp_path, source):
         for step in (["init"], ["add", "."], [*author, "commit", "-mx"]):
             call("git", *step, cwd=copy)
         package = f"git+{copy.as_uri()}"
-    call(*PIP, "install", *OFFLINE, "--target", site, package)
+    call(*PIP, "install", *OFFLINE, "--compile" if source == "wheel" else "--no-compile", "--target", site, package)
     return site
 
 

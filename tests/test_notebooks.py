@@ -57,7 +57,8 @@ CLAIMS = {
         "eq.model.capital_tax == 0.3",
     ],
 }
-
+# As in the tests' own processes. It binds no name that a notebook could lean on.
+COLLECT_SELDOM = "__import__('importlib').import_module('sweep.execution.processes').collect_seldom()"
 
 each_notebook = pytest.mark.parametrize("path", sorted(FOLDER.glob("*.ipynb")), ids=lambda path: path.stem)
 
@@ -65,6 +66,7 @@ each_notebook = pytest.mark.parametrize("path", sorted(FOLDER.glob("*.ipynb")), 
 @each_notebook
 def test_a_notebook_runs_and_its_claims_hold(path, tmp_path):
     notebook = nbformat.read(path, as_version=4)
+    notebook.cells.insert(0, nbformat.v4.new_code_cell(COLLECT_SELDOM))
     notebook.cells += [nbformat.v4.new_code_cell(f"assert {claim}") for claim in CLAIMS[path.stem]]
     execute(notebook, tmp_path)
     assert any("image/png" in output.get("data", {}) for output in outputs(notebook))
