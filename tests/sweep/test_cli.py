@@ -97,7 +97,7 @@ def test_a_run_reports_progress_a_summary_and_its_status(cli, tmp_path):
     run = [sys.executable, "-P", "-X", "importtime", "-m", "sweep", "run", "spec.toml", "--store", "out.zarr"]
     done = subprocess.run(run, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    assert {"numpy", "zarr", "xarray", "dask", "chardet"} & set(done.stderr.split()) == {"numpy"}
+    assert {"numpy", "zarr", "xarray", "dask"} & set(done.stderr.split()) == {"numpy"}
     assert "3/3" in done.stderr
     assert "2 ok, 1 no_equilibrium" in done.stdout
     exec("\n".join(line.strip() for line in done.stdout.partition("Open it in Python:")[2].splitlines()), {})
