@@ -10,7 +10,8 @@ import threading
 from collections.abc import Callable, Mapping
 from typing import Any, BinaryIO
 
-from sweep.execution.processes import READY, collect_seldom, is_stopped, start_python
+from sweep.execution.nursery import share_imports
+from sweep.execution.processes import READY, is_stopped, start_python
 
 _LOOK_SECONDS = 0.25  # between looks for a dead process, or for the order to retire
 _LONGEST_STOP = 40  # looks for which it may be stopped while its parent is not
@@ -76,7 +77,6 @@ class DaskWorker(contextlib.AbstractContextManager["DaskWorker"]):
 
 def _work(orders: BinaryIO, answers: BinaryIO) -> None:
     """The child. `orders` brings its options, then perhaps "retire", and closes with its parent."""
-    collect_seldom()
     import dask
 
     from sweep.execution.nodes import OWN_DASK
@@ -88,9 +88,10 @@ def _work(orders: BinaryIO, answers: BinaryIO) -> None:
             retiring.set()
         os._exit(0)
 
-    dask.config.set(OWN_DASK)
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
     if order := orders.readline():
+        share_imports()
+        dask.config.set(OWN_DASK)
+        logging.getLogger("distributed").setLevel(logging.CRITICAL)
         threading.Thread(target=obey_parent, daemon=True).start()
         contact, options = json.loads(order)
         try:

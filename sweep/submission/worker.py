@@ -14,11 +14,6 @@ import time
 from pathlib import Path
 from typing import Any
 
-from sweep.execution.processes import collect_seldom
-
-if __name__ == "__main__":
-    collect_seldom()
-
 from sweep.errors import SweepError
 from sweep.execution.dask_worker import DaskWorker
 from sweep.execution.network import own_address

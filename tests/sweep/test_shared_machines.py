@@ -50,8 +50,10 @@ def test_our_own_cluster_needs_its_key_at_every_port_whatever_the_clocks_and_the
         worker.connect(contact, client.close, host=LOOPBACK)
         assert waiting.result(timeout=60) == 1
         assert sweep.run(TOY, store, client).total.values.tolist() == [1, 2]
+        [host] = set(ours.children()) - children
+        assert [child.cmdline() for child in host.children()] == [host.cmdline()]  # a fork, which shares its imports
 
-        opened = ports(ours, *set(ours.children()) - children) - before
+        opened = ports(ours, host) - before
         assert len(opened) == 2
         for port in opened:
             with socket.create_connection((LOOPBACK, port), timeout=60) as plain, contextlib.suppress(ConnectionError):
