@@ -4,6 +4,8 @@ On import it makes Ctrl-C exit with status 0, which would pass an interrupted ru
 one, and would end a notebook's kernel. Outside the main thread that import fails.
 """
 
+import copy
+import functools
 import importlib
 from pathlib import Path
 from typing import Any
@@ -19,8 +21,12 @@ with mock.patch("signal.signal"):
 
 def default_settings(system: BatchSystem) -> dict[str, Any]:
     """Every key that dask-jobqueue has for this system."""
-    defaults = yaml.safe_load(Path(dask_jobqueue.__file__).with_name("jobqueue.yaml").read_bytes())
-    return dict(defaults["jobqueue"][system.name])
+    return dict(copy.deepcopy(_defaults()[system.name]))
+
+
+@functools.cache
+def _defaults() -> Any:
+    return yaml.safe_load(Path(dask_jobqueue.__file__).with_name("jobqueue.yaml").read_bytes())["jobqueue"]
 
 
 def job_class(system: BatchSystem) -> Any:
