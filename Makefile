@@ -15,10 +15,12 @@ run: $(INSTALLED)
 
 # Four processes for two cores, since many tests wait for a batch system, a disk or another's compiling; and one thread
 # in each, since BLAS's idle ones spin. A file stays in one process, so that what its tests share is made once.
-# Hundreds of processes import the source, and may not be allowed to save its bytecode.
+# Hundreds of processes import the source, and may not be allowed to save its bytecode. zarr has a plugin, for whose
+# sake pytest would compile all of zarr anew in each process.
 test: $(INSTALLED)-dev
 	$(BIN)/python -m compileall -q solver sweep
-	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest -n 4 --dist loadfile --no-loadscope-reorder
+	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 \
+		$(BIN)/pytest -p xdist -n 4 --dist loadfile --no-loadscope-reorder
 
 lint: $(INSTALLED)-dev
 	$(BIN)/ruff check .

@@ -23,4 +23,13 @@ def users_cluster(threads):
         LocalCluster(n_workers=1, threads_per_worker=threads, **options) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
+        # Heartbeats and the like, with which an idle cluster takes a hundredth of a processor.
+        client.run(lambda dask_worker: [timer.stop() for timer in dask_worker.periodic_callbacks.values()])
+        for timers in (
+            client._periodic_callbacks,
+            cluster.scheduler.periodic_callbacks,
+            cluster.workers[0].periodic_callbacks,
+        ):
+            for timer in timers.values():
+                client.loop.add_callback(timer.stop)
         yield client
