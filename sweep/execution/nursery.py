@@ -20,7 +20,6 @@ from typing import IO, BinaryIO, NamedTuple, NoReturn
 from sweep.execution.processes import (
     SINGLE_THREADED,
     children_of,
-    collect_seldom,
     ctrl_c_held_back,
     end_descendants,
     prepare_child,
@@ -114,9 +113,9 @@ _prepared: list[_Template] = []  # for the next nursery
 
 
 def share_imports() -> None:
-    """Have the next workers descend from this process as it is now, which saves them a second of imports.
+    """Have the next workers descend from this process as it is now, so that they need not import what it has.
 
-    This is for a command, once it has imported what it needs and before it has read any of the user's files.
+    This is for a process of ours, once it has imported what it needs and before it has read any of the user's files.
     """
     if sys.platform == "linux" and _is_safe_to_fork() and not _prepared:
         code_version()
@@ -139,7 +138,6 @@ def _is_safe_to_fork() -> bool:
 
 
 def _be_worker(orders: BinaryIO, answers: BinaryIO) -> None:
-    collect_seldom()
     from sweep.execution.tasks import serve
 
     serve(orders, answers)
@@ -148,7 +146,6 @@ def _be_worker(orders: BinaryIO, answers: BinaryIO) -> None:
 def _be_template(orders: BinaryIO, answers: BinaryIO) -> None:
     if sys.platform == "win32":
         raise NotImplementedError
-    collect_seldom()
     import sweep.execution.tasks  # noqa: F401
 
     code_version()  # once for all the workers, and of the source as it was imported, whatever is installed later

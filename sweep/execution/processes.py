@@ -69,6 +69,7 @@ def prepare_child() -> tuple[BinaryIO, BinaryIO]:
     What a model prints must not reach the parent. And on Windows, loading a library built with Fortran,
     such as scipy's BLAS, hangs for as long as another thread is reading a pipe that is standard input.
     """
+    collect_seldom()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if sys.platform != "win32":
         signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGINT})
