@@ -36,8 +36,7 @@ class Interrupts:
     def _handle(self, _: int, frame: FrameType | None) -> None:
         if self._over or (self._once and self._raised):
             return
-        modules = (caller.f_globals.get("__name__", "") for caller, _ in traceback.walk_stack(frame))
-        if any(module.startswith("llvmlite") for module in modules):  # the compiler would drop it, and then fail
+        if any(_would_drop_it(caller) for caller, _ in traceback.walk_stack(frame)):
             self._try_again()
             return
         self._raised = True
@@ -48,6 +47,11 @@ class Interrupts:
         if not self._over:
             self._raised = False
             threading.Timer(_RETRY_SECONDS, lambda: None if self._over else _thread.interrupt_main()).start()
+
+
+def _would_drop_it(frame: FrameType) -> bool:
+    """The compiler would, and then fail. So would an earlier interrupt that is still being let go of."""
+    return frame.f_globals.get("__name__", "").startswith("llvmlite") or frame.f_code is _Interrupt.__del__.__code__
 
 
 class _Interrupt(KeyboardInterrupt):
