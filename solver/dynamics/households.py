@@ -12,7 +12,7 @@ from solver.common.errors import BewleyError, InvalidParameter, NoEquilibrium, N
 from solver.dynamics.blocks import Block, Paths, Values, check_horizon, steady_paths
 from solver.dynamics.dated_terms import DatedTerms
 from solver.dynamics.jacobians import Jacobians
-from solver.dynamics.passes import PlansByPeriod, forward, mean_tables, numbers, steady_plan_on
+from solver.dynamics.passes import PlansByPeriod, aggregates_in, forward, mean_tables, numbers, steady_plan_on
 from solver.equilibrium.steady import SteadyState
 from solver.kernels.jit import Matrix, Vector
 
@@ -168,8 +168,8 @@ class HouseholdBlock(Block):
 
     def outputs_in(self, period: SteadyState) -> list[float]:
         """The value of each of its `outputs` in one of its `periods`."""
-        tables, known = mean_tables(period), numbers(period)
-        return [period.mean(tables[name]) if name in tables else known[name] for name in self.outputs]
+        found = aggregates_in(period)
+        return [found[name] for name in self.outputs]
 
     def _find_jacobians(
         self, outputs: Sequence[str], inputs: Sequence[str], horizon: int

@@ -20,7 +20,7 @@ from solver.dynamics.blocks import steady_paths, with_impulse
 from solver.dynamics.dated_terms import DatedTerms, Period
 from solver.dynamics.fake_news import Landing, Singles, earlier_policies, expectations, landing, sum_diagonals
 from solver.dynamics.linear_step import LinearStep, earlier_changes, linear_step
-from solver.dynamics.passes import backward, mean_tables, numbers, steady_plan, steady_plan_on
+from solver.dynamics.passes import aggregates_in, backward, mean_tables, steady_plan, steady_plan_on
 from solver.dynamics.start import Start, placed
 from solver.equilibrium.steady import OwnSteps
 from solver.kernels.jit import Matrix
@@ -131,7 +131,7 @@ class Jacobians:
         dates, limits = itertools.chain(reversed(window), itertools.repeat(window[0])), steady_state.layout.limits
         for row, plan in enumerate(backward(itertools.islice(dates, near or lags + self.horizon), steady_state)):
             period = plan.followed_by(steady_state.state.mass, steady_state.grid)
-            rows.append({out: period.mean(table) for out, table in mean_tables(period).items()} | numbers(period))
+            rows.append(aggregates_in(period))
             moved.append(period.next_mass().ravel())
             steady_limits = np.abs(plan.layout.limits - limits).max() <= _SAME_LIMIT * (1 + limits.max())
             if not steady_limits and row >= lags:

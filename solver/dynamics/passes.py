@@ -1,6 +1,7 @@
 """Households along a path, by the steady state's own steps: policies backward from the end, then people forward."""
 
 import copy
+import functools
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -17,7 +18,8 @@ from solver.equilibrium.grid import Grid
 from solver.equilibrium.limits import limits_before
 from solver.equilibrium.steady import Iterate, OwnSteps, SteadyState
 from solver.equilibrium.tables import Layout
-from solver.households.egm import backward_step
+from solver.households.egm import Tables, backward_step
+from solver.households.hours import indices_within
 from solver.households.problem import Problem
 from solver.kernels.jit import Matrix
 
@@ -146,6 +148,27 @@ def forward(plans: Iterable[Plan], mass: Matrix, grid: Grid) -> Iterator[SteadyS
 
 def mean_tables(period: SteadyState) -> dict[str, ArrayLike]:
     """The tables whose means are the households' aggregates, in the model's units."""
+    flows = period.flows(period.mass)[1] if period.terms.parts else {}
+    return _our_tables(period) | {_flow(name): table for name, table in flows.items()}
+
+
+def aggregates_in(period: SteadyState) -> dict[str, float]:
+    """The means of its `mean_tables`, and its `numbers`."""
+    found = {name: period.mean(table) for name, table in _our_tables(period).items()}
+    if period.terms.parts:
+        v, flows = period.flows(period.mass)
+        found |= {_flow(name): getattr(v, name) for name in flows}
+    return found | numbers(period)
+
+
+def numbers(period: SteadyState) -> dict[str, float]:
+    """The aggregates that no choice changes."""
+    people = period.people
+    found = {LIMIT: max(period.layout.chosen_limits.tolist()) * period.terms.unit, GROWTH: people.growth_rate}
+    return found if period.economy.labor_is_chosen else found | {"labor": people.labor}
+
+
+def _our_tables(period: SteadyState) -> dict[str, ArrayLike]:
     terms, people, c = period.terms, period.people, period.within_period[0]
     per_person = people.annuity_price[..., None] / (1 + people.growth_rate) if people.has_births else 1.0
     tables: dict[str, ArrayLike] = {"assets": period.savings * (per_person * terms.unit), "consumption": c * terms.unit}
@@ -156,15 +179,11 @@ def mean_tables(period: SteadyState) -> dict[str, ArrayLike]:
     if "labor_ratio" in terms.values:
         expected = terms.values["labor_ratio"] / people.shares.sum()
         tables["labor_gap"] = expected - labor / (terms.typical_hours * people.labor)
-    flows = period.flows(period.mass)[1] if terms.parts else {}
-    return tables | {FLOW * (name in OUR_TABLES) + name: table for name, table in flows.items()}
+    return tables
 
 
-def numbers(period: SteadyState) -> dict[str, float]:
-    """The aggregates that no choice changes."""
-    people = period.people
-    found = {LIMIT: max(period.layout.chosen_limits.tolist()) * period.terms.unit, GROWTH: people.growth_rate}
-    return found if period.economy.labor_is_chosen else found | {"labor": people.labor}
+def _flow(name: str) -> str:
+    return FLOW + name if name in OUR_TABLES else name
 
 
 def _plan(layout: Layout, later: Plan, steady_state: SteadyState, guess: Plan | None) -> Plan:
@@ -177,13 +196,7 @@ def _plan(layout: Layout, later: Plan, steady_state: SteadyState, guess: Plan | 
     spending, problems = np.empty(later.spending.shape), []
     hours = None if guess.hours is None else np.minimum(guess.hours, layout.terms.people.preferences.time)
     for k, (beta, next_problem) in enumerate(zip(layout.terms.economy.betas, later.problems, strict=True)):
-
-        def step(problem: Problem, k: int = k, following: Problem = next_problem) -> None:
-            if following.tables.tilt > problem.tables.tilt:  # it is tomorrow's return that may rise with saving
-                problem.tables = problem.tables._replace(tilt=following.tables.tilt)
-            now, then = (problem.tables, problem.tastes), (following.tables, following.tastes)
-            backward_step(later.spending[k], *then, *now, spending[k])
-
+        step = functools.partial(_step, _index(next_problem, later.spending[k]), next_problem.tables, spending[k])
         if hours is None:
             step(problem := layout.problem(beta))
         else:
@@ -196,3 +209,19 @@ def _plan(layout: Layout, later: Plan, steady_state: SteadyState, guess: Plan | 
             next_problem.tables = next_problem.tables._replace(payoff=_NOTHING)
     layout.forget_budget()
     return Plan(later.kind, layout, problems, spending, hours, kept)
+
+
+def _index(problem: Problem, spending: Matrix) -> Matrix:
+    """What marginal utility is a power of, under the policy `spending`."""
+    if problem.tastes is None:
+        return spending
+    return indices_within(problem.tastes, spending) if problem.index is None else problem.index
+
+
+def _step(next_index: Matrix, following: Tables, spending: Matrix, problem: Problem) -> None:
+    """Fill `spending`. Its index is found once, from tomorrow's, for the step before and for the period's choices."""
+    if following.tilt > problem.tables.tilt:  # it is tomorrow's return that may rise with saving
+        problem.tables = problem.tables._replace(tilt=following.tilt)
+    backward_step(next_index, following, None, problem.tables, problem.tastes, spending)
+    if problem.tastes is not None:
+        problem.index = indices_within(problem.tastes, spending, next_index)

@@ -18,6 +18,7 @@ CONSUMPTION, HOURS, PASSED_ON, _PULL, _PAID, _REACHED, _LOW, _HIGH, TASTE_ROWS =
 _MOST_STEPS = 200
 _LAST_STEP = 1e-7  # the error after it is its square
 _LONGEST_STEP = 4.0  # as a factor on the index
+NO_GUESS = np.empty((0, 0, 0))
 
 
 class Tastes(NamedTuple):
@@ -78,8 +79,11 @@ def to_spending(
 @kernel
 def to_index(
     tastes: Tastes, price: float, wage: Vector, spending: Vector, index: Vector, response: Vector, scratch: Matrix
-) -> None:
-    """Invert `to_spending` by Newton's method in a bracket. `index` starts as a guess, or as 0 for none."""
+) -> bool:
+    """Invert `to_spending` by Newton's method in a bracket. `index` starts as a guess, or as 0 for none.
+
+    Returns whether the last step moved it, so that `response` and `scratch` are those of just before.
+    """
     reached, low, high = scratch[_REACHED], scratch[_LOW], scratch[_HIGH]
     most = min(tastes.time, 1e100) ** tastes.power
     for i in range(index.size):
@@ -87,36 +91,34 @@ def to_index(
         affordable = spending[i] + wage[i] * most
         if tastes.kind == FIXED or wage[i] <= 0 or affordable <= 1e-13 * abs(spending[i]):
             index[i] = high[i] = low[i]
-        elif not low[i] + 1e-100 < index[i] < 4 * low[i] + 1e3:
+        elif 1e-100 < index[i] < 4 * low[i] + 1e3:
+            index[i] = max(index[i], low[i])
+        else:
             index[i] = low[i] + min(0.5, affordable / (3 * price))
     for _ in range(_MOST_STEPS):
         to_spending(tastes, price, wage, index, reached, response, scratch)
-        unsettled = 0
-        for i in range(index.size):
-            miss = spending[i] - reached[i]
-            if abs(miss) > 1e-13 * (response[i] + abs(spending[i])) and high[i] - low[i] > 1e-14 * low[i]:
-                low[i], high[i] = (index[i], high[i]) if miss > 0 else (low[i], index[i])
-                step = miss / response[i]  # both forms agree to second order with a step in the log
-                unsettled += abs(step) > _LAST_STEP
-                factor = min(1 + step, _LONGEST_STEP) if step > 0 else max(1 / (1 - step), 1 / _LONGEST_STEP)
-                index[i] *= factor
-                if abs(step) > _LAST_STEP and not low[i] < index[i] < high[i]:
-                    index[i] = (low[i] + high[i]) / 2 if high[i] < np.inf else 2 * low[i]
+        moved, unsettled = _newton_step(spending, reached, response, low, high, index)
         if unsettled == 0:
             break
+    return moved > 0
 
 
 @kernel
-def choices_within(tastes: Tastes, spending: Matrix) -> Matrix:
-    """Consumption, hours, and d outlay on consumption / d spending, each (age, state, assets) as `spending` is."""
+def choices_within(tastes: Tastes, spending: Matrix, near: Matrix) -> Matrix:
+    """Consumption, hours, and d outlay on consumption / d spending, each (age, state, assets) as `spending` is.
+
+    `near` is a guess at the index, or `NO_GUESS`.
+    """
     ages, states, n = spending.shape
     out, scratch, response = np.empty((3, ages, states, n)), np.empty((TASTE_ROWS, n)), np.empty(n)
     index = np.zeros((states, n))
     for age in range(ages):
         for s in range(states):
             price, wage = tastes.price[age, s], tastes.wage[age, s]
-            to_index(tastes, price, wage, spending[age, s], index[s], response, scratch)
-            to_spending(tastes, price, wage, index[s], scratch[_REACHED], response, scratch)
+            for i in range(near.shape[2]):
+                index[s, i] = near[age, s, i]
+            if to_index(tastes, price, wage, spending[age, s], index[s], response, scratch):
+                to_spending(tastes, price, wage, index[s], scratch[_REACHED], response, scratch)
             for i in range(n):
                 out[CONSUMPTION, age, s, i], out[HOURS, age, s, i] = scratch[CONSUMPTION, i], scratch[HOURS, i]
                 out[PASSED_ON, age, s, i] = scratch[PASSED_ON, i] / response[i]
@@ -124,10 +126,11 @@ def choices_within(tastes: Tastes, spending: Matrix) -> Matrix:
 
 
 @kernel
-def indices_within(tastes: Tastes, spending: Matrix) -> Matrix:
-    """The index at each (age, state, assets)."""
+def indices_within(tastes: Tastes, spending: Matrix, near: Matrix | None = None) -> Matrix:
+    """The index at each (age, state, assets), from any guess `near` it."""
     ages, states, n = spending.shape
-    out, scratch, response = np.zeros(spending.shape), np.empty((TASTE_ROWS, n)), np.empty(n)
+    out = np.zeros(spending.shape) if near is None else near.copy()
+    scratch, response = np.empty((TASTE_ROWS, n)), np.empty(n)
     for age in range(ages):
         for s in range(states):
             to_index(
@@ -142,6 +145,24 @@ def wage_needed(tastes: Tastes, index: Matrix, hours: Matrix) -> Matrix:
     cost = hours**tastes.curvature if tastes.kind == FRISCH else leisure**-tastes.curvature
     worth = tastes.price[..., None] * index**tastes.aversion
     return cost * hours ** (1 - tastes.power) * worth * (tastes.weight / tastes.power)
+
+
+@inner_kernel
+def _newton_step(
+    spending: Vector, reached: Vector, response: Vector, low: Vector, high: Vector, index: Vector
+) -> tuple[int, int]:
+    """Move each `index` and narrow its bracket. Returns how many moved, and how many need another step."""
+    moved = unsettled = 0
+    for i in range(index.size):  # with no branches, so that it compiles to SIMD
+        old, below, above, miss = index[i], low[i], high[i], spending[i] - reached[i]
+        moves = (abs(miss) > 1e-13 * (response[i] + abs(spending[i]))) & (above - below > 1e-14 * below)
+        step = miss / response[i] if moves else 0.0  # both forms agree to second order with a step in the log
+        below, above = old if moves & (miss > 0) else below, old if moves & (miss < 0) else above
+        new = old * (min(1 + step, _LONGEST_STEP) if step > 0 else max(1 / (1 - step), 1 / _LONGEST_STEP))
+        is_long, between = abs(step) > _LAST_STEP, (below + above) / 2 if above < np.inf else 2 * below
+        low[i], high[i], index[i] = below, above, new if (below < new) & (new < above) | (not is_long) else between
+        moved, unsettled = moved + moves, unsettled + is_long
+    return moved, unsettled
 
 
 @inner_kernel

@@ -8,7 +8,7 @@ import numpy as np
 from solver.common.caching import lazy
 from solver.households import vfi
 from solver.households.egm import Tables
-from solver.households.hours import CONSUMPTION, Tastes, choices_within
+from solver.households.hours import CONSUMPTION, NO_GUESS, Tastes, choices_within
 from solver.households.population import Population
 from solver.households.preferences import Felicity
 from solver.households.spline import Spline
@@ -28,6 +28,7 @@ class Problem:
     beta: float
     price: Matrix  # (age, state): of consumption over any equivalence scale, in assets
     estates: Matrix | None  # (age, saving): the argument of the utility of leaving it; None with no bequest motive
+    index: Matrix | None = None  # on a path, with `tastes`: that of the policy found, as `households.hours` has it
 
     @lazy
     def patience(self) -> Matrix:
@@ -42,7 +43,7 @@ class Problem:
     def within_period(self, spending: Matrix) -> Matrix:
         """Consumption, hours, and d outlay on consumption / d spending."""
         assert self.tastes is not None
-        found = choices_within(self.tastes, spending)
+        found = choices_within(self.tastes, spending, NO_GUESS if self.index is None else self.index)
         if self.people.needs is not None:
             found[CONSUMPTION] *= self.people.needs[..., None]
         return found
