@@ -19,7 +19,7 @@ from solver.bewley.funding import (
 from solver.bewley.path_outputs import WELFARE, finals, path
 from solver.bewley.shapes import Shaped
 from solver.bewley.stationary import Bewley, purchases
-from solver.bewley.twins import PREFIX, add_paths, add_twins
+from solver.bewley.twins import PREFIX, add_paths, add_twins, declared_among
 from solver.chains.processes import AUTO, PROCESSES
 from solver.common.caching import lazy
 from solver.common.errors import BewleyError, InvalidParameter
@@ -228,7 +228,7 @@ class Changing(Bewley):
 
     def _applicable(self) -> tuple[Moment | Array, ...]:
         outputs = super()._applicable()
-        dynamic = {output.name for output in self.outputs if output in self.dynamic_outputs}
+        dynamic = {output.name for output in declared_among(self, self.dynamic_outputs)}
         if not self._changes:
             return tuple(output for output in outputs if output.name not in dynamic)
         lives, idle = part_of(self, Mortality), set(self._dated_moments) - {output.name for output in outputs}

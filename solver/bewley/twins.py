@@ -6,6 +6,7 @@ import functools
 import inspect
 import operator
 import typing
+from collections.abc import Iterable
 from typing import Any, Literal
 
 from solver.bewley.path_outputs import finals, path
@@ -48,7 +49,7 @@ def add_paths(model: Any) -> None:
     if not isinstance(model.outputs, tuple | list) or not all(isinstance(o, Moment | Array) for o in model.outputs):
         return  # `solver.solve` explains
     ours = {out.name: out for out in (*root_of(model).outputs, *model.dynamic_outputs)}
-    dated = [output for part in model._parts for output in part.outputs if output in model.outputs]
+    dated = declared_among(model, (output for part in model._parts for output in part.outputs))
     dated += [out for out in model.outputs if ours.get(out.name) != out] * model.holds_in_every_period
     moments = dict.fromkeys(out.name for out in dated if isinstance(out, Moment) and not out.diagnostic)
     names = {output.name for output in model.outputs}
@@ -56,6 +57,12 @@ def add_paths(model: Any) -> None:
     more = [output for output in more if output.name not in names]
     model.outputs, model.dynamic_outputs = (*model.outputs, *more), (*model.dynamic_outputs, *more)
     model._dated_moments = (*model._dated_moments, *(name for name in moments if name not in model._dated_moments))
+
+
+def declared_among(model: Any, outputs: Iterable[Moment | Array]) -> list[Moment | Array]:
+    """Those of the `outputs` that are the `model`'s."""
+    declared = {output.name: output for output in model.outputs}
+    return [output for output in outputs if declared.get(getattr(output, "name", None)) == output]
 
 
 def _own_parameters(model: Any) -> list[Parameter]:
