@@ -107,11 +107,22 @@ class Accounts:
     def __init__(
         self, people: Population, assets: Matrix, hours: Any, r: float, w: float, limit: float, transfer: float = 0.0
     ) -> None:
-        entries = vars(self)
-        entries.update(people=people, age=people.age, state=people.state, productivity=people.productivity)
-        entries.update(assets=assets, hours=hours, limit=limit, transfers=transfer)
-        entries.update(taxes=0.0, fees=0.0, consumption_tax=0.0)
-        self.capital_income, self.earnings = r * assets, w * people.productivity * hours
+        interest, earnings = r * assets, w * people.productivity * hours
+        vars(self).update(
+            people=people,
+            age=people.age,
+            state=people.state,
+            productivity=people.productivity,
+            assets=assets,
+            hours=hours,
+            limit=limit,
+            capital_income=interest.view(_Growing) if isinstance(interest, np.ndarray) else interest,
+            earnings=earnings.view(_Growing) if isinstance(earnings, np.ndarray) else earnings,
+            transfers=transfer,
+            taxes=0.0,
+            fees=0.0,
+            consumption_tax=0.0,
+        )
 
     if TYPE_CHECKING:
         people: Population
@@ -137,9 +148,9 @@ class Accounts:
                 value = np.logical_and(self.allowed, value)
             elif name == "floor" and self.floor is not None:
                 value = np.maximum(self.floor, value)
-        if "consumption" in vars(self):
+        if "consumption" in (entries := self.__dict__):
             raise InvalidParameter("parts", f"set h.{name} after households have chosen. Do so in income() or taxes().")
-        vars(self)[name] = value.view(_Growing) if isinstance(value, np.ndarray) else value
+        entries[name] = value.view(_Growing) if isinstance(value, np.ndarray) else value
 
     if not TYPE_CHECKING:
 
@@ -279,8 +290,9 @@ class Part:
 
     def unused(self, *names: str, why: str) -> None:
         """For `check`: raise if any of these parameters of its own is not at its default."""
+        parameters = self.parameters()
         for name in names:
-            if getattr(self, name) != self.parameters()[name].default:
+            if getattr(self, name) != parameters[name].default:
                 raise Unused(name, f"is set, but {why}.")
 
 
@@ -293,7 +305,10 @@ def view(kind: type[Part], values: dict[str, Any]) -> Any:
 
 def issued_by(parts: Sequence[Part], v: Aggregates) -> float:
     """The bonds that the `parts` issue. The method is taken from the class, since a parameter may have its name."""
-    return sum(type(part).bonds(part, v) for part in parts)
+    issued = 0.0
+    for part in parts:
+        issued += type(part).bonds(part, v)
+    return issued
 
 
 def writes(part: Part, *methods: str) -> bool:

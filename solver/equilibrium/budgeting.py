@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from solver.choices.menu import Choice, Menu
 from solver.common.caching import per_class
@@ -74,8 +75,9 @@ def _with_options(parts: tuple[Part, ...], h: Accounts, v: Aggregates, menu: Men
 
 
 def check_shapes(h: Accounts, by_value: bool) -> None:
+    entries = vars(h)
     for name, (axes, others) in _SAME_ALONG.items():
-        if _varies(h, name, axes):
+        if type(entries.get(name, 0.0)) is not float and _varies(entries[name], axes):
             problem = f"make h.{name} differ among households, but it may depend only on {others}."
             raise InvalidParameter("parts", problem)
     if not by_value and needs_values(h):
@@ -83,13 +85,14 @@ def check_shapes(h: Accounts, by_value: bool) -> None:
 
 
 def needs_values(h: Accounts) -> bool:
-    return _varies(h, "limit", (-2,)) or not vars(h).keys().isdisjoint(BY_VALUE)
+    return (type(h.limit) is not float and _varies(h.limit, (-2,))) or not vars(h).keys().isdisjoint(BY_VALUE)
 
 
-def _varies(h: Accounts, name: str, axes: tuple[int, ...]) -> bool:
-    if type(table := vars(h).get(name, 0.0)) is float:
+def _varies(table: ArrayLike, axes: tuple[int, ...]) -> bool:
+    shape = (1,) * (4 - np.ndim(table)) + np.shape(table)
+    if all(shape[axis] == 1 for axis in axes):
         return False
-    table = np.reshape(table, (1,) * (4 - np.ndim(table)) + np.shape(table))
+    table = np.reshape(table, shape)
     return not np.array_equal(table.min(axis=axes), table.max(axis=axes), True)
 
 

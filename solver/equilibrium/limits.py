@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from solver.equilibrium.terms import JUST_IN_DEBT, Terms
-from solver.kernels.jit import Matrix, Vector
+from solver.kernels.jit import Matrix, Vector, kernel
 
 HIGHEST_LIMIT = 1e9  # in mean incomes: it stands for none
 _ENDLESS_HOURS = 1e6  # times the typical ones
@@ -42,15 +42,10 @@ def limits_before(previous: Terms, terms: Terms, later: Vector) -> Vector:
     stated, before = stated_limits(previous), previous.people
     if not stated.any():
         return np.zeros(later.size)
-    limits, mortal = later, before.surviving.min(axis=1) < 1
+    limits = later
     for _ in range(_NEWTON_STEPS):
         income, slope = ability_to_pay(terms, limits[:-1])
-        repayable = np.maximum(((income + later[1:, None]) / slope).min(axis=1), 0.0)
-        chosen = np.minimum(stated, np.roll(repayable, -1))
-        if before.has_heirs:
-            chosen = np.where(mortal, np.minimum(chosen, repayable[0]), chosen)
-        first = chosen[0] if before.ages == 1 else chosen[mortal].max() if before.has_heirs else 0.0
-        last, limits = limits, np.append(first, chosen)
+        last, limits = limits, _repayable(income, slope, later, stated, before.surviving, bool(before.has_heirs))
         if not terms.economy.has_user_budget or np.abs(limits - last).max() <= 1e-12 * limits.max():
             break
     return limits
@@ -81,6 +76,26 @@ def ability_to_pay(terms: Terms, debts: Vector) -> tuple[Matrix, Matrix]:
     if people.ages > 1:  # a state that nobody is in at an age, as a known first income is later, limits nobody
         income[people.shares == 0] = math.inf
     return np.where(np.abs(income) < 1e-10, 0.0, income) / people.saving_price, slope / people.saving_price
+
+
+@kernel
+def _repayable(
+    income: Matrix, slope: Matrix, later: Vector, stated: Vector, surviving: Matrix, has_heirs: bool
+) -> Vector:
+    """One step of `limits_before`. Heirs take on debts, so whoever may die owes no more than the newborn can repay."""
+    ages, states = income.shape
+    most, limits = np.empty(ages), np.empty(ages + 1)
+    for age in range(ages):
+        most[age] = np.inf
+        for s in range(states):
+            most[age] = min(most[age], max((income[age, s] + later[age + 1]) / slope[age, s], 0.0))
+    limits[0] = -np.inf if has_heirs or ages == 1 else 0.0
+    for age in range(ages):
+        limits[age + 1] = min(stated[age], most[(age + 1) % ages])
+        if ages == 1 or (has_heirs and surviving[age].min() < 1):
+            limits[age + 1] = min(limits[age + 1], most[0])
+            limits[0] = max(limits[0], limits[age + 1])
+    return limits
 
 
 def _serviceable(income: Vector, slope: Vector) -> float:

@@ -93,13 +93,14 @@ class Layout:
         worth = preferences.worth(price := terms.felt_price)
         bequest, estates = _NO_BEQUEST, None
         if people.bequest_weight:
-            estates = np.roll(self.later.nodes, -1, axis=0) - self.chosen_limits[:, None]
+            nodes = self.later.nodes
+            estates = np.concatenate([nodes[1:], nodes[:1]]) - self.chosen_limits[:, None]
             estates += people.bequest_shift / terms.unit
             weight = patience * (1 - people.surviving) * people.bequest_weight / worth
             bequest = weight[..., None] * preferences.marginal_utility(estates)[:, None]
         valued = worth if people.income_growth is None else worth * people.growth**-preferences.aversion
         payoff, slopes, at_kink = np.empty(cash.shape), payoff, np.empty(people.shape)
-        convex = _value_slopes(slopes, valued, self.kink, payoff, at_kink)
+        convex = _value_slopes(slopes, valued, self.kink, self._jump, payoff, at_kink)
         if preferences.plain:
             least, tastes = np.array([_LEAST_SPENT * max(min(cash[0, :, 0].tolist()), 0.0)] * people.shape[1]), None
         else:
@@ -110,7 +111,7 @@ class Layout:
         discount = patience * people.surviving / worth * self._change_of_tastes()
         tables = Tables(
             *(self.nodes, cash, payoff, discount, people.transition, bequest),
-            *(self.kink, at_kink * (1 + self._jump), least, float(preferences.aversion), self.tilt if convex else 0.0),
+            *(self.kink, at_kink, least, float(preferences.aversion), self.tilt if convex else 0.0),
         )
         return Problem(tables, tastes, people, beta, price, estates)
 
@@ -280,7 +281,9 @@ def _straight_tables(
 
 
 @kernel
-def _value_slopes(slopes: Matrix, worth: Matrix, kink: NDArray[np.int64], payoff: Matrix, at_kink: Matrix) -> bool:
+def _value_slopes(
+    slopes: Matrix, worth: Matrix, kink: NDArray[np.int64], jump: Matrix, payoff: Matrix, at_kink: Matrix
+) -> bool:
     """Fill `payoff` with `slopes` times `worth`, and `at_kink`. Returns whether any slope rises with assets."""
     ages, states, n = slopes.shape
     rises = 0
@@ -291,7 +294,7 @@ def _value_slopes(slopes: Matrix, worth: Matrix, kink: NDArray[np.int64], payoff
                 payoff[age, s, i] = row[i] * factor
             for i in range(n - 1):
                 rises += row[i + 1] > row[i] * (1 + 100 * _ROUNDING)
-            at_kink[age, s] = payoff[age, s, kink[age]]
+            at_kink[age, s] = payoff[age, s, kink[age]] * (1 + jump[age, s])
     return rises > 0
 
 

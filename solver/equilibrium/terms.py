@@ -29,6 +29,7 @@ class Terms:
 
     transfer = 0.0  # to everyone, from a user's own blocks
     _on_offer = math.nan, math.nan  # the last labour that was asked about, and its `assets_on_offer`
+    _output = math.nan, math.nan  # likewise, and what firms make with it
 
     def __init__(self, economy: Economy, r: float, unknowns: Vector, budget: Budget | None = None) -> None:
         self.economy, self.people, self.unknowns = economy, economy.people, unknowns
@@ -59,10 +60,9 @@ class Terms:
 
     def aggregates(self, labor: float, business_output: float = 0.0) -> Aggregates:
         v = self.prices()
-        v.labor, v.output = (
-            labor,
-            self.economy.prices(self.employing(labor)).get("output", v.w * labor) + business_output,
-        )
+        if self._output[0] != labor:
+            self._output = labor, self.economy.prices(self.employing(labor)).get("output", v.w * labor)
+        v.labor, v.output = labor, self._output[1] + business_output
         return v
 
     def assets_on_offer(self, labor: float) -> float:
@@ -92,17 +92,16 @@ class Terms:
         self, assets: Matrix, hours: Any, menu: Menu | None = None, luck: float = 0.0, **more: Matrix
     ) -> Accounts:
         """`luck` is added to the return on assets."""
-        (r, wage, limit), economy = self.budget[:3], self.economy
-        transfer = self.transfer - self.values.get(LOAN_LOSS.name, 0.0) * economy.unit(self.budget)
-        h = Accounts(self.people, assets, hours, r + luck, wage, limit, transfer)
+        budget, economy, transfer = self.budget, self.economy, self.transfer
+        if LOAN_LOSS.name in self.values:
+            transfer -= self.values[LOAN_LOSS.name] * economy.unit(budget)
+        h = Accounts(self.people, assets, hours, budget.r + luck, budget.wage, budget.limit, transfer)
         vars(h).update(more)
         return budgeted(self.parts, h, self.expected, menu or economy.menu if economy.by_value else None)
 
     def extra(self, assets: Matrix, hours: Any) -> Matrix:
         """Resources `beyond_interest`. With options, they are the most that any open one gives."""
         h = self.accounts(assets, hours)
-        if not self.economy.has_user_budget:
-            vars(self).setdefault("rules", h)
         if (total := self.beyond_interest(h, assets)).ndim < 4:
             return total
         most = np.where(h.allowed, total, -np.inf).max(axis=0)
@@ -113,10 +112,10 @@ class Terms:
         total = np.asarray(h.capital_income) - self.budget.r * assets + np.asarray(h.earnings)
         if self.economy.has_user_budget:
             check_shapes(h, self.economy.by_value)
-            total = total + h.written_off
-        for sign, entry in ((1, h.transfers), (-1, h.fees), (-1, h.taxes)):
+            total = total + h.written_off if "written_off" in vars(h) else total
+        for add, entry in ((np.add, h.transfers), (np.subtract, h.fees), (np.subtract, h.taxes)):
             if type(entry) is not float or entry:
-                total = total + np.asarray(entry) if sign > 0 else total - np.asarray(entry)
+                total = add(total, np.asarray(entry))
         if not math.isfinite(np.add.reduce(total, None)):
             raise InvalidParameter(
                 "parts",
@@ -132,7 +131,7 @@ class Terms:
             slope = np.where(assets < 0, below, above)
             return at_zero + slope * assets, slope
         step, n = np.copysign(_STEP * (np.abs(assets) + self.unit / 3), assets), assets.shape[-1]
-        hours = np.tile(hours, 3) if np.ndim(hours) else hours
+        hours = np.concatenate([hours] * 3, axis=-1) if np.ndim(hours) else hours
         extra = self.extra(np.concatenate([assets, assets + step, assets + 2 * step], axis=-1), hours)
         at, near, far = extra[..., :n], extra[..., n : 2 * n], extra[..., 2 * n :]
         gross = 1 + self.budget.r
@@ -152,7 +151,10 @@ class Terms:
         if not self.economy.has_user_budget:
             return self._lines[3, ..., None]
         paid, step = hours**power, _STEP * (hours**power + self.typical_hours**power / 100)
-        at, near, far = (self.extra(assets, (paid + k * step) ** (1 / power)) for k in range(3))
+        tried = np.broadcast_to(paid, np.broadcast(paid, assets).shape)
+        tried, n = np.concatenate([tried, tried + step, tried + 2 * step], axis=-1), tried.shape[-1]
+        extra = self.extra(np.concatenate([assets] * 3, axis=-1), tried ** (1 / power))
+        at, near, far = extra[..., :n], extra[..., n : 2 * n], extra[..., 2 * n :]
         return np.maximum((4 * (near - at) - (far - at)) / (2 * step), 0.0) * (self.people.productivity > 0)
 
     @lazy
@@ -165,7 +167,7 @@ class Terms:
     @lazy
     def rules(self) -> Accounts:
         """Any accounts, for what is the same at all assets and hours: the limit and the consumption tax."""
-        return self.accounts(_NOTHING, self.typical_hours)
+        return self.accounts(_NOTHING, self.typical_hours) if self.economy.has_user_budget else self._probed
 
     @lazy
     def consumption_price(self) -> Matrix:
@@ -224,10 +226,15 @@ class Terms:
     @lazy
     def _lines(self) -> Matrix:
         """`lines` at no hours, and the `net_wage`; or at fixed hours, and 0. Four households show them all."""
-        lines, chosen = np.empty((4, *self.people.shape)), self.people.preferences.labor is not None
-        extra = self.extra(_PROBED_ASSETS * self.unit, _PROBED_HOURS if chosen else 1.0)
-        _through_probes(extra, 1 + self.budget.r, self.unit, lines)
+        lines, h = np.empty((4, *self.people.shape)), self._probed
+        _through_probes(self.beyond_interest(h, h.assets), 1 + self.budget.r, self.unit, lines)
         return lines
+
+    @lazy
+    def _probed(self) -> Accounts:
+        """The accounts of those four."""
+        chosen = self.people.preferences.labor is not None
+        return self.accounts(_PROBED_ASSETS * self.unit, _PROBED_HOURS if chosen else 1.0)
 
 
 @kernel

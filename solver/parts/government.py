@@ -91,7 +91,8 @@ class Government(Part, optional=True, regular=True):
         return self.instrument != "spending_output" or any(getattr(self, name) for name in _AMOUNTS)
 
     def reports(self) -> tuple[Moment | Array, ...]:
-        return tuple(output for output in self.outputs if output.name == self.instrument)
+        instrument = self.instrument
+        return tuple([output for output in self.outputs if output.name == instrument])
 
     def populate(self, people: Population) -> None:
         if self.tax_progressivity:
@@ -107,7 +108,8 @@ class Government(Part, optional=True, regular=True):
         return [Unknown(name, "budget_gap", 0.0, low, high, purpose, outermost=on_saving, exhaustive=True)]
 
     def taxes(self, h: Accounts, v: Aggregates) -> None:
-        h.consumption_tax += self.consumption_tax
+        if self.consumption_tax:
+            h.consumption_tax += self.consumption_tax
         on_labor, on_capital = self.labor_tax + self.income_tax, self.capital_tax + self.income_tax
         taxes = on_labor * h.earnings
         if self.tax_progressivity:
@@ -119,7 +121,8 @@ class Government(Part, optional=True, regular=True):
             h.transfers += h.shared(self.transfer_output * v.output)
 
     def flows(self, h: Accounts, v: Aggregates) -> Mapping[str, Any]:
-        return {"revenue": h.taxes + h.consumption_tax * h.consumption}
+        is_untaxed = isinstance(h.consumption_tax, float) and not h.consumption_tax
+        return {"revenue": h.taxes if is_untaxed else h.taxes + h.consumption_tax * h.consumption}
 
     def bonds(self, v: Aggregates) -> float:
         """The debt issued in a period is in proportion to that period's output."""
