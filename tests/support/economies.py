@@ -16,6 +16,7 @@ PROCESS, SEVEN = {"income_rho": 0.9, "income_sd": 0.4}, {"n_income": 7}  # as a 
 AR1 = PROCESS | SEVEN
 JOBS = {"b": 0.4, "job_finding": 0.5, "job_separation": 0.05}
 BRISK = {"beta": 0.88, "delta": 0.3}  # with long periods, Aiyagari's economy comes to rest in fewer than 100
+BRISK_PATH = BRISK | {"horizon": 100}
 
 
 def aiyagari(**changes):

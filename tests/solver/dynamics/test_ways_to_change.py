@@ -4,13 +4,12 @@ import dataclasses
 
 import numpy as np
 import pytest
-from support.economies import AR1, BRISK, aiyagari, huggett, moments
+from support.economies import AR1, BRISK, BRISK_PATH, aiyagari, huggett, moments
 
 import solver
 from solver.dynamics import Graph, block
 
 STATE = {"capital_tax": 0.3, "spending_output": 0.15, "debt_output": 0.6, "balance": "labor_tax", "n_income": 2}
-QUICK = BRISK | {"horizon": 100}
 
 
 def test_a_path_of_values_equals_the_delay_and_the_steps_that_it_spells_out():
@@ -51,7 +50,7 @@ def government_gap(solution, spending):
 
 
 def test_a_constant_tax_lets_debt_take_up_the_difference_and_stay_bounded():
-    balanced = solver.solve(model := aiyagari(**STATE, **QUICK, reform_capital_tax=0.15))
+    balanced = solver.solve(model := aiyagari(**STATE, **BRISK_PATH, reform_capital_tax=0.15))
     constant = solver.solve(dataclasses.replace(model, reform_budget="constant"))
     for solution in (balanced, constant):
         assert np.abs(government_gap(solution, 0.15)).max() < 1e-7
@@ -65,7 +64,7 @@ def test_a_constant_tax_lets_debt_take_up_the_difference_and_stay_bounded():
 
 def test_passing_purchases_are_paid_for_by_a_tax_that_never_ends():
     shock = {"shock_variable": "spending_output", "shock_size": 0.05, "shock_persistence": 0.5}
-    solution = solver.solve(aiyagari(**STATE | QUICK | {"capital_tax": 0.15}, **shock, shock_budget="constant"))
+    solution = solver.solve(aiyagari(**STATE | BRISK_PATH | {"capital_tax": 0.15}, **shock, shock_budget="constant"))
     assert np.abs(government_gap(solution, 0.15 + 0.05 * 0.5 ** np.arange(100))).max() < 1e-7
     assert solution.moments["final_debt_output"] == pytest.approx(0.7, abs=0.01)
 
@@ -89,7 +88,9 @@ def test_from_any_distribution_capital_follows_the_closed_form_of_log_utility():
 
 
 def test_from_equal_wealth_inequality_grows_to_the_steady_states():
-    solution = solver.solve(aiyagari(**QUICK, n_income=2, start_assets=[0.6], start_distribution=[[1]], tolerance=1e-4))
+    solution = solver.solve(
+        aiyagari(**BRISK_PATH, n_income=2, start_assets=[0.6], start_distribution=[[1]], tolerance=1e-4)
+    )
     paths, m = solution.arrays, solution.moments
     assert paths["output_path"][0] == pytest.approx(0.6**0.36)
     assert abs(paths["wealth_gini_path"][0]) < 0.02
@@ -99,7 +100,7 @@ def test_from_equal_wealth_inequality_grows_to_the_steady_states():
 def test_a_users_graph_ends_at_a_new_steady_state():
     @block("r", "w")
     def firm(capital, tfp):
-        return 0.36 * tfp * capital(-1) ** -0.64 - QUICK["delta"], 0.64 * tfp * capital(-1) ** 0.36
+        return 0.36 * tfp * capital(-1) ** -0.64 - BRISK_PATH["delta"], 0.64 * tfp * capital(-1) ** 0.36
 
     @block("excess")
     def market(assets, capital):
@@ -109,7 +110,7 @@ def test_a_users_graph_ends_at_a_new_steady_state():
         steady = {"capital": households.steady["assets"], "tfp": tfp}
         return Graph([households, firm, market], unknowns=["capital"], targets=["excess"], steady=steady)
 
-    model = aiyagari(**QUICK, n_income=3, reform_tfp=1.1)
+    model = aiyagari(**BRISK_PATH, n_income=3, reform_tfp=1.1)
     built_in = solver.solve(model).arrays["capital_path"]
     old = economy(model.household_block(), 1.0)
     other_grid = aiyagari(**BRISK, n_income=3, tfp=1.1, n_assets=90)

@@ -4,14 +4,13 @@ from dataclasses import dataclass
 
 import pytest
 from support.combinations import excess_goods
-from support.economies import AR1, BRISK, FIRM, aiyagari, household, huggett, moments
+from support.economies import AR1, BRISK_PATH, FIRM, aiyagari, household, huggett, moments
 
 import solver
 import sweep
 from sweep.spec import load_spec
 
 BASE = {"beta": 0.96, "sigma": 2, **FIRM, **AR1, "n_income": 3}
-QUICK = BRISK | {"horizon": 100}
 ASKS = r'balance is missing.*balance = "spending_output"'
 
 
@@ -77,8 +76,8 @@ def test_naming_purchases_where_there_is_no_government_changes_nothing():
     [
         lambda: aiyagari(n_income=3, reform_transfer_output=0.1),
         lambda: aiyagari(n_income=3, labor_tax=0.3, reform_labor_tax=0.2),
-        lambda: Levied(**BASE | QUICK, reform_levy=0.05),
-        lambda: aiyagari(**QUICK, n_income=3, capital_tax=0.3, reform_beta=0.87),
+        lambda: Levied(**BASE | BRISK_PATH, reform_levy=0.05),
+        lambda: aiyagari(**BRISK_PATH, n_income=3, capital_tax=0.3, reform_beta=0.87),
         lambda: aiyagari(n_income=3, shock_variable="transfer_output", shock_size=0.01, shock_persistence=0.5),
         lambda: aiyagari(labor_tax=0.3, shock_variable="labor_tax", shock_size=-0.1, shock_persistence=0.5),
         lambda: aiyagari(cycles_shocks=["transfer_output"], cycles_rho=[0.5], cycles_sd=[0.01], cycles_series=["r"]),
@@ -91,7 +90,7 @@ def test_a_change_that_moves_the_budget_must_say_what_balances_it(make):
 
 
 def test_a_reform_that_pays_for_itself_needs_no_balance():
-    assert abs(moments(Levied(**BASE | QUICK, returned=True, reform_levy=0.15))["final_spending_output"]) < 1e-9
+    assert abs(moments(Levied(**BASE | BRISK_PATH, returned=True, reform_levy=0.15))["final_spending_output"]) < 1e-9
 
 
 def best(model, free, **fixed):
