@@ -76,7 +76,7 @@ def backward(
         PROGRESS.tick()
         limits = limits_before(terms.previous, terms, later.layout.limits)
         layout = later.layout
-        if not (isinstance(steady_state, OwnSteps) and layout.repeats(terms, limits)):
+        if not layout.repeats(terms, limits):
             layout = type(layout)(terms, steady_state.grid.nodes, steady_state.grid.step, limits, layout)
         later = _plan(layout, later, steady_state, guess)
         yield later
@@ -198,7 +198,7 @@ def _plan(layout: Layout, later: Plan, steady_state: SteadyState, guess: Plan | 
     for k, (beta, next_problem) in enumerate(zip(layout.terms.economy.betas, later.problems, strict=True)):
         step = functools.partial(_step, _index(next_problem, later.spending[k]), next_problem.tables, spending[k])
         if hours is None:
-            step(problem := layout.problem(beta))
+            step(problem := copy.copy(next_problem) if layout is later.layout else layout.problem(beta))
         else:
             # The guess's spending out of other cash would make savers of those at the limit.
             problem = layout.problem(beta, hours[k], saved=guess.problems[k].tables.cash - guess.spending[k])

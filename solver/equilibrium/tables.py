@@ -56,9 +56,9 @@ class Layout:
     def repeats(self, terms: Terms, limits: Vector) -> bool:
         """Whether it would serve for the period before too, as it does far ahead of any news."""
         later = self.later
-        return (
-            terms is self.terms is later.terms and (limits == self.limits).all() and (self.nodes == later.nodes).all()
-        )
+        if not terms is self.terms is later.terms:
+            return False
+        return limits.tolist() == self.limits.tolist() == later.limits.tolist() and (self.nodes == later.nodes).all()
 
     def on(self, nodes: Matrix, kink: NDArray[np.int64]) -> "Layout":
         """The same terms and limits on other `nodes`."""
