@@ -12,7 +12,8 @@ from solver.kernels.banded import DOUBLE, MOST_ENTRIES, band_of, factor, solve_f
 from solver.kernels.jit import Matrix, Vector, kernel
 
 _SHIFT = 1e-14  # of the eigenvalue: it keeps every pivot off zero, and one inverse iteration is enough
-_TYPICAL_SWEEPS = 40  # elimination goes first if it costs less than these
+_TYPICAL_SWEEPS = 15  # elimination goes first if it costs less than these
+_UNDERRATED = 3  # with 256-bit vectors, elimination takes at least this many times its `Band.nanoseconds`
 _MOST_SOLVES = 6
 _MOST_SWEEPS = 4000
 _SWEEP_NANOSECONDS = 14  # for each state and node
@@ -34,12 +35,13 @@ def distribution_of_savings(
     Returns roughly the nanoseconds of work, negative if it failed.
     """
     sweep, rest = _SWEEP_NANOSECONDS * mass.size, (transition, births, importance, tolerance)
-    solved, elimination = _eliminate(mass, nodes, saved, keep_wealth, *rest, float(_TYPICAL_SWEEPS * sweep), DOUBLE)
+    cheap = _TYPICAL_SWEEPS * sweep / _UNDERRATED
+    solved, elimination = _eliminate(mass, nodes, saved, keep_wealth, *rest, cheap, DOUBLE)
     if solved:
         return elimination + sweep
     draw, work = lottery(nodes, saved, keep_wealth), 0.0
-    if _TYPICAL_SWEEPS * sweep < elimination < math.inf:
-        worth = min(int(elimination / sweep), _MOST_SWEEPS)
+    if cheap < elimination < math.inf:
+        worth = min(int(_UNDERRATED * elimination / sweep), _MOST_SWEEPS)
         if (used := stationary_distribution(mass, draw, *rest, worth)) > 0:
             return used * sweep
         work = worth * sweep + elimination
@@ -47,6 +49,12 @@ def distribution_of_savings(
             return work
     used = stationary_distribution(mass, draw, *rest, _MOST_SWEEPS)
     return work + used * sweep if used > 0 else -work - _MOST_SWEEPS * sweep
+
+
+def eliminated(mass: Matrix, nodes: Vector, saved: Matrix, transition: Matrix) -> bool:
+    """Whether elimination alone made `mass` stationary, to rounding, where nobody is born and the top cuts off."""
+    no_births, alike = np.empty((0, 0)), np.ones(nodes.size)
+    return _eliminate(mass, nodes, saved, False, transition, no_births, alike, 0.0, math.inf, DOUBLE)[0]
 
 
 @kernel
