@@ -18,6 +18,7 @@ from solver.households.endogenous_grid import WORK_ROWS, consume, expect
 from solver.kernels.anderson import accelerate, new_history
 from solver.kernels.jit import Matrix, Vector, inner_kernel, kernel
 from solver.kernels.powers import SMALLEST, power
+from solver.kernels.small_matrices import add_multiple
 
 _MEMORY = 10  # of Anderson's method
 _ACCELERATED_STEPS, _PLAIN_STEPS = 2000, 30_000  # plain steps are the fallback: slower, but surer
@@ -97,7 +98,7 @@ def fill_cash(assets: Vector, gross: float, income: Vector, added: Matrix, out: 
             out[s, i] = max(out[s, i] + added[s, i], 0.0)
 
 
-@kernel
+@inner_kernel
 def chosen_consumption(policy: Matrix, problem: Households, aggregate: float, out: Matrix) -> None:
     """The consumption of whoever saves each node, at this aggregate state, from one shock's `policy`.
 
@@ -112,14 +113,17 @@ def chosen_consumption(policy: Matrix, problem: Households, aggregate: float, ou
     for j in range(nodes.size):
         weight = lagrange_weight(nodes, j, aggregate, nodes[-1] - nodes[0])
         for s in range(states):
-            for i in range(n):
-                out[0, s, i] += weight * policy[j, s, i]
-    top = problem.grid[-1]
+            add_multiple(out[0, s], weight, policy[j, s])
+    grid, penalty, top = problem.grid, problem.marginal_penalty, problem.grid[-1]
     for s in range(states):
-        free = SMALLEST
-        for i in range(n):  # a mix of rising policies, with some negative weights, need not rise
-            free, most = max(out[0, s, i], free), _UNAFFORDABLE * (top + problem.grid[i])
-            out[0, s, i], out[1, s, i] = free, free / max(1 - problem.marginal_penalty[i] * free, free / most)
+        free, penalised, least = out[0, s], out[1, s], SMALLEST
+        falls = not free[0] >= least
+        for i in range(n - 1):
+            falls |= not free[i + 1] >= free[i]
+        for i in range(n if falls else 0):  # a mix of rising policies, with some negative weights, need not rise
+            least = free[i] = max(free[i], least)
+        for i in range(n):
+            penalised[i] = free[i] / max(1 - penalty[i] * free[i], free[i] / (_UNAFFORDABLE * (top + grid[i])))
 
 
 @kernel
@@ -164,8 +168,9 @@ def _iterate(
             accelerate(history, step, flat, image_flat, relative)
             faults = 0
             for first in range(0, size, n):
-                for i in range(first + 1, first + n):
-                    faults += not (flat[i - 1] <= flat[i] and flat[i] > image_flat[i] / 2)
+                mixed, plain = flat[first:], image_flat[first:]
+                for i in range(n - 1):
+                    faults += not ((mixed[i] <= mixed[i + 1]) & (mixed[i + 1] > plain[i + 1] / 2))
             step = 0 if faults else step + 1
         if step == 0 or not unsettled:
             for i in range(size):

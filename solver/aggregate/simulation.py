@@ -13,8 +13,9 @@ import numpy as np
 from solver.aggregate.chebyshev import lagrange_weight
 from solver.aggregate.households import Households, chosen_consumption, consumption, fill_cash
 from solver.distributions.histogram import forward_step, lottery
+from solver.distributions.summaries import dot
 from solver.equilibrium.firm import output_and_rate
-from solver.kernels.jit import NEGLIGIBLE, Matrix, Vector, kernel
+from solver.kernels.jit import NEGLIGIBLE, Matrix, Vector, kernel, summing_kernel
 
 # The search for each period's log price. Excess demand is relative to the supply.
 _MOST_TRIALS = 200
@@ -167,17 +168,20 @@ def _choose(
 def _end_period(path: Simulation, t: int, mass: Matrix, cash: Matrix, c: Matrix, grid: Vector, moves: Matrix) -> None:
     """Record the period, and move `mass` to the next."""
     states, n = mass.shape
-    savings, following, spending, added = np.empty((states, n)), np.empty((states, n)), 0.0, 0.0
+    savings, following, of_parts, spending, added = np.empty((states, n)), np.empty((states, n)), np.empty(n), 0.0, 0.0
     for s in range(states):
+        gross, income = path.gross[t], path.income[t, s]
         for i in range(n):
             savings[s, i] = cash[s, i] - c[s, i]
-            added += mass[s, i] * (cash[s, i] - (path.gross[t] * grid[i] + path.income[t, s]))
-            spending += mass[s, i] * c[s, i]
-    for k in range(path.watched.size):
-        if path.watched[k] == t:
-            for s in range(states):
-                for i in range(n):
-                    path.mass[k, s, i] = mass[s, i]
+        for i in range(n):
+            of_parts[i] = cash[s, i] - (gross * grid[i] + income)
+        spending, added = spending + dot(mass[s], c[s]), added + dot(mass[s], of_parts)
+    watched, kept = path.watched, 0
+    for k in range(watched.size):
+        kept += watched[k] < t
+    for s in range(states if kept < watched.size and watched[kept] == t else 0):
+        for i in range(n):
+            path.mass[kept, s, i] = mass[s, i]
     forward_step(mass, lottery(grid, savings), moves[path.shock[t], path.shock[(t + 1) % path.shock.size]], following)
     for s in range(states):
         for i in range(n):
@@ -185,7 +189,7 @@ def _end_period(path: Simulation, t: int, mass: Matrix, cash: Matrix, c: Matrix,
     path.spending[t], path.added[t], path.saved[t] = spending, added, _mean_assets(mass, grid)
 
 
-@kernel
+@summing_kernel
 def _mean_assets(mass: Matrix, grid: Vector) -> float:
     total = 0.0
     for s in range(mass.shape[0]):
@@ -194,7 +198,7 @@ def _mean_assets(mass: Matrix, grid: Vector) -> float:
     return total
 
 
-@kernel
+@summing_kernel
 def _excess_demand(mass: Matrix, cash: Matrix, c: Matrix) -> float:
     total = 0.0
     for s in range(mass.shape[0]):

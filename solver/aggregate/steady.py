@@ -13,6 +13,7 @@ from solver.aggregate.grid import CentredGrid
 from solver.aggregate.households import consumption_at, fill_cash, solve_households
 from solver.aggregate.market import Market
 from solver.common.errors import NotConverged
+from solver.distributions.banded import eliminated
 from solver.distributions.histogram import lottery
 from solver.distributions.summaries import wealth_moments
 from solver.equilibrium.search import Root, find_root
@@ -141,8 +142,11 @@ def _clear(market: Market, near: WithoutShocks, grid: CentredGrid, tolerance: fl
 def _stationary(nodes: Vector, savings: Matrix, moves: Matrix, shares: Vector) -> Matrix:
     """The stationary histogram, by a direct solve, since mixing can take 10,000 periods.
 
-    Types that are permanent get their `shares`.
+    Types that are permanent get their `shares`. Banded elimination is quicker, but does not pivot, and so may fail.
     """
+    mass: Matrix = np.outer(shares, np.full(nodes.size, 1 / nodes.size))
+    if eliminated(mass, nodes, savings, moves):
+        return mass
     from solver.distributions.sparse import joint_transition, stationary_vector  # slow to import
 
     mass = stationary_vector(joint_transition(lottery(nodes, savings), moves)).reshape(savings.shape)
