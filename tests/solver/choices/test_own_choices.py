@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import solver
+from solver.choices.problem import ChoiceProblem
 
 PEOPLE = {"beta": 0.9, "sigma": 2, "income_rho": 0.8, "income_sd": 0.5, "n_income": 3}
 SAVERS, MARKET = PEOPLE | {"r": 0.03}, PEOPLE | {"alpha": 0.36, "delta": 0.1}
@@ -112,6 +113,20 @@ def test_a_path_is_flat_under_no_change_and_clears_the_goods_market_after_news(a
     }
     assert goods_left(paths, "_path") == pytest.approx(0, abs=1e-5)
     assert 0.01 < news.moments["cev_mean"] < 0.05
+
+
+def test_keeping_the_steady_plans_once_nothing_changes_gives_the_path_of_stepping_every_period(monkeypatch):
+    given = SAVERS | {"lifespan": 4, "taste_scale": 0.05, "refinements": 2, "horizon": 12}
+    model, equals, answers = having()(**given, reform_w=1.1, reform_delay=2), ChoiceProblem.equals, []
+    monkeypatch.setattr(ChoiceProblem, "equals", lambda *both: answers.append(equals(*both)) or answers[-1])
+    quick = solver.solve(model)
+    assert set(answers) == {True, False}
+    monkeypatch.setattr(ChoiceProblem, "equals", lambda *_: answers.clear())
+    full = solver.solve(model)
+    assert not answers
+    for name in ("consumption_path", "job_share_path"):
+        assert quick.arrays[name] == pytest.approx(full.arrays[name], rel=1e-12)
+    assert quick.moments["cev_mean"] == pytest.approx(full.moments["cev_mean"], rel=1e-12)
 
 
 def test_a_linear_response_of_a_share_is_that_to_a_small_shock():
