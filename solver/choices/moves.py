@@ -45,34 +45,32 @@ def moves_of(
 def _moves(
     rows: Options, age: int, found: Matrix, added: Vector, nodes: Vector, shape: Matrix, at_top: int
 ) -> tuple[Indices, Matrix]:
-    (_, count, _, states, n), most = found.shape, 0
+    (_, count, _, states, n), most, top = found.shape, 0, nodes[-1]
     for row in range(count):
         for s in range(states):
+            chances, lows, highs = found[CHANCE, row, age, s], found[LOW, row, age, s], found[HIGH, row, age, s]
+            extra = added[rows.future[row]]
             for i in range(n):
-                high = found[HIGH, row, age, s, i]
-                if found[CHANCE, row, age, s, i] > _UNLIKELY:
-                    most += (1 + (high > found[LOW, row, age, s, i])) * (
-                        1 + (high + added[rows.future[row]] > nodes[-1])
-                    )
+                most += (chances[i] > _UNLIKELY) * (1 + (highs[i] > lows[i])) * (1 + (highs[i] + extra > top))
     places, amounts, m = np.empty((most, 2), np.uint32), np.zeros((most, 3)), 0
     for row in range(count):
         for s in range(states):
             origin, future = (row // (count // rows.statuses) * states + s) * n, rows.future[row]
             target, first, j = (future * states + s) * n, min(rows.first[row, age, s], n - 2), 0
+            chances, means, extra = found[CHANCE, row, age, s], found[MEAN, row, age, s], added[future]
+            lows = found[BEST if at_top == VALUE else LOW, row, age, s]
+            highs = found[BEST if at_top == VALUE else HIGH, row, age, s]
             for i in range(n):
-                chance = found[CHANCE, row, age, s, i]
+                chance, low, high = chances[i], lows[i], highs[i]
                 if not chance > _UNLIKELY:
                     continue
-                low, high = found[LOW, row, age, s, i], found[HIGH, row, age, s, i]
-                if at_top == VALUE:
-                    low = high = found[BEST, row, age, s, i]
-                up = (found[MEAN, row, age, s, i] - low) / (high - low) if high > low else 0.0
+                up = (means[i] - low) / (high - low) if high > low else 0.0
                 for side in range(2 if high > low else 1):
-                    saved, share = (high if side else low) + added[future], chance * (up if side else 1 - up)
+                    saved, share = (high if side else low) + extra, chance * (up if side else 1 - up)
                     j = min(cell(nodes, j, saved), n - 2)
                     t = max((saved - nodes[j]) * shape[PER_WIDTH, j], 0.0)
-                    if saved > nodes[-1] and at_top == KEEP_WEALTH:
-                        more = share * (saved - nodes[-1]) / (nodes[-1] - nodes[first])
+                    if saved > top and at_top == KEEP_WEALTH:
+                        more = share * (saved - top) / (top - nodes[first])
                         places[m, 0], places[m, 1], amounts[m, _CHANCE] = origin + i, target + first, -more
                         share, m = share + more, m + 1
                     if j == n - 2:

@@ -137,10 +137,11 @@ def unbend(left: Vector, right: Vector, shape: Matrix, out: Vector) -> None:
 
     `left` and `right` have each cell's sums of mass times t (1 - t)^2 and t^2 (1 - t).
     """
-    carried = 0.0
-    for j in range(1, out.size - 1):
+    n, carried, before, at = out.size, 0.0, out[0], out[1]  # the last two are held back, as they still change
+    for j in range(1, n - 1):
         squared = shape[_SQUARED, j]
         here = (left[j] * shape[_AT_LEFT, j] + right[j] * shape[_AT_RIGHT, j]) * squared
         bend, carried = (here + carried) * shape[_PER_SPAN, j], (left[j] + right[j]) * squared - here
         below, above = bend * shape[PER_WIDTH, j - 1], bend * shape[PER_WIDTH, j]
-        out[j - 1], out[j], out[j + 1] = out[j - 1] - below, out[j] + below + above, out[j + 1] - above
+        out[j - 1], before, at = before - below, at + below + above, out[j + 1] - above
+    out[n - 2], out[n - 1] = before, at
