@@ -20,7 +20,8 @@ _TIE = 1e-11  # of options whose values are this close, the first is taken
 _RATE_STEP = 5e-4  # over which the moments' slopes in r are found
 
 # One age's solution. `moves` takes each (status, state, assets) to the (status chosen, state, savings) that it picks.
-Plan = collections.namedtuple("Plan", "value chances consumption cost savings moves")
+# `at` lists the (status, option, state, assets) that are taken with any chance, and the next four are at those.
+Plan = collections.namedtuple("Plan", "value at chances consumption cost savings moves")
 
 
 class Unsettled(Exception):
@@ -234,7 +235,9 @@ class Economy:
         limit = (p.borrowing_limit / self.face + p.loan_to_value * self.house * owns) * (1 - excluded) * (survival > 0)
         repaid = np.ones((len(self.statuses), self.y.size, a.size))
         if p.reentry_chance is not None and later is not None:
-            repaid = np.where(a < 0, 1 - self._expected(later.chances[:, self.statuses[self.chosen, 2] > 0].sum(1)), 1)
+            (status, option, state, node), defaults = later.at, np.zeros(repaid.shape)
+            np.add.at(defaults, (status, state, node), later.chances * self.statuses[self.chosen[option], 2])
+            repaid = np.where(a < 0, 1 - self._expected(defaults), 1)
         price = survival * repaid + (1 - survival) * (p.estates != "annuities" or survival == 0)
         return np.where(a >= -limit - 1e-12, self.trend * price * a, np.inf)
 
@@ -253,19 +256,18 @@ class Economy:
             value, chances = value + scale * np.log(total), odds / total
         else:
             chances = (gaps > -_TIE) & (np.cumsum(gaps > -_TIE, axis=1) == 1)
-        chances = chances * (np.arange(self.n_hours)[:, None, None] == values.argmax(axis=2)[:, :, None])
-        chances = chances.reshape(cash.shape).astype(float)
-        at = status, option, state, node = np.nonzero(chances)
+        status, choice, state, node = taken = np.nonzero(chances[:, :, 0] > 0)
+        option = choice * self.n_hours + values[status, choice, :, state, node].argmax(axis=1)
+        at, chances = (status, option, state, node), chances[:, :, 0][taken].astype(float)
         start, low, high, part = (self.chosen[option] * states + state) * n, low[at], high[at], part[at]
         rows, columns = np.tile((status * states + state) * n + node, 2), np.append(start + low, start + high)
-        weights = np.append(chances[at] * (1 - part), chances[at] * part)
+        weights = np.append(chances * (1 - part), chances * part)
         moves = sparse.csr_array((weights, (rows, columns)), (worth.size, worth.size))
         moves.eliminate_zeros()
-        cost, savings, consumption = np.zeros((3, *cash.shape))
-        cost[at] = (1 - part) * costs.ravel()[start + low] + part * costs.ravel()[start + high]
-        savings[at] = (1 - part) * self.a[low] + part * self.a[high]
-        consumption[at] = (cash[at] - cost[at]) / (1 + self.p.consumption_tax)
-        return Plan(value[:, 0, 0], chances, consumption, cost, savings, moves)
+        cost = (1 - part) * costs.ravel()[start + low] + part * costs.ravel()[start + high]
+        savings = (1 - part) * self.a[low] + part * self.a[high]
+        consumption = (cash[at] - cost) / (1 + self.p.consumption_tax)
+        return Plan(value[:, 0, 0], at, chances, consumption, cost, savings, moves)
 
     def blurred(self, worth, unbiased, costs):
         """The unbiased worth z less B, where B - (s z')^2 B_zz / 2 is the true loss, among the open savings."""
@@ -397,15 +399,19 @@ class Economy:
         masses, born = self.distribution(plans)
         by_age = collections.defaultdict(list)
         for h, plan, mass, survival in zip(accounts, plans, masses, self.survival, strict=True):
-            weights, defaults = mass[:, None] * plan.chances, h.excluded > h.was_excluded
-            tables = vars(h) | {"consumption": plan.consumption, "cost": plan.cost, "a": a, "debt": np.maximum(-a, 0)}
+            (status, _, state, node), defaults = plan.at, h.excluded > h.was_excluded
+            tables = vars(h) | {"a": a, "debt": np.maximum(-a, 0), "houses_left": (1 - survival) * self.house * h.owns}
             tables |= {"defaults": defaults, "buys": h.owns > h.owned, "on_floor": h.benefit > 0, "in_debt": a < 0}
             tables |= {"written_off": h.assets - a, "held": h.runs * h.assets, "employed": h.hours > 0}
-            tables |= {"constrained": plan.savings < a[0] + 1e-12, "houses_left": (1 - survival) * self.house * h.owns}
-            tables |= {"left": (1 - survival) * plan.savings}
-            at = np.nonzero(weights)
+            planned = {"consumption": plan.consumption, "cost": plan.cost, "left": (1 - survival) * plan.savings}
+            planned |= {"constrained": plan.savings < a[0] + 1e-12}
+            (some,) = np.nonzero(weights := mass[status, state, node] * plan.chances)
+            at, shape = tuple(index[some] for index in plan.at), (len(mass), self.chosen.size, *mass.shape[1:])
+            weights = weights[some]
             for name in tables.keys() - {"cash"}:
-                by_age[name].append(weights[at] @ np.broadcast_to(tables[name], weights.shape)[at])
+                by_age[name].append(weights @ np.broadcast_to(tables[name], shape)[at])
+            for name, table in planned.items():
+                by_age[name].append(weights @ table[some])
         mean = SimpleNamespace(**{name: sum(each) for name, each in by_age.items()})
         judged = born / born.sum() if self.survival.min() < 1 else masses[0]
         sold = mean.houses_left * (p.estates != "annuities")  # the houses of the dead, whose price joins their estates
