@@ -29,7 +29,7 @@ from solver.kernels.jit import (
     record_maker,
     summing_kernel,
 )
-from solver.kernels.small_matrices import add_multiple
+from solver.kernels.small_matrices import add_mix
 
 _MEMORY = 8  # of Anderson's method
 _SURE_STAY = 1e-3  # a spell that never ends is followed as if it ended with this chance
@@ -60,10 +60,10 @@ def _lottery(grid: Vector, savings: Matrix, keep_wealth: bool) -> tuple[Indices,
     for cell in range(grid.size - 1):  # of the denominators of Lagrange's weights in each cell, and of its width
         k = first_of_four(cell, grid.size)
         x0, x1, x2, x3 = grid[k], grid[k + ONE], grid[k + ONE + ONE], grid[k + ONE + ONE + ONE]
-        inverses[cell, 0] = 1 / ((x0 - x1) * (x0 - x2) * (x0 - x3))
-        inverses[cell, 1] = 1 / ((x1 - x0) * (x1 - x2) * (x1 - x3))
-        inverses[cell, 2] = 1 / ((x2 - x0) * (x2 - x1) * (x2 - x3))
-        inverses[cell, 3] = 1 / ((x3 - x0) * (x3 - x1) * (x3 - x2))
+        d01, d02, d03, d12, d13, d23 = x0 - x1, x0 - x2, x0 - x3, x1 - x2, x1 - x3, x2 - x3
+        low, high = 1 / (d01 * (d02 * d03) * (d12 * d13)), 1 / (d23 * (d02 * d12) * (d03 * d13))
+        inverses[cell, 0], inverses[cell, 1] = low * (d12 * d13), -low * (d02 * d03)
+        inverses[cell, 2], inverses[cell, 3] = high * (d03 * d13), -high * (d02 * d12)
         inverses[cell, 4] = 1 / (grid[cell + 1] - grid[cell])
     for s in range(states):
         j = np.uint64(0)
@@ -195,8 +195,7 @@ def _sweep(saved: Matrix, draw: Lottery, group: Integers, chances: Matrix, birth
 def _arrivals(chances: Matrix, s: int, saved: Matrix, births: Matrix, out: Vector) -> None:
     for i in range(out.size):
         out[i] = births[s, i] if births.size else 0.0
-    for g in range(saved.shape[0]):
-        add_multiple(out, chances[g, s], saved[g])
+    add_mix(out, 1.0, chances[: len(saved), s], saved)
 
 
 @inner_kernel

@@ -4,7 +4,7 @@ import numpy as np
 
 from solver.kernels.interpolation import locate
 from solver.kernels.jit import ONE, Indices, Matrix, Vector, inner_kernel, kernel
-from solver.kernels.small_matrices import add_multiple
+from solver.kernels.small_matrices import add_mix
 
 WORK_ROWS = 5
 MPC = 1  # the row of `consume`'s work array that holds each cell's MPC
@@ -15,8 +15,7 @@ def expect(transition: Matrix, s: int, values: Matrix, scale: float, out: Vector
     """out = scale E[values(s') | s]."""
     for i in range(out.size):
         out[i] = 0.0
-    for t in range(values.shape[0]):
-        add_multiple(out, scale * transition[s, t], values[t])
+    add_mix(out, scale, transition[s, : len(values)], values)
 
 
 @inner_kernel

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.kernels.jit import Matrix, Vector, inner_kernel, record_maker, summing_kernel
+from solver.kernels.small_matrices import add_mix
 
 
 class History(NamedTuple):
@@ -47,23 +48,21 @@ def accelerate(history: History, step: int, x: Vector, image: Vector, weight: Ve
         last[1, i] = image[i]
     for i in range(x.size):
         x[i] = image[i]
-    for k in range(used):
-        gram[slot, k], factor[memory, k] = _two_products(residuals, k, slot, last)
-        gram[k, slot] = gram[slot, k]
+    for k in range(0, used, 2):
+        other = min(k + 1, used - 1)
+        products = _products(residuals[k], residuals[other], residuals[slot], last[0])
+        gram[slot, k], factor[memory, k], gram[slot, other], factor[memory, other] = products
+        gram[k, slot], gram[other, slot] = gram[slot, k], gram[slot, other]
     _solve_normal_equations(gram, used, factor)
-    for k in range(used):
-        coefficient = factor[memory, k]
-        for i in range(x.size):
-            x[i] -= coefficient * images[k, i]
+    add_mix(x, -1.0, factor[memory, :used], images)
 
 
 @summing_kernel
-def _two_products(residuals: Matrix, k: int, slot: int, last: Matrix) -> tuple[float, float]:
-    with_newest = with_residual = 0.0
-    for i in range(residuals.shape[1]):
-        with_newest += residuals[k, i] * residuals[slot, i]
-        with_residual += residuals[k, i] * last[0, i]
-    return with_newest, with_residual
+def _products(a: Vector, b: Vector, x: Vector, y: Vector) -> tuple[float, float, float, float]:
+    ax = ay = bx = by = 0.0
+    for i in range(a.size):
+        ax, ay, bx, by = ax + a[i] * x[i], ay + a[i] * y[i], bx + b[i] * x[i], by + b[i] * y[i]
+    return ax, ay, bx, by
 
 
 @inner_kernel

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from solver.kernels.interpolation import first_of_four, spread
 from solver.kernels.jit import Indices, Matrix, Vector, inner_kernel, kernel, record_maker
 from solver.kernels.lanes import LANES, TILE, invert_and_negate, subtract_from_column, subtract_from_tiles
-from solver.kernels.small_matrices import add_multiple
+from solver.kernels.small_matrices import add_mix
 
 MOST_ENTRIES = 20_000_000  # 160 MB in double precision
 SINGLE: Any = np.empty(0, np.float32)  # the precisions of `factor`
@@ -185,8 +185,7 @@ def solve_forward(factors: Factors, values: Matrix) -> None:
         spread(values[s], factors.below[s], factors.shares[s], saved[factors.group[s]])
     _solve(factors.strips, factors.lu, saved)
     for t in range(states):
-        for g in range(len(chances)):
-            add_multiple(values[t], chances[g, t], saved[g])
+        add_mix(values[t], 1.0, chances[:, t], saved)
 
 
 @kernel
@@ -224,8 +223,7 @@ def mix(weights: Matrix, rows: Matrix, out: Matrix) -> None:
     for g in range(len(out)):
         for i in range(out.shape[1]):
             out[g, i] = 0.0
-        for t in range(len(rows)):
-            add_multiple(out[g], weights[g, t], rows[t])
+        add_mix(out[g], 1.0, weights[g, : len(rows)], rows)
 
 
 @kernel

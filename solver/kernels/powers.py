@@ -1,5 +1,6 @@
 """x**p for a whole vector, as exp(p log x) from polynomials that compile to SIMD."""
 
+import math
 from typing import Any
 
 from numba import types
@@ -22,8 +23,17 @@ def power(x: Vector, p: float, out: Vector) -> None:
     x counts as at least 1e-150 and results stay within 2**-1000 .. 2**1000, so that zero
     consumption has a huge but finite marginal utility, which a zero probability cancels.
     """
-    scaled_log2(x, p, out)  # two short loops keep more elements in flight than one long one
-    exp2(out)
+    if p not in (-1.0, -2.0, -0.5):
+        scaled_log2(x, p, out)  # two short loops keep more elements in flight than one long one
+        exp2(out)
+        return
+    most = 2.0 ** (_LARGEST_EXPONENT / 2) if p == -2 else 2.0**_LARGEST_EXPONENT  # risk aversion is mostly 1 or 2
+    for i in range(x.size):
+        out[i] = 1 / min(most, max(x[i], SMALLEST))
+    for i in range(x.size if p == -2 else 0):
+        out[i] *= out[i]
+    for i in range(x.size if p == -0.5 else 0):
+        out[i] = math.sqrt(out[i])
 
 
 @inner_kernel

@@ -23,6 +23,22 @@ def add_multiple(total: Vector, weight: float, row: Vector) -> None:
         total[i] += weight * row[i]
 
 
+@inner_kernel
+def add_mix(total: Vector, scale: float, weights: Vector, rows: Matrix) -> None:
+    """total += scale weights rows, where many weights may be 0. Four rows at a time share each pass over `total`."""
+    t = 0
+    while t < weights.size:
+        if t + 3 < weights.size and weights[t] != 0 and weights[t + 1] != 0 != weights[t + 2] and weights[t + 3] != 0:
+            a, b, c, d = scale * weights[t], scale * weights[t + 1], scale * weights[t + 2], scale * weights[t + 3]
+            first, second, third, fourth = rows[t], rows[t + 1], rows[t + 2], rows[t + 3]
+            for i in range(total.size):
+                total[i] = total[i] + a * first[i] + b * second[i] + c * third[i] + d * fourth[i]
+            t += 4
+        else:
+            add_multiple(total, scale * weights[t], rows[t])
+            t += 1
+
+
 def spectral_radius(matrix: Matrix) -> float:
     """The largest modulus of an eigenvalue."""
     if matrix.size == 1:

@@ -10,7 +10,7 @@ from solver.kernels.powers import power
 from solver.kernels.small_matrices import present_value, spectral_radius
 
 
-@pytest.mark.parametrize("p", [-30, -2, -1, -1 / 15, 0, 0.7, 3.3])
+@pytest.mark.parametrize("p", [-30, -2, -1, -0.5, -1 / 15, 0, 0.7, 3.3])
 def test_powers_match_numpys(p):
     x = np.exp(np.random.default_rng(0).uniform(-20, 20, 5001))
     out = np.empty_like(x)
