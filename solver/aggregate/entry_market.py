@@ -1,5 +1,6 @@
 """The market of workers and entrepreneurs, and its moments: in the stationary economy, and in the simulated one."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -108,7 +109,7 @@ def simulated(cycle: Cycle, smoothing: float) -> tuple[dict[str, float], dict[st
 
 def _check_solvable(economy: Economy, firm: Firm) -> None:
     terms = Terms(economy, 1e-9 - firm.delta, economy.guess)
-    entry = Terms(economy.but(parts=tuple(p for p in economy.parts if isinstance(p, Entry))), 0.0, np.empty(0))
+    entry = Terms(replace(economy, parts=tuple(p for p in economy.parts if isinstance(p, Entry))), 0.0, np.empty(0))
     h = terms.accounts(terms.unit * grid_of(_POINTS[0]).nodes[None, None], 1.0)
     changed = {"limit": np.any(h.limit), "allowed": np.any(h.allowed != entry.rules.allowed)}
     for name in ("limit", *BY_VALUE):

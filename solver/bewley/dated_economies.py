@@ -218,7 +218,7 @@ class DatedEconomies:
 
     def _economy(self, values: dict[str, Any], on_path: bool = True) -> Economy:
         economy = self.before._derived(values, self._kinds, on_path).stationary_economy()
-        return economy.but(**self._shared) if self._shared else economy
+        return dataclasses.replace(economy, **self._shared) if self._shared else economy
 
     def _parts_in_any(self, every: Iterable[dict[str, Any]]) -> tuple[type, ...]:
         """The parts that are active at any of these values, in the order in which they are called.

@@ -98,7 +98,7 @@ class Bewley(Shaped):
             is_smooth = self.chain_ladder.sizes.get("n_income") == AUTO
             is_smooth = is_smooth and not replaced(type(self), ("income_chain", "skill_chain"))
             skills = self.chain_ladder.states("n_income", self._refinements) if is_smooth else 1
-            economy = economy.but(extra_moments=self._extra_moments, continuous_skills=skills)
+            economy = dataclasses.replace(economy, extra_moments=self._extra_moments, continuous_skills=skills)
         low, high = getattr(self, "r_min", None), getattr(self, "r_max", None)
         given = [getattr(self, name) for name in given_names(self)]
         theirs = [_roughly(getattr(self, name)) for name in _users_parameters(type(self))]
@@ -106,7 +106,8 @@ class Bewley(Shaped):
         if not parts and low is None and self.method == "egm" and self.distribution == "auto":
             return economy
         distribution = "auto" if self.distribution == "monte_carlo" else self.distribution
-        economy = economy.but(
+        economy = dataclasses.replace(
+            economy,
             betas=self._with_trend(economy.betas),
             parts=parts,
             reported=_declared(type(self)),
@@ -121,7 +122,7 @@ class Bewley(Shaped):
         for name, r in (("r_min", low), ("r_max", high)):
             if not lowest_rate(economy) < r < highest_rate(economy):
                 raise InvalidParameter(name, f"is {r:g}, but {_range_of_rates(economy)}")
-        return economy.but(bracket=(low, high))
+        return dataclasses.replace(economy, bracket=(low, high))
 
     def _with_trend(self, betas: tuple[float, ...]) -> tuple[float, ...]:
         """The discount factors of the problem without its trend."""
@@ -147,7 +148,7 @@ class Bewley(Shaped):
         economy = self.stationary_economy()
         if not lowest_rate(economy) < r < highest_rate(economy):
             raise NoEquilibrium(_range_of_rates(economy))
-        return economy.but(fixed_rate=r, bracket=None)
+        return dataclasses.replace(economy, fixed_rate=r, bracket=None)
 
     def grid_settings(self) -> GridSettings:
         smooth = self.chain_ladder.sizes.get("n_income") == AUTO and self._refinements >= 0

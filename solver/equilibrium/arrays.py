@@ -174,7 +174,7 @@ class Arrays(Policies):
 
         def solve_at(t: float, guess: Iterate | None, precision: float) -> SteadyState:
             factor = math.exp(-room * math.expm1(t))
-            scaled = economy.but(betas=tuple(factor * beta for beta in economy.betas))
+            scaled = dataclasses.replace(economy, betas=tuple(factor * beta for beta in economy.betas))
             return solve_steady_state(
                 Terms(scaled, terms.budget.r, terms.unknowns, terms.budget), grid, guess, precision
             )

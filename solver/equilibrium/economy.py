@@ -1,15 +1,14 @@
 """An economy: its households, the market that sets their budget at each interest rate, and the parts that change it."""
 
-import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, fields
-from typing import Any, NamedTuple, Self
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from solver.chains.markov import Chain
 from solver.choices.menu import Menu
-from solver.common.caching import lazy, per_class
+from solver.common.caching import lazy
 from solver.common.errors import InvalidParameter
 from solver.contract import Moment
 from solver.equilibrium.budgeting import budgeted, choices_of, may_need_values, needs_values
@@ -81,11 +80,6 @@ class Economy:
         if not self.parts:
             vars(self).update(_WITHOUT_PARTS)
 
-    def but(self, **changes: Any) -> Self:
-        """`dataclasses.replace`, without looking through the fields each time."""
-        names, values = _given_fields(type(self))
-        return type(self)(**dict(zip(names, values(self), strict=True)) | changes)
-
     @property
     def patient_rate(self) -> float:
         """The rate at which the most patient would save without bound, if they lived for ever and paid no tax."""
@@ -130,7 +124,9 @@ class Economy:
     def taken_as(self, **shape: Any) -> "Economy":
         """The same, on any chains, for a budget that is `not_concave` or `straight`, or with another `blur`."""
         finer = self.finer
-        other = self.but(**shape, finer=finer and finer._replace(economy=lambda k: finer.economy(k).taken_as(**shape)))
+        other = replace(
+            self, **shape, finer=finer and finer._replace(economy=lambda k: finer.economy(k).taken_as(**shape))
+        )
         vars(other)["people"] = self.people
         return other
 
@@ -165,10 +161,11 @@ class Economy:
             return self
         held = {each.name: value for each, value in zip(self.outermost, values.tolist(), strict=True)}
         if not (calibrated := {each.name: held[each.name] for each in self.outermost if each.calibrated}):
-            return self.but(held={**self.held, **held})
+            return replace(self, held={**self.held, **held})
         assert self.recalibrated is not None
         new = self.recalibrated(calibrated)
-        return new.but(
+        return replace(
+            new,
             not_concave=self.not_concave,
             straight=self.straight,
             held={**new.held, **held},
@@ -230,9 +227,3 @@ class Economy:
         v = Aggregates(r=0.01, w=1.0, mean_income=self.income.mean, **values)
         with np.errstate(all="ignore"):
             return budgeted(self.parts, Accounts(self.people, np.ones((1, 1, 1)), 0.5, v.r, v.w, 0.5), v, menu)
-
-
-@per_class
-def _given_fields(kind: Any) -> tuple[list[str], Callable[[Economy], tuple[Any, ...]]]:
-    names = [each.name for each in fields(kind) if each.init]
-    return names, operator.attrgetter(*names)

@@ -4,7 +4,7 @@ To change it, copy this file beside your spec, and write model = "hank:Hank".
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -150,7 +150,8 @@ class Hank(Household, parts=[Shareholders], without=[*_LEFT_OUT, *_TRENDS, *_SET
         w, profits = self.tfp / self.markup, self.tfp - self.tfp / self.markup
         prices = {"r": self.r, "w": w, "output": self.tfp, "inflation": 0.0, "tfp": self.tfp, "profits": profits}
         households = super().economy()
-        return households.but(
+        return replace(
+            households,
             budget=lambda r: Budget(r, w, self.limit_at(r, 0.0), demand=math.nan),
             prices=lambda _: prices,
             held={"dividend": profits - self.r * self.bonds},

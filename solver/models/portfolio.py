@@ -217,7 +217,7 @@ class Portfolio(
         """The grid's errors plus the quadrature's, which are twice the change from doubling its nodes."""
         (coarse, finest), economy = refined.solved[-2:], self._economy()
         finer = parts_at(economy.parts, {"n_quadrature": 2 * self.n_quadrature})
-        after = moments(_solved(economy.but(parts=finer), coarse.grid, coarse))
+        after = moments(_solved(dataclasses.replace(economy, parts=finer), coarse.grid, coarse))
         errors = refined.errors | {"pareto_exponent": finest.tail.exponent_error}
         for name, value in moments(coarse).items():
             if not math.isnan(value):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -88,7 +88,7 @@ class Calibration:
 
         def trial(numbers: Vector, start: TwoAssetState | None) -> TwoAssetState:
             problem = self.problem_at({each.name: x for each, x in zip(unknowns, numbers.tolist(), strict=True)})
-            terms = Terms(self.economy(problem).but(also_unknown=unknowns), problem.rb, numbers)
+            terms = Terms(replace(self.economy(problem), also_unknown=unknowns), problem.rb, numbers)
             if start is None:
                 check_concave(terms)
             found = solve_steady_state(terms, grids, start, precision)
