@@ -11,6 +11,7 @@ from support.coverage import gaps_to_brute_force
 from support.exact_foresight import Exact
 
 import solver
+from solver.equilibrium import blur
 
 BETA, BIAS, GROSS = 0.95, 0.7, 1.04
 RISKLESS = {"beta": BETA, "r": GROSS - 1, "borrowing_limit": "natural", "present_bias": BIAS}
@@ -163,7 +164,16 @@ def test_an_endless_life_with_log_utility_clears_its_market_from_cold_or_from_a_
     assert warm.errors["wealth_gini"] == pytest.approx(cold.errors["wealth_gini"], rel=0.3)
 
 
-def test_quarters_are_solved_with_more_blur():
+def test_quarters_are_solved_with_more_blur(monkeypatch):
+    """Rounding decides whether they settle with the usual blur, so here they are taken not to."""
+    settle = blur.stationary_equilibrium
+
+    def only_with_more(economy, *given):
+        if economy.blur == 1:
+            raise solver.NotConverged("They do not settle.")
+        return settle(economy, *given)
+
+    monkeypatch.setattr(blur, "stationary_equilibrium", only_with_more)
     quarters = RISK | {"beta": 0.99, "sigma": 1, "income_rho": 0.97}
     solution = solver.solve(solver.Aiyagari(**quarters, alpha=0.36, delta=0.025, present_bias=BIAS))
     level = 1 / (BIAS * 0.99) - (1 - BIAS) / BIAS - 1  # the rate at which wealth with no risk stays as it is
