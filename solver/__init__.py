@@ -64,6 +64,8 @@ if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
         """All are imported at the first use of any, so that a process which only passes work on never loads numba."""
+        if name == "dynamics":
+            return importlib.import_module("solver.dynamics")
         if name not in __all__:
             raise AttributeError(f"module 'solver' has no attribute {name!r}")
         return globals().setdefault(name, getattr(importlib.import_module("solver.api"), name))

@@ -117,5 +117,6 @@ def test_the_value_of_having_nothing_is_minus_infinity():
 
 
 def test_the_errors_are_imported_without_numba_and_every_name_is_there_when_asked_for():
-    code = "import sys, solver.common.errors; assert 'numba' not in sys.modules; from solver import *; Aiyagari, solve"
+    code = "import sys, solver.common.errors; assert 'numba' not in sys.modules; solver.dynamics.Graph; "
+    code += "from solver import *; Aiyagari, solve"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
