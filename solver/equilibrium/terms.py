@@ -167,7 +167,10 @@ class Terms:
     @lazy
     def rules(self) -> Accounts:
         """Any accounts, for what is the same at all assets and hours: the limit and the consumption tax."""
-        return self.accounts(_NOTHING, self.typical_hours) if self.economy.has_user_budget else self._probed
+        h = None if self.economy.has_user_budget else self._probed
+        if h is None or isinstance(h.limit, np.ndarray) or isinstance(h.consumption_tax, np.ndarray):
+            return self.accounts(_NOTHING, self.typical_hours)  # or those might have a column for each probe
+        return h
 
     @lazy
     def consumption_price(self) -> Matrix:

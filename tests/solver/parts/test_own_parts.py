@@ -327,9 +327,11 @@ def test_a_tax_that_stops_being_flat_is_solved_as_what_it_is(guess_is_flat):
     assert bent.moments["r"] > flat["r"] + 1e-3 and (guess_is_flat or first.moments["r"] == pytest.approx(flat["r"]))
 
 
-def with_taxes(taxes, **values):
+def with_taxes(taxes, regular=False, **values):
+    part = type("Taxes", (solver.Part,), {"taxes": lambda self, h, v: taxes(h)}, regular=regular)
+
     @dataclasses.dataclass(frozen=True, kw_only=True)
-    class Mine(solver.Aiyagari, parts=[type("Taxes", (solver.Part,), {"taxes": lambda self, h, v: taxes(h)})]):
+    class Mine(solver.Aiyagari, parts=[part]):
         pass
 
     return Mine(beta=0.96, sigma=2, alpha=0.36, delta=0.08, income_rho=0.9, income_sd=0.4, **values)
@@ -344,12 +346,13 @@ def test_a_narrow_band_of_assets_is_not_passed_over(centre, limit):
     assert not any(is_straight(Terms(economy, r, economy.guess)) for r in np.linspace(0.01, 0.04, 10))
 
 
-def test_a_tax_on_consumption_may_be_a_whole_table():
+@pytest.mark.parametrize("regular", [False, True])
+def test_a_tax_on_consumption_may_be_a_whole_table(regular):
     def taxes(h):
         h.consumption_tax += np.full_like(h.assets, 0.1)
 
     ours = with_taxes(lambda h: None, n_income=3, consumption_tax=0.1)
-    assert moments(with_taxes(taxes, n_income=3))["r"] == pytest.approx(moments(ours)["r"], abs=1e-5)
+    assert moments(with_taxes(taxes, regular, n_income=3))["r"] == pytest.approx(moments(ours)["r"], abs=1e-5)
 
 
 def test_a_bend_in_states_that_only_finer_chains_have_is_in_the_error():
