@@ -27,7 +27,7 @@ OUR_TABLES = ("assets", "consumption", "labor", "labor_gap")
 LIMIT, GROWTH = "_limit", "_growth"  # of the population. No name of a user's begins like these
 FLOW = "_flow_"  # before the name of a part's flow that one of our tables has too
 _HOURS_PRECISION = 1e-10  # just above the noise, as differences between paths are divided by steps as small as 1e-6
-_MOST_KEPT = 30_000_000  # periods times kinds of household times nodes, whose plans take about half a GB
+_MOST_KEPT = 30_000_000  # periods times kinds of household times nodes, whose plans take half a GB, or more with hours
 _OWN_STEPS = 4  # times as much, where households have steps of their own
 _NOTHING = np.empty((0, 0, 0))
 
@@ -148,27 +148,6 @@ def forward(plans: Iterable[Plan], mass: Matrix, grid: Grid) -> Iterator[SteadyS
 
 def mean_tables(period: SteadyState) -> dict[str, ArrayLike]:
     """The tables whose means are the households' aggregates, in the model's units."""
-    flows = period.flows(period.mass)[1] if period.terms.parts else {}
-    return _our_tables(period) | {_flow(name): table for name, table in flows.items()}
-
-
-def aggregates_in(period: SteadyState) -> dict[str, float]:
-    """The means of its `mean_tables`, and its `numbers`."""
-    found = {name: period.mean(table) for name, table in _our_tables(period).items()}
-    if period.terms.parts:
-        v, flows = period.flows(period.mass)
-        found |= {_flow(name): getattr(v, name) for name in flows}
-    return found | numbers(period)
-
-
-def numbers(period: SteadyState) -> dict[str, float]:
-    """The aggregates that no choice changes."""
-    people = period.people
-    found = {LIMIT: max(period.layout.chosen_limits.tolist()) * period.terms.unit, GROWTH: people.growth_rate}
-    return found if period.economy.labor_is_chosen else found | {"labor": people.labor}
-
-
-def _our_tables(period: SteadyState) -> dict[str, ArrayLike]:
     terms, people, c = period.terms, period.people, period.within_period[0]
     per_person = people.annuity_price[..., None] / (1 + people.growth_rate) if people.has_births else 1.0
     tables: dict[str, ArrayLike] = {"assets": period.savings * (per_person * terms.unit), "consumption": c * terms.unit}
@@ -179,11 +158,20 @@ def _our_tables(period: SteadyState) -> dict[str, ArrayLike]:
     if "labor_ratio" in terms.values:
         expected = terms.values["labor_ratio"] / people.shares.sum()
         tables["labor_gap"] = expected - labor / (terms.typical_hours * people.labor)
-    return tables
+    flows = period.flows(period.mass)[1] if terms.parts else {}
+    return tables | {FLOW * (name in OUR_TABLES) + name: table for name, table in flows.items()}
 
 
-def _flow(name: str) -> str:
-    return FLOW + name if name in OUR_TABLES else name
+def numbers(period: SteadyState) -> dict[str, float]:
+    """The aggregates that no choice changes."""
+    people = period.people
+    found = {LIMIT: max(period.layout.chosen_limits.tolist()) * period.terms.unit, GROWTH: people.growth_rate}
+    return found if period.economy.labor_is_chosen else found | {"labor": people.labor}
+
+
+def aggregates_in(period: SteadyState) -> dict[str, float]:
+    """The means of its `mean_tables`, and its `numbers`."""
+    return {name: period.mean(table) for name, table in mean_tables(period).items()} | numbers(period)
 
 
 def _plan(layout: Layout, later: Plan, steady_state: SteadyState, guess: Plan | None) -> Plan:
