@@ -124,7 +124,9 @@ class _DispensableCache(FunctionCache):
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         """numba's own first imports its whole compiler and scipy, for half a second. Loading needs only the runtime."""
         rtsys.initialize(target_context)
-        return self._load_overload(sig, target_context)
+        with contextlib.suppress(Exception):  # a later numba may keep its entries otherwise than `_MachineCode` expects
+            return self._load_overload(sig, target_context)
+        return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
         with contextlib.suppress(OSError):
