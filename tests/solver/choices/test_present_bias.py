@@ -165,20 +165,21 @@ def test_an_endless_life_with_log_utility_clears_its_market_from_cold_or_from_a_
 
 
 def test_quarters_are_solved_with_more_blur(monkeypatch):
-    """Rounding decides whether they settle with the usual blur, so here they are taken not to."""
-    settle = blur.stationary_equilibrium
+    """Rounding decides whether they settle with the usual blur, so here they are then taken not to."""
+    settle, settled = blur.stationary_equilibrium, []
 
     def only_with_more(economy, *given):
+        settled.append(settle(economy, *given))
         if economy.blur == 1:
             raise solver.NotConverged("They do not settle.")
-        return settle(economy, *given)
+        return settled[-1]
 
     monkeypatch.setattr(blur, "stationary_equilibrium", only_with_more)
     quarters = RISK | {"beta": 0.99, "sigma": 1, "income_rho": 0.97}
     solution = solver.solve(solver.Aiyagari(**quarters, alpha=0.36, delta=0.025, present_bias=BIAS))
     level = 1 / (BIAS * 0.99) - (1 - BIAS) / BIAS - 1  # the rate at which wealth with no risk stays as it is
     assert solution.moments["foresight_blur"] > 1 and abs(excess_goods(solution)) < 2e-5
-    assert 1 / 0.99 - 1 < solution.moments["r"] < level
+    assert all(1 / 0.99 - 1 < each.moments["r"] < level for each in (solution, *settled))
 
 
 @pytest.mark.parametrize(
