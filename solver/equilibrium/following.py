@@ -120,10 +120,8 @@ class Tangents:
             self._nudged.append(nudged := solve_steady_state(terms, steady.grid, steady.state, precision))
             self.states.append(nudged.state.plus(-1 / nudge, steady.state, 1 / nudge))
             slopes[:, k] = (targets_of(economy, nudged) - met) / nudge
-        try:
-            self.to_prices: Matrix = -np.linalg.inv(slopes).astype(
-                float
-            )  # the change that undoes a unit of each target
+        try:  # the change in the prices that undoes a unit of each target
+            self.to_prices: Matrix = -np.linalg.inv(slopes).astype(float)
         except np.linalg.LinAlgError:
             raise NotConverged("The prices do not move the targets.") from None
         moved = [_wealth_moved(each.mass, steady.grid.nodes) for each in self.states]
