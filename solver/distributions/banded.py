@@ -12,8 +12,10 @@ from solver.kernels.banded import DOUBLE, MOST_ENTRIES, band_of, factor, solve_f
 from solver.kernels.jit import Matrix, Vector, kernel
 
 _SHIFT = 1e-14  # of the eigenvalue: it keeps every pivot off zero, and one inverse iteration is enough
-_TYPICAL_SWEEPS = 15  # elimination goes first if it costs less than these
-_UNDERRATED = 3  # with 256-bit vectors, elimination takes at least this many times its `Band.nanoseconds`
+# Elimination goes first if its `Band.nanoseconds` are those of fewer sweeps than the first number. Otherwise sweeps are
+# tried for the second number times as long: with 256-bit vectors, it takes three times its estimate. A tolerance below
+# `_FINE` means that wealth mixes slowly. Sweeps may then stop too soon, and so elimination is favoured.
+_USUALLY, _IF_FINE, _FINE = (5, 3), (40, 1), 1e-8
 _MOST_SOLVES = 6
 _MOST_SWEEPS = 4000
 _SWEEP_NANOSECONDS = 14  # for each state and node
@@ -35,13 +37,14 @@ def distribution_of_savings(
     Returns roughly the nanoseconds of work, negative if it failed.
     """
     sweep, rest = _SWEEP_NANOSECONDS * mass.size, (transition, births, importance, tolerance)
-    cheap = _TYPICAL_SWEEPS * sweep / _UNDERRATED
+    few, longer = _USUALLY if tolerance > _FINE else _IF_FINE
+    cheap = float(few * sweep)
     solved, elimination = _eliminate(mass, nodes, saved, keep_wealth, *rest, cheap, DOUBLE)
     if solved:
         return elimination + sweep
     draw, work = lottery(nodes, saved, keep_wealth), 0.0
     if cheap < elimination < math.inf:
-        worth = min(int(_UNDERRATED * elimination / sweep), _MOST_SWEEPS)
+        worth = min(int(longer * elimination / sweep), _MOST_SWEEPS)
         if (used := stationary_distribution(mass, draw, *rest, worth)) > 0:
             return used * sweep
         work = worth * sweep + elimination

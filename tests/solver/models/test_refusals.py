@@ -143,3 +143,10 @@ def test_absurd_economies_add_up_or_have_a_reason(seed):
         assert m["r_error"] <= 1e-5 * max(abs(m["r"]) / 10, 1)
         assert abs(m["market_residual"]) < 1e-4
         assert m["mean_consumption"] > 0
+
+
+def test_wealth_that_mixes_over_many_thousand_periods_is_solved():
+    """Here sweeps of the distribution seem to settle long before they have."""
+    model = extreme_economy(297)
+    m = moments(model)
+    assert 0 < m["r"] < 1 / model.beta - 1 and abs(m["market_residual"]) < 1e-4
